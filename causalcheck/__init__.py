@@ -1,0 +1,33 @@
+"""Prove that a stochastic shortest path problem is causal, and solve it with the proven δ."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from causalcheck.errors import CausalcheckError, InputError, NotCausalError, VerificationError
+
+if TYPE_CHECKING:
+    from causalcheck.costs.cost import Cost
+
+# Loaded on first use, so that proving never imports Numba and verifying never imports SymPy.
+_HOMES = {
+    "Cost": "costs.cost",
+}
+
+__version__ = "0.1.0"
+__all__ = [
+    "CausalcheckError",
+    "Cost",
+    "InputError",
+    "NotCausalError",
+    "VerificationError",
+]
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'causalcheck' has no attribute {name!r}")
+    return getattr(import_module(f"causalcheck.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
