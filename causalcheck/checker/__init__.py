@@ -1,0 +1,4 @@
+"""The trusted part: expressions, intervals, proof rules and the certificate format.
+
+Nothing here searches, and nothing here imports more than the standard library and python-flint.
+"""

@@ -1,0 +1,106 @@
+"""Substitution, differentiation and degrees of homogeneity."""
+
+from collections.abc import Collection, Mapping
+from functools import lru_cache
+
+from flint import fmpq
+
+from causalcheck.checker.expression import ONE, ZERO, Expr, add, call, mul, rebuild, walk
+from causalcheck.checker.functions import FUNCTIONS
+
+KINKS = ("abs", "max", "min", "piece")
+
+
+def substitute(expr: Expr, values: Mapping[Expr, Expr]) -> Expr:
+    """Replace nodes by other expressions, all at once."""
+    new: dict[Expr, Expr] = {}
+    for node in walk(expr):
+        new[node] = values.get(node) or rebuild(node, [new[arg] for arg in node.args])
+    return new[expr]
+
+
+def branches(kink: Expr) -> tuple[Expr, Expr, Expr]:
+    """(c, a, b) such that the kink is a where c >= 0, and b elsewhere."""
+    first, last = kink.args[0], kink.args[-1]
+    if kink.op == "abs":
+        return first, first, -first
+    if kink.op == "piece":
+        return first, kink.args[1], last
+    return (first - last if kink.op == "max" else last - first), first, last
+
+
+def has_kinks(expr: Expr, variables: Collection[Expr], ops: Collection[str] = KINKS) -> bool:
+    """Whether some kink's choice of branch depends on the variables."""
+    return any(
+        node.op in ops and not branches(node)[0].symbols.isdisjoint(variables)
+        for node in walk(expr)
+    )
+
+
+def may_jump(expr: Expr, variables: Collection[Expr]) -> bool:
+    """An expression that cannot jump is continuous in the variables wherever it is defined."""
+    return has_kinks(expr, variables, ("piece",))
+
+
+@lru_cache(maxsize=4096)
+def derivative(expr: Expr, variable: Expr) -> Expr:
+    """The partial derivative. At a kink it is that of the branch which is chosen there."""
+    return directional(expr, {variable: ONE})
+
+
+def directional(expr: Expr, direction: Mapping[Expr, Expr]) -> Expr:
+    """The derivative along a direction, given as the rate of change of each symbol."""
+    slopes: dict[Expr, Expr] = {}
+    for node in walk(expr):
+        inner = [slopes[arg] for arg in node.args]
+        moves = any(slope is not ZERO for slope in inner)
+        slopes[node] = _chain_rule(node, inner) if moves else direction.get(node, ZERO)
+    return slopes[expr]
+
+
+def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:
+    args = node.args
+    if node.op == "add":
+        return add(*slopes)
+    if node.op == "mul":
+        moving = [(i, slope) for i, slope in enumerate(slopes) if slope is not ZERO]
+        return add(*(mul(slope, *args[:i], *args[i + 1 :]) for i, slope in moving))
+    if node.op in ("pow", "root"):
+        return mul(args[0] ** (node.value - 1), slopes[0]) * node.value
+    if node.op == "abs":
+        return call("piece", args[0], slopes[0], -slopes[0])
+    if node.op in KINKS:
+        return call("piece", branches(node)[0], *slopes[-2:])
+    if node.op == "atan2":
+        y, x = args
+        return (x * slopes[0] - y * slopes[1]) / (x**2 + y**2)
+    return FUNCTIONS[node.op].derivative(args[0]) * slopes[0]
+
+
+def degree(expr: Expr, variables: Collection[Expr]) -> fmpq | None:
+    """The d with f(t x) = t^d f(x) for all t > 0, if the way f is written shows one."""
+    degrees: dict[Expr, fmpq | None] = {}
+    for node in walk(expr):
+        degrees[node] = _degree(node, variables, degrees)
+    return degrees[expr]
+
+
+def _degree(node: Expr, variables: Collection[Expr], known: dict[Expr, fmpq | None]) -> fmpq | None:
+    if node.symbols.isdisjoint(variables):
+        return fmpq(0)
+    if node.op == "symbol":
+        return fmpq(1)
+    if any(known[arg] is None for arg in node.args):
+        return None
+    # Zero has every degree, and the condition of a piece may have any.
+    values = node.args[1:] if node.op == "piece" else node.args
+    inner = [d for arg in values if arg is not ZERO and (d := known[arg]) is not None]
+    if node.op == "mul":
+        return sum(inner, fmpq(0))
+    if node.op in ("pow", "root"):
+        return fmpq(inner[0] * node.value)
+    if any(d != inner[0] for d in inner):
+        return None
+    if node.op == "add" or node.op in KINKS:
+        return inner[0]
+    return fmpq(0) if node.op == "atan2" or not inner[0] else None

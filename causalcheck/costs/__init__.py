@@ -1,0 +1,1 @@
+"""Text or SymPy in, a validated `Cost` out."""

@@ -1,0 +1,138 @@
+"""A transition cost: an expression in the probabilities of a mode's successors."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from causalcheck.checker.expression import Expr, symbol, walk
+from causalcheck.checker.printing import show, show_condition
+from causalcheck.checker.statement import MAX_SUCCESSORS, Statement
+from causalcheck.checker.syntax import Condition
+from causalcheck.costs import derived, text
+from causalcheck.costs.symbolic import Reader, to_sympy
+from causalcheck.errors import InputError
+
+MAX_NODES = 20_000
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Cost:
+    """A cost that is real, continuous and positive on the simplex.
+
+    `expr` is a SymPy expression or text. `xi` names the probabilities of the successors; one
+    symbol p means two successors, with probabilities (p, 1 - p). Left out, it is x1..xn or p.
+    Every other symbol is a parameter, and `where` lists the inequalities that they obey.
+
+    >>> cost = Cost("h/f*sqrt(1 + x2^2)", where=["h > 0", "1 <= f <= 2"])
+    >>> cost.xi, cost.parameters
+    ((x1, x2), (f, h))
+    """
+
+    _statement: Statement
+    _symbols: dict[str, Any] = field(compare=False)
+    _notes: tuple[str, ...] = field(compare=False)
+
+    def __init__(self, expr: Any, xi: Any = None, where: Any = ()) -> None:
+        reader = Reader()
+        tree = text.read_expression(expr) if isinstance(expr, str) else reader.expression(expr)
+        _limit_size(tree)
+        variables = _default_xi(tree) if xi is None else _read_xi(xi, reader, tree)
+        conditions = _read_where(where, reader)
+        for parameter in Statement(tree, variables, tuple(conditions)).parameters:
+            conditions += reader.assumptions(parameter)
+        notes = [f"the float {t} was read as exactly {show(v)}" for t, v in reader.floats.items()]
+        statement = Statement(tree, variables, tuple(dict.fromkeys(conditions)))
+        object.__setattr__(self, "_statement", statement)
+        object.__setattr__(self, "_symbols", reader.symbols)
+        object.__setattr__(self, "_notes", tuple(notes))
+
+    @property
+    def expr(self) -> Any:
+        """The cost as it was understood, in SymPy."""
+        return self._sympy(self._statement.cost)
+
+    @property
+    def xi(self) -> tuple[Any, ...]:
+        """The symbols that stand for probabilities."""
+        return tuple(map(self._sympy, self._statement.xi))
+
+    @property
+    def parameters(self) -> tuple[Any, ...]:
+        """Every other symbol, in order of name."""
+        return tuple(map(self._sympy, self._statement.parameters))
+
+    @property
+    def where(self) -> tuple[str, ...]:
+        """The conditions on the parameters, as they were understood."""
+        return tuple(map(show_condition, self._statement.where))
+
+    @property
+    def successors(self) -> int:
+        """How many successors a mode with this cost has."""
+        return len(self._statement.variables)
+
+    def _sympy(self, expr: Expr) -> Any:
+        return to_sympy(expr, self._symbols)
+
+    def __str__(self) -> str:
+        return show(self._statement.cost)
+
+    def __repr__(self) -> str:
+        names = ", ".join(map(show, self._statement.xi))
+        where = f", where={list(self.where)!r}" if self.where else ""
+        return f"Cost({str(self)!r}, xi={names!r}{where})"
+
+
+def _limit_size(tree: Expr) -> None:
+    # Shared subtrees count every time, as they do when the cost is printed.
+    sizes: dict[Expr, int] = {}
+    for node in walk(tree):
+        sizes[node] = 1 + sum(sizes[arg] for arg in node.args)
+    if sizes[tree] > MAX_NODES:
+        raise InputError(f"the cost has more operations than the limit of {MAX_NODES:,}")
+
+
+def _default_xi(tree: Expr) -> tuple[Expr, ...]:
+    names = sorted(node.value for node in tree.symbols)
+    indices = [int(name[1:]) for name in names if re.fullmatch("x(0|[1-9][0-9]{0,8})", name)]
+    if "p" in names and not indices:
+        return (symbol("p"),)
+    if indices and "p" not in names and 0 not in indices:
+        if max(indices) > MAX_SUCCESSORS:
+            raise InputError(f"x{max(indices)} is past the limit of {MAX_SUCCESSORS} successors")
+        return tuple(symbol(f"x{i}") for i in range(1, max(2, *indices) + 1))
+    found = f"its symbols are {', '.join(map(repr, names[:8]))}" if names else "it has no symbols"
+    raise InputError(
+        f"cannot tell which symbols of the cost are the probabilities ({found}): "
+        "use x1..xn or p, or name them with xi (--vars on the command line)"
+    )
+
+
+def _read_xi(xi: Any, reader: Reader, tree: Expr) -> tuple[Expr, ...]:
+    if isinstance(xi, set | frozenset):
+        raise InputError("xi must be in the order of the successors, and a set has no order")
+    variables: list[Expr] = []
+    for entry in xi if isinstance(xi, Iterable) and not isinstance(xi, str) else [xi]:
+        if not isinstance(entry, str):
+            variables.append(reader.expression(entry))
+        elif symbol(entry) in tree.symbols:
+            variables.append(symbol(entry))
+        else:
+            # A SymPy symbol keeps its name, where text would respell xi_1 as x1.
+            names = re.split(r"[,\s]+", entry.strip(", \t\r\n"))
+            variables += [
+                symbol(n) if n in reader.symbols else text.read_expression(n) for n in names
+            ]
+    return tuple(variables)
+
+
+def _read_where(where: Any, reader: Reader) -> list[Condition]:
+    listed = isinstance(where, Iterable) and not isinstance(where, str)
+    conditions: list[Condition] = []
+    for entry in where if listed else [] if where is None else [where]:
+        if isinstance(entry, str):
+            conditions += text.read_conditions(entry)
+        else:
+            conditions += derived.inequalities(reader.test(entry))
+    return conditions

@@ -1,0 +1,189 @@
+"""Converts between SymPy's expressions and the checker's."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from functools import reduce
+from typing import Any
+
+import sympy as sp
+from flint import fmpq
+from mpmath.libmp import repr_dps, to_str
+
+from causalcheck.checker import expression as tree
+from causalcheck.checker.expression import MINUS_ONE, ONE, PI, Expr
+from causalcheck.checker.functions import FUNCTIONS
+from causalcheck.checker.syntax import MAX_NESTING, Condition, raise_to
+from causalcheck.costs import derived
+from causalcheck.errors import InputError
+
+_SIGNS = (
+    ("positive", 1, True),
+    ("negative", -1, True),
+    ("nonnegative", 1, False),
+    ("nonpositive", -1, False),
+)
+_SYMPY_NAMES = {"abs": "Abs", "max": "Max", "min": "Min"}
+
+
+class Reader:
+    """Reads SymPy objects, and remembers the symbols and the floats that it met."""
+
+    def __init__(self) -> None:
+        self.symbols: dict[str, Any] = {}
+        self.floats: dict[str, Expr] = {}
+        self._done: dict[int, tuple[Any, Expr]] = {}
+        self._depth = 0
+
+    def expression(self, value: Any) -> Expr:
+        if isinstance(value, sp.MatrixBase | sp.MatrixExpr) and value.shape == (1, 1):
+            value = value[0, 0]
+        if not isinstance(value, sp.Expr):
+            value = _as_number(value)
+        self._depth += 1
+        if self._depth > MAX_NESTING:
+            raise InputError(f"the nesting is deeper than the limit of {MAX_NESTING}")
+        # By identity, since SymPy's own hash recurses without a limit.
+        if id(value) not in self._done:
+            self._done[id(value)] = (value, self._convert(value))
+        self._depth -= 1
+        return self._done[id(value)][1]
+
+    def _convert(self, value: Any) -> Expr:
+        if value.is_Rational:
+            return tree.number(fmpq(int(value.p), int(value.q)))
+        if value.is_Float:
+            return self._float(value)
+        if value is sp.pi or value is sp.E:
+            return PI if value is sp.pi else tree.call("exp", ONE)
+        if isinstance(
+            value, sp.Symbol | sp.Indexed | sp.matrices.expressions.matexpr.MatrixElement
+        ):
+            return self._symbol(value)
+        if isinstance(value, sp.Piecewise):
+            return derived.piecewise([(self.expression(v), self.test(c)) for v, c in value.args])
+        if isinstance(value, sp.Sum | sp.Product):
+            return self.expression(_written_out(value))
+        name = type(value).__name__
+        known = ("Add", "Mul", "Pow", "Max", "Min", "Abs", "atan2", "re", "conjugate", "im")
+        if isinstance(value, sp.core.function.AppliedUndef) or not (
+            name in known or name in FUNCTIONS or name in derived.FUNCTIONS
+        ):
+            what = f"{value} is not a real number" if value.is_Atom else f"{name} is not supported"
+            raise InputError(f"cannot read the cost: {what}")
+        return _apply(name, [self.expression(arg) for arg in value.args])
+
+    def _float(self, value: Any) -> Expr:
+        if abs(value._mpf_[2]) > tree.MAX_NUMBER_BITS:
+            raise InputError(f"a number is longer than the limit of {tree.MAX_NUMBER_BITS} bits")
+        texts = (to_str(value._mpf_, digits) for digits in range(1, repr_dps(value._prec) + 2))
+        text = next(t for t in texts if sp.Float(t, precision=value._prec)._mpf_ == value._mpf_)
+        exact = Fraction(text)
+        result = tree.number(fmpq(exact.numerator, exact.denominator))
+        if exact.denominator != 1 or exact != sp.Rational(value):
+            self.floats[text] = result
+        return result
+
+    def _symbol(self, value: Any) -> Expr:
+        name = value.name if isinstance(value, sp.Symbol) else str(value)
+        if self.symbols.setdefault(name, value) != value:
+            raise InputError(
+                f"two different symbols are both named {name!r}: check their assumptions"
+            )
+        if value.is_real is False:
+            raise InputError(f"the symbol {name!r} is not real")
+        return tree.symbol(name)
+
+    def test(self, value: Any) -> derived.Test:
+        if value is True or value is False or isinstance(value, sp.logic.boolalg.BooleanAtom):
+            return Condition(ONE if value else MINUS_ONE, False)
+        if isinstance(value, sp.core.relational.Relational):
+            left, right = self.expression(value.lhs), self.expression(value.rhs)
+            return derived.comparison(left, value.rel_op, right)
+        if isinstance(value, sp.ITE | sp.Not | sp.Xor | sp.Implies):
+            return self.test(value.to_nnf(simplify=False))
+        if isinstance(value, sp.And | sp.Or):
+            join = derived.all_of if isinstance(value, sp.And) else derived.any_of
+            return join([self.test(arg) for arg in value.args])
+        raise InputError(f"a condition must be an inequality, not a {type(value).__name__}")
+
+    def assumptions(self, parameter: Expr) -> list[Condition]:
+        """The sign that a parameter's own SymPy assumptions give it."""
+        original = self.symbols.get(parameter.value)
+        for name, sign, strict in _SIGNS:
+            if getattr(original, f"is_{name}", False):
+                return [Condition(parameter * sign, strict)]
+        return []
+
+
+def _as_number(value: Any) -> Any:
+    try:
+        converted = sp.sympify(value, strict=True)
+    except sp.SympifyError:
+        converted = None
+    if not isinstance(converted, sp.Expr):
+        raise InputError(
+            f"expected a SymPy expression, text or a number, not {type(value).__name__}"
+        )
+    return converted
+
+
+def _written_out(series: Any) -> Any:
+    counts = [high - low + 1 for _, low, high in series.limits]
+    if not all(count.is_Integer for count in counts) or abs(sp.prod(counts)) > 10_000:
+        raise InputError("a Sum or Product needs fixed bounds, and has a limit of 10,000 terms")
+    result = series.doit(deep=False)
+    if isinstance(result, sp.Sum | sp.Product):
+        raise InputError("cannot write out this Sum or Product")
+    return result
+
+
+def _apply(name: str, args: list[Expr]) -> Expr:
+    if name in ("Add", "Mul"):
+        return tree.add(*args) if name == "Add" else tree.mul(*args)
+    if name == "Pow":
+        return raise_to(*args)
+    if name in ("Max", "Min"):
+        return reduce(lambda a, b: tree.call(name.lower(), a, b), args)
+    # Every subexpression is shown to be real.
+    if name in ("re", "conjugate", "im"):
+        return tree.ZERO if name == "im" else args[0]
+    if name == "log" and len(args) == 2:
+        return derived.logarithm(*args)
+    if name in derived.FUNCTIONS:
+        return derived.FUNCTIONS[name](*args)
+    return tree.call(name.lower(), *args)
+
+
+def to_sympy(expr: Expr, symbols: Mapping[str, Any]) -> Any:
+    """The SymPy form of an expression, in the user's own symbols where there are any."""
+    done: dict[Expr, Any] = {}
+    for node in tree.walk(expr):
+        args = [done[arg] for arg in node.args]
+        if node.op == "number":
+            done[node] = rational(node.value)
+        elif node.op == "symbol":
+            done[node] = symbols[node.value] if node.value in symbols else sp.Symbol(node.value)
+        elif node.op in ("pow", "root"):
+            done[node] = sp.Pow(args[0], rational(fmpq(node.value)))
+        elif node.op == "piece":
+            done[node] = _piecewise(*args)
+        else:
+            done[node] = _function(node.op, args)
+    return done[expr]
+
+
+def rational(value: fmpq) -> Any:
+    return sp.Rational(int(value.p), int(value.q))
+
+
+def _piecewise(condition: Any, then: Any, otherwise: Any) -> Any:
+    later = otherwise.args if isinstance(otherwise, sp.Piecewise) else [(otherwise, True)]
+    return sp.Piecewise((then, sp.Ge(condition, 0)), *later)
+
+
+def _function(op: str, args: list[Any]) -> Any:
+    if op in ("add", "mul"):
+        return sp.Add(*args) if op == "add" else sp.Mul(*args)
+    if op == "xlogx":
+        return args[0] * sp.log(args[0])
+    return sp.pi if op == "pi" else getattr(sp, _SYMPY_NAMES.get(op, op))(*args)
