@@ -15,3 +15,7 @@ class NotCausalError(CausalcheckError):
 
 class VerificationError(CausalcheckError):
     """The checker rejected a certificate."""
+
+
+class ConvergenceError(CausalcheckError):
+    """An iteration or a search reached its limit, so there is no value that can be trusted."""
