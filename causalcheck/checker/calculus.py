@@ -37,6 +37,7 @@ def has_kinks(expr: Expr, variables: Collection[Expr], ops: Collection[str] = KI
     )
 
 
+@lru_cache(maxsize=1024)
 def may_jump(expr: Expr, variables: Collection[Expr]) -> bool:
     """An expression that cannot jump is continuous in the variables wherever it is defined."""
     return has_kinks(expr, variables, ("piece",))

@@ -5,7 +5,6 @@ expression wherever that value was defined, and none fails on an undefined one: 
 """
 
 from collections.abc import Iterable
-from math import lcm
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -292,7 +291,3 @@ def content_and_primitive(expr: Expr) -> tuple[fmpq, fmpq, Expr]:
         return ONE.value, offset, ZERO
     lead = terms[0][0]
     return scale * lead, offset, add(*(_scaled(c / lead, rest) for c, rest in terms))
-
-
-def common_denominator(values: Iterable[fmpq]) -> int:
-    return lcm(*(int(value.q) for value in values))

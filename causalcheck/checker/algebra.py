@@ -1,0 +1,217 @@
+"""Exact identities, by writing an expression as a ratio of polynomials.
+
+The polynomials' variables are atoms: symbols, roots and calls. Only true relations among them are
+used, so wherever an expression is defined its denominator is not 0 and the ratio is its value.
+Some true identities are missed; no false one is accepted.
+"""
+
+from collections.abc import Sequence
+from math import lcm
+from typing import NamedTuple
+
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+from flint.utils.flint_exceptions import DomainError
+
+from causalcheck.checker.expression import (
+    ZERO,
+    Expr,
+    call,
+    number,
+    walk,
+)
+from causalcheck.errors import InputError
+
+MAX_PRODUCT_TERMS = 1_000_000
+MAX_DEGREE = 2_000
+MAX_ATOMS = 2_000
+_MAX_EXP_MULTIPLE = 32
+
+
+class Ratio(NamedTuple):
+    above: fmpq_mpoly
+    below: fmpq_mpoly
+
+
+def is_zero(expr: Expr, simplex: Sequence[Expr] = ()) -> bool:
+    """True only if the expression is 0 wherever it is defined and the `simplex` sums to 1."""
+    if expr is ZERO:
+        return True
+    ring = Ring(expr, *simplex)
+    above = ring.ratio(expr).above
+    if above and simplex:
+        try:
+            above / sum((ring.ratio(x).above for x in simplex), ring.constant(fmpq(-1)).above)
+        except DomainError:
+            return False
+        return True
+    return not above
+
+
+class Ring:
+    """Ratios for the given expressions and their parts. `atoms[i]` is the i-th variable's value."""
+
+    def __init__(self, *exprs: Expr) -> None:
+        nodes = [n for n in walk(*exprs) if n.op not in ("number", "add", "mul", "pow")]
+        size = sum(
+            8 if node.op in ("root", "log", "xlogx") else 1 + bool(node.args) for node in nodes
+        )
+        # One atom u^(1/order) serves for every root of u.
+        self.order = lcm(2, *(int(node.value.q) for node in nodes if node.op == "root"))
+        _limit(size <= MAX_ATOMS and self.order <= MAX_DEGREE)
+        self.context = fmpq_mpoly_ctx.get(("a", size + 1), "lex")
+        self.atoms: dict[int, Expr] = {}
+        self._one = self.context.constant(1)
+        self._indices: dict[object, int] = {}
+        self._relations: list[tuple[int, int, fmpq_mpoly]] = []
+        self._ratios: dict[Expr, Ratio] = {}
+
+    def constant(self, value: fmpq) -> Ratio:
+        return Ratio(self.context.constant(value), self._one)
+
+    def ratio(self, expr: Expr) -> Ratio:
+        if expr not in self._ratios:
+            self._ratios[expr] = self._convert(expr)
+        return self._ratios[expr]
+
+    def add(self, a: Ratio, b: Ratio) -> Ratio:
+        if a.below == b.below:
+            return self._lowest(a.above + b.above, a.below)
+        shared = a.below.gcd(b.below)
+        above = self.product(a.above, b.below / shared) + self.product(b.above, a.below / shared)
+        return self._lowest(above, self.product(a.below, b.below / shared))
+
+    def mul(self, a: Ratio, b: Ratio) -> Ratio:
+        return self._lowest(self.product(a.above, b.above), self.product(a.below, b.below))
+
+    def power(self, base: Ratio, exponent: int) -> Ratio:
+        if exponent < 0:
+            return self.power(self._lowest(base.below, base.above), -exponent)
+        if exponent < 2:
+            return base if exponent else Ratio(self._one, self._one)
+        half = self.power(base, exponent // 2)
+        return self.mul(self.mul(half, half), self.power(base, exponent % 2))
+
+    def product(self, a: fmpq_mpoly, b: fmpq_mpoly) -> fmpq_mpoly:
+        _limit(len(a) * len(b) <= MAX_PRODUCT_TERMS and a.total_degree() <= MAX_DEGREE)
+        result = a * b
+        for index, order, relation in reversed(self._relations):
+            if result.degrees()[index] >= order:
+                result %= relation
+        return result
+
+    def _lowest(self, above: fmpq_mpoly, below: fmpq_mpoly) -> Ratio:
+        if not below:
+            raise InputError("an expression divides by zero")
+        if not below.is_one():
+            shared = above.gcd(below) * below.leading_coefficient()
+            above, below = above / shared, below / shared
+        return Ratio(above, below)
+
+    def _atom(self, key: object, value: Expr, order: int = 0, equals: Ratio | None = None) -> Ratio:
+        """The variable for `value`, whose `order`-th power `equals` a ratio of older atoms."""
+        if key not in self._indices:
+            # Newer atoms come first in the ordering, so that a relation rewrites its own atom.
+            index = self.context.nvars() - 1 - len(self._indices)
+            _limit(index >= 0)
+            self._indices[key], self.atoms[index] = index, value
+            if equals and equals.below.is_one():
+                self._relations.append(
+                    (index, order, self.context.gen(index) ** order - equals.above)
+                )
+        return Ratio(self.context.gen(self._indices[key]), self._one)
+
+    def _convert(self, node: Expr) -> Ratio:
+        op = node.op
+        if op == "number":
+            return self.constant(node.value)
+        # A piece is opaque, since the branch that it does not take may be undefined.
+        if op in ("symbol", "pi", "piece"):
+            return self._atom(node, node)
+        args = [self.ratio(arg) for arg in node.args]
+        if op in ("add", "mul"):
+            result = args[0]
+            for arg in args[1:]:
+                result = self.add(result, arg) if op == "add" else self.mul(result, arg)
+            return result
+        if op == "pow":
+            return self.power(args[0], node.value)
+        if op == "root":
+            count = node.value * self.order
+            _limit(count.q == 1)
+            return self.power(self._root(node.args[0]), int(count.p))
+        if op in ("max", "min"):
+            a, b = node.args
+            return self.ratio((a + b + call("abs", a - b) * (1 if op == "max" else -1)) / 2)
+        if op == "xlogx":
+            return self.mul(args[0], self._log(node.args[0]))
+        return self._log(node.args[0]) if op == "log" else self._call(node, args)
+
+    def _call(self, node: Expr, args: list[Ratio]) -> Ratio:
+        op, inner = node.op, node.args[0]
+        values = [_rational(arg) for arg in args]
+        if None not in values:
+            folded = call(op, *(number(value) for value in values if value is not None))
+            if folded is not node:
+                return self.ratio(folded)
+        lead = args[0].above.leading_coefficient()
+        if op == "abs" or (op == "exp" and max(abs(lead.p), lead.q) <= _MAX_EXP_MULTIPLE):
+            unit = lead if op == "abs" else fmpq(lead.p)
+            key = (op, str(args[0].above / unit), str(args[0].below))
+            atom = self._atom(key, call(op, inner / unit))
+            return (
+                self.mul(self.constant(abs(unit)), atom)
+                if op == "abs"
+                else self.power(atom, int(lead.p))
+            )
+        if op in ("cos", "cosh"):
+            partner = call("sin" if op == "cos" else "sinh", inner)
+            square = self.ratio(partner**2 * (-1 if op == "cos" else 1) + 1)
+            return self._atom((op, str(args)), node, 2, square)
+        return self._atom((op, str(args)), node)
+
+    def _root(self, base: Expr) -> Ratio:
+        ratio = self.ratio(base)
+        value, exponent = _rational(ratio), fmpq(1, self.order)
+        if value is None or value < 0:
+            return self._atom(("root", str(ratio)), base**exponent, self.order, ratio)
+        result = self.constant(fmpq(1 if value else 0))
+        for factor, count in _factors(value):
+            atom = self._atom(
+                ("root", factor),
+                number(factor) ** exponent,
+                self.order,
+                self.constant(fmpq(factor)),
+            )
+            whole, rest = divmod(count, self.order)
+            result = self.mul(
+                result, self.mul(self.constant(fmpq(factor) ** whole), self.power(atom, rest))
+            )
+        return result
+
+    def _log(self, inner: Expr) -> Ratio:
+        ratio = self.ratio(inner)
+        value = _rational(ratio)
+        if value is None or value <= 0:
+            return self._atom(("log", str(ratio)), call("log", inner))
+        result = self.constant(fmpq(0))
+        for factor, count in _factors(value):
+            atom = self._atom(("log", factor), call("log", number(factor)))
+            result = self.add(result, self.mul(self.constant(fmpq(count)), atom))
+        return result
+
+
+def _rational(ratio: Ratio) -> fmpq | None:
+    if ratio.above.is_constant() and ratio.below.is_one():
+        return ratio.above.leading_coefficient() if ratio.above else fmpq(0)
+    return None
+
+
+def _factors(value: fmpq) -> list[tuple[int, int]]:
+    """A positive rational as a product of powers. Large factors need not be prime."""
+    ends = ((value.p, 1), (value.q, -1)) if value else ()
+    return [(int(f), sign * int(k)) for end, sign in ends for f, k in end.factor_smooth(16, 0)]
+
+
+def _limit(within: bool) -> None:
+    if not within:
+        raise InputError("an identity is too large to expand")

@@ -1,0 +1,163 @@
+"""Ties every figure in a cost's certificate to a goal, and replays the proof of each."""
+
+from collections.abc import Iterator
+from math import isfinite
+from typing import Any
+
+from flint import fmpq
+
+from causalcheck.checker.calculus import degree
+from causalcheck.checker.criteria import Margin, in_parameters, strict_goals
+from causalcheck.checker.expression import Expr, number
+from causalcheck.checker.inequalities import Sign
+from causalcheck.checker.printing import show, show_condition
+from causalcheck.checker.refutation import Ceiling, witness_goals
+from causalcheck.checker.replay import Goal, expression, expressions, replay, require, typed
+from causalcheck.checker.statement import Statement
+from causalcheck.checker.syntax import Condition, parse_condition
+from causalcheck.checker.validity import continuity_goals, parameter_region, positivity_goal
+from causalcheck.errors import InputError, VerificationError
+
+VERDICTS = ("delta-causal", "causal", "not-causal", "unknown")
+# A criterion that holds gives its bound to those after it in this order.
+CRITERIA = ("concave", "hessian", "homogeneous", "chord")
+
+Document = dict[str, Any]
+
+
+def read_statement(document: Document) -> Statement:
+    where = tuple(parse_condition(typed(text, str)) for text in typed(document["where"], list))
+    return Statement(expression(document["cost"]), tuple(expressions(document["xi"])), where)
+
+
+def check_cost(document: Document) -> list[str]:
+    """Replay the whole proof, and say in words what it shows."""
+    statement, proof = read_statement(document), typed(document["proof"], dict)
+    used = set()
+    for name, goals in obligations(statement, document):
+        used.add(name)
+        try:
+            replay(goals, proof.get(name, []))
+        except (VerificationError, InputError) as error:
+            raise VerificationError(f"the proof of {name!r} fails: {error}") from None
+        rule = proof[name][0][0] if name in CRITERIA else name
+        require(rule == name, f"the proof of {name!r} uses another criterion")
+    require(used.issuperset(proof), "the proof has a part that belongs to no claim")
+    return _in_words(statement, document)
+
+
+def obligations(statement: Statement, document: Document) -> Iterator[tuple[str, list[Goal]]]:
+    """The goals that the document's claims rest on, by the name of their part of the proof."""
+    verdict, proof = document["verdict"], document["proof"]
+    require(verdict in VERDICTS, "no such verdict")
+    require(
+        (document["delta"] is not None) == (verdict in VERDICTS[:2]), "delta and verdict differ"
+    )
+    require(
+        (document["witness"] is not None) == (verdict == "not-causal"), "witness and verdict differ"
+    )
+    require(document["delta"] in (None, document["lower"]), "delta is not the proven lower bound")
+    bounds = _criterion_bounds(statement, document)
+    claims = [document[key] for key in ("lower", "upper", "witness")]
+    if "valid" in proof or bounds or any(claim is not None for claim in claims):
+        yield "valid", [positivity_goal(statement), *continuity_goals(statement)]
+    for name, bound in bounds.items():
+        yield name, [Margin(statement, bound)]
+    if document["upper"] is not None:
+        yield "upper", [Ceiling(statement, expression(document["upper"]))]
+    if document["witness"] is not None:
+        yield "witness", list(witness_goals(statement, typed(document["witness"], dict)))
+    if typed(document["strict"], bool):
+        yield "strict", list(strict_goals(statement, expression(document["delta"])))
+    yield "figures", [*_figure_goals(statement, document), *_condition_goals(statement, document)]
+
+
+def _criterion_bounds(statement: Statement, document: Document) -> dict[str, Expr]:
+    """The bound of each criterion that has a proof of its own."""
+    criteria, own = typed(document["criteria"], dict), {}
+    require(set(criteria) == set(CRITERIA), "the criteria are not the four that there are")
+    for name in CRITERIA:
+        entry = typed(criteria[name], dict)
+        require(
+            typed(entry["holds"], bool) == (entry["delta"] is not None), "delta and holds differ"
+        )
+        require(entry["delta"] in (None, entry["lower"]), "delta is not the proven lower bound")
+        typed(entry["reason"], str)
+        if name in document["proof"]:
+            own[name] = expression(entry["lower"])
+        elif entry["lower"] is not None:
+            require(
+                expression(entry["lower"]) in own.values(), f"the bound of {name!r} has no proof"
+            )
+    if document["lower"] is not None:
+        require(expression(document["lower"]) in own.values(), "no criterion proves the bound")
+    written = degree(statement.cost, statement.variables)
+    text = None if written is None else str(written)
+    require(criteria["homogeneous"]["degree"] == text, "the cost is not written with that degree")
+    return own
+
+
+def exact_float(value: object) -> Expr:
+    if not isinstance(value, int | float) or isinstance(value, bool):
+        raise VerificationError("a figure is not a number")
+    require(isinstance(value, int) or isfinite(value), "a figure is not finite")
+    return number(fmpq(*value.as_integer_ratio()))
+
+
+def _figure_goals(statement: Statement, document: Document) -> Iterator[Sign]:
+    region = parameter_region(statement)
+    for name in CRITERIA:
+        entry = document["criteria"][name]
+        if entry["lower"] is not None:
+            bound, defined = in_parameters(statement, entry["lower"])
+            yield Sign(bound, ">= 0", region) if entry["holds"] else defined
+    if document["delta"] is not None:
+        positive = document["verdict"] == "delta-causal"
+        yield Sign(expression(document["delta"]), "> 0" if positive else ">= 0", region)
+    if document["upper"] is not None:
+        yield in_parameters(statement, document["upper"])[1]
+    for key, sign in (("delta", 1), ("upper", -1)):
+        if document[f"{key}_float"] is not None:
+            gap = expression(document[key]) - exact_float(document[f"{key}_float"])
+            yield Sign(gap * sign, ">= 0", region)
+
+
+def _condition_goals(statement: Statement, document: Document) -> Iterator[Sign]:
+    """The condition makes the cost causal and, if it is `necessary`, nothing else does."""
+    if document["condition"] is None:
+        return
+    region, entry = parameter_region(statement), typed(document["condition"], dict)
+    conditions = [parse_condition(typed(text, str)) for text in typed(entry["all"], list)]
+    yield from (in_parameters(statement, show(expr))[1] for expr, _ in conditions)
+    yield Sign(expression(document["lower"]), ">= 0", region.assuming(*conditions))
+    for expr, strict in conditions if typed(entry["necessary"], bool) else ():
+        failing = region.assuming(Condition(-expr, not strict))
+        yield Sign(-expression(document["upper"]), "> 0", failing)
+
+
+def _in_words(statement: Statement, document: Document) -> list[str]:
+    names = [show(x) for x in statement.xi]
+    names += [f"1 - {names[0]}"] if len(names) == 1 else []
+    lines = [f"cost: {show(statement.cost)}", f"probabilities: {', '.join(names)}"]
+    if statement.where:
+        lines.append(f"where: {', '.join(map(show_condition, statement.where))}")
+    if "valid" in document["proof"]:
+        lines.append("the cost is real, continuous and positive on the simplex")
+    for key, relation in (("lower", ">="), ("upper", "<=")):
+        if document[key] is not None:
+            lines.append(f"margin {relation} {show(expression(document[key]))}")
+    if document["strict"]:
+        lines.append("V > W_j + delta holds strictly")
+    if entry := document["condition"]:
+        when = " and ".join(show_condition(parse_condition(text)) for text in entry["all"])
+        lines.append(f"causal {'exactly when' if entry['necessary'] else 'when'} {when}")
+    if witness := document["witness"]:
+        given = [
+            f"{show(x)} = {show(expression(witness['parameters'][x.value]))}"
+            for x in statement.parameters
+        ]
+        given.append(f"W = ({', '.join(map(show, expressions(witness['W'])))})")
+        value, floor = (show(expression(witness[key])) for key in ("value", "dijkstra"))
+        lines.append(f"with {', '.join(given)} the true value is at most {value}")
+        lines.append(f"but Dijkstra's method returns at least {floor}")
+    return [*lines, f"verdict: {document['verdict']}"]

@@ -1,0 +1,204 @@
+"""The rules that prove an expression to be defined, not negative, or positive on a region.
+
+Every rule but `split` and `lemma` first needs interval arithmetic to show that the expression is
+defined, since algebra on an undefined expression could cancel the fault away.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
+
+from flint import fmpq
+
+from causalcheck.checker.algebra import is_zero
+from causalcheck.checker.calculus import derivative, may_jump, substitute
+from causalcheck.checker.expression import (
+    HALF,
+    ZERO,
+    Expr,
+    add,
+    content_and_primitive,
+    mul,
+    number,
+    parts,
+    walk,
+)
+from causalcheck.checker.intervals import EVERYTHING, Interval, point
+from causalcheck.checker.printing import show
+from causalcheck.checker.regions import Region
+from causalcheck.checker.replay import Goal, expression, expressions, require, typed
+from causalcheck.checker.syntax import Condition
+
+Relation = Literal["is defined", ">= 0", "> 0"]
+
+
+@dataclass(frozen=True)
+class Sign(Goal):
+    """At every point of the region, the expression is defined and has the relation."""
+
+    expr: Expr
+    relation: Relation
+    region: Region
+
+    def __str__(self) -> str:
+        return f"{show(self.expr)} {self.relation}"
+
+    def admits(self, value: Interval | None) -> bool:
+        if value is None or self.relation == "is defined":
+            return value is not None
+        return value.positive if self.relation == "> 0" else value.nonnegative
+
+
+def holds(condition: Condition, region: Region) -> Sign:
+    return Sign(condition.expr, "> 0" if condition.strict else ">= 0", region)
+
+
+def equal(a: Expr, b: Expr, region: Region) -> list[Sign]:
+    return [Sign(a - b, ">= 0", region), Sign(b - a, ">= 0", region)]
+
+
+def _require_defined(expr: Expr, region: Region) -> None:
+    require(region.enclose(expr), "the expression is not known to be defined")
+
+
+def interval(goal: Sign) -> list[Sign]:
+    """Interval arithmetic shows it, or shows that the region has no point."""
+    shown = goal.admits(goal.region.enclose(goal.expr)) or goal.region.is_empty()
+    require(shown, "interval arithmetic does not show it")
+    return []
+
+
+def mean_value(goal: Sign) -> list[Sign]:
+    """The mean value theorem shows it."""
+    form = mean_value_form(goal.expr, goal.region)
+    require(form and goal.admits(form.bound), "the mean value theorem does not show it")
+    return []
+
+
+class MeanValueForm(NamedTuple):
+    bound: Interval
+    slopes: dict[Expr, Interval]
+    centre: dict[Expr, fmpq]
+    at_centre: Interval
+
+
+def mean_value_form(expr: Expr, region: Region) -> MeanValueForm | None:
+    """f(c) + f'(box) (box - c), in the variables with a bounded range, for a well-placed c."""
+    ranges = {x: r for x in expr.symbols if (r := region.range(x)).bounded}
+    closed = region.moving({x: Interval(r.lo, r.hi) for x, r in ranges.items()})
+    if may_jump(expr, frozenset(ranges)) or not closed.enclose(expr):
+        return None
+    slopes, centre, total = {}, {}, point(ZERO.value)
+    for x, r in ranges.items():
+        slope = closed.enclose(derivative(expr, x))
+        if slope is None or not slope.bounded:
+            return None
+        # This centre gives the highest lower bound (Baumann, 1988).
+        share = -slope.lo / (slope.hi - slope.lo) if slope.lo < 0 < slope.hi else fmpq(slope.lo < 0)
+        slopes[x], centre[x] = slope, r.lo + (r.hi - r.lo) * (16 * share + HALF).floor() / 16
+        total += slope * Interval(r.lo - centre[x], r.hi - centre[x])
+    value = region.moving({x: point(middle) for x, middle in centre.items()}).enclose(expr)
+    return value and MeanValueForm(value + total, slopes, centre, value)
+
+
+def sides(region: Region, test: Expr) -> tuple[Region, Region]:
+    """Where the test is negative, and where it is not."""
+    _require_defined(test, region)
+    skips_zero = content_and_primitive(test)[2] in region.generic
+    return region.assuming(Condition(-test, True)), region.assuming(Condition(test, skips_zero))
+
+
+def split(goal: Sign, test: Any) -> list[Sign]:
+    """It holds where the test is negative, and where it is not."""
+    return [replace(goal, region=side) for side in sides(goal.region, expression(test))]
+
+
+def lemma(goal: Sign, claim: Any, strict: Any) -> list[Sign]:
+    """Prove another inequality first, and use it."""
+    fact = Condition(expression(claim), typed(strict, bool))
+    return [holds(fact, goal.region), replace(goal, region=goal.region.assuming(fact))]
+
+
+def simplify(goal: Sign) -> list[Sign]:
+    """Replace each kink whose side is known by that side."""
+    _require_defined(goal.expr, goal.region)
+    return [replace(goal, expr=goal.region.simplify(goal.expr))]
+
+
+def chart(goal: Sign, order: Any) -> list[Sign]:
+    """Write the simplex as a box."""
+    variables = expressions(order, len(goal.region.simplex))
+    require(variables and set(variables) == set(goal.region.simplex), "not the simplex's variables")
+    _require_defined(goal.expr, goal.region)
+    box, values = goal.region.charted(variables)
+    return [Sign(substitute(goal.expr, values), goal.relation, box)]
+
+
+def identity(goal: Sign, terms: Any) -> list[Sign]:
+    """The expression is a sum of products of factors, none negative.
+
+    If it is to be positive, then so are the factors of the first product.
+    """
+    _require_defined(goal.expr, goal.region)
+    products = [expressions(term) for term in typed(terms, list)]
+    require(all(products) and (products or goal.relation != "> 0"), "a product is missing")
+    # Multiplying out the last factor spares the expansion when a common factor was taken out.
+    total = add(*(mul(*p[:-1], part) for p in products for part in parts(p[-1], "add")))
+    require(is_zero(goal.expr - total, goal.region.simplex), "the two sides differ")
+    return [
+        Sign(factor, "> 0" if goal.relation == "> 0" and not i else ">= 0", goal.region)
+        for i, product in enumerate(products)
+        for factor in product
+    ]
+
+
+def monotone(goal: Sign, variable: Any, rising: Any, strictly: Any) -> list[Sign]:
+    """The expression is continuous and monotone in a variable, so it is least at one end.
+
+    If it is strictly monotone and the region leaves that end out, it may be 0 there.
+    """
+    x = expression(variable)
+    require(x.op == "symbol" and x not in goal.region.simplex, "not a free variable")
+    require(not may_jump(goal.expr, (x,)), "the expression may jump")
+    span = goal.region.range(x) if typed(rising, bool) else -goal.region.range(x)
+    require(isinstance(span.lo, fmpq), "the range has no such end")
+    require(span.lo_open or not typed(strictly, bool), "the region includes the end")
+    sign = 1 if rising else -1
+    line = goal.region.moving({x: EVERYTHING})
+    closed = line.within(x * sign, Interval(span.lo, span.hi, False, span.hi_open))
+    inside = line.within(x * sign, Interval(span.lo, span.hi, True, True))
+    inside = replace(inside, generic=inside.generic | {x})
+    at_end = substitute(goal.expr, {x: number(span.lo * sign)})
+    return [
+        Sign(goal.expr, "is defined", replace(closed, generic=closed.generic - {x})),
+        Sign(derivative(goal.expr, x) * sign, "> 0" if strictly is True else ">= 0", inside),
+        Sign(at_end, ">= 0" if strictly is True else goal.relation, line),
+    ]
+
+
+def discriminant(goal: Sign, variable: Any) -> list[Sign]:
+    """a v^2 + b v + c >= 0 for every v, because a >= 0, c >= 0 and 4 a c >= b^2."""
+    v = expression(variable)
+    require(v.op == "symbol" and goal.relation == ">= 0", "the rule does not fit the goal")
+    _require_defined(goal.expr, goal.region)
+    arithmetic = ("symbol", "add", "mul", "pow")
+    for node in walk(goal.expr):
+        polynomial = node.op in arithmetic and not (node.op == "pow" and node.value < 0)
+        require(polynomial or v not in node.symbols, "not a polynomial in the variable")
+    slope = derivative(goal.expr, v)
+    a = derivative(slope, v) / 2
+    require(v not in a.symbols, "not quadratic in the variable")
+    b, c = (substitute(part, {v: ZERO}) for part in (slope, goal.expr))
+    return [replace(goal, expr=part) for part in (a, c, a * c * 4 - b**2)]
+
+
+Sign.rules = {
+    "interval": interval,
+    "mean-value": mean_value,
+    "split": split,
+    "lemma": lemma,
+    "simplify": simplify,
+    "chart": chart,
+    "identity": identity,
+    "monotone": monotone,
+    "discriminant": discriminant,
+}

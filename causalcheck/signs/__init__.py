@@ -1,0 +1,1 @@
+"""Searches for proofs of inequalities. Untrusted: floats guide it, and the checker has the say."""

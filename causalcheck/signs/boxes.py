@@ -1,0 +1,216 @@
+"""Tactics on a box: where to cut it, and along which variable the expression is monotone."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from flint import fmpq
+
+from causalcheck.checker.algebra import Ring
+from causalcheck.checker.calculus import KINKS, branches, derivative, may_jump, substitute
+from causalcheck.checker.expression import ZERO, Expr, number
+from causalcheck.checker.inequalities import MeanValueForm, Sign, mean_value_form
+from causalcheck.checker.intervals import INF, MINUS_INF, Interval
+from causalcheck.checker.regions import Region
+from causalcheck.signs.effort import Unproven
+from causalcheck.signs.floats import (
+    constant_value,
+    nodes_of,
+    simplest_between,
+    snap,
+    to_float,
+    with_noise,
+)
+from causalcheck.signs.polynomials import expanded, to_expr
+from causalcheck.signs.sampling import Point, Sampler, in_order
+from causalcheck.signs.steps import Step, identity, step
+from causalcheck.signs.structure import hypotheses
+from causalcheck.signs.survey import Survey
+
+MAX_DIFFERENTIATED_NODES = 1500
+
+
+def _middle(span: Interval) -> fmpq:
+    if span.bounded:
+        return fmpq((span.lo + span.hi) / 2)
+    if span.lo < 0 < span.hi:
+        return fmpq(0)
+    return fmpq(4 * span.lo + 1 if span.hi is INF else 4 * span.hi - 1)
+
+
+def middle(region: Region, symbols: Iterable[Expr]) -> Point:
+    return {x: _middle(region.range(x)) for x in symbols}
+
+
+def bisection(region: Region, variables: list[Expr], form: MeanValueForm | None) -> Step:
+    """Halve the variable that does most to widen the bound."""
+
+    def spread(x: Expr) -> float:
+        span = region.range(x)
+        if not span.bounded:
+            return 1 / (2 + abs(to_float(_middle(span))))
+        width = to_float(span.hi - span.lo)
+        if form and len(form.slopes) == len(variables):
+            return width * to_float(abs(form.slopes[x]).hi)
+        return width / max(1.0, to_float(abs(span).hi))
+
+    x = max(variables, key=spread)
+    if region.range(x).lo == region.range(x).hi:
+        raise Unproven
+    return step("split", x - _middle(region.range(x)))
+
+
+def _zero_of(test: Expr, region: Region) -> Expr | None:
+    """x - r, if the test is in one variable x and has the rational zero r inside the region."""
+    if len(test.symbols) != 1:
+        return None
+    (x,) = test.symbols
+    ring = Ring(test)
+    for factor, _ in ring.ratio(test).above.factor()[1]:
+        line = to_expr(ring, factor / factor.leading_coefficient())
+        if (x - line).op == "number" and region.range(x).lo < (x - line).value < region.range(x).hi:
+            return line
+    return None
+
+
+def kink(goal: Sign, clear: bool) -> Step | None:
+    """Split at the innermost kink, unless there are so many that bisection should thin them."""
+    tests = list(dict.fromkeys(branches(n)[0] for n in nodes_of(goal.expr) if n.op in KINKS))
+    if not tests or (clear and len(tests) > 4):
+        return None
+    test = tests[0]
+    value = goal.region.enclose(test)
+    if value is None:
+        return None
+    # A test that only touches zero is cut from the other side, to part the zero from the rest.
+    return step("split", _zero_of(test, goal.region) or test)
+
+
+def _is_free(region: Region, x: Expr) -> bool:
+    return all(x not in test.symbols for test, _ in hypotheses(region))
+
+
+def evident_monotone(goal: Sign, form: MeanValueForm | None) -> Step | None:
+    """A variable whose slope has one sign by interval arithmetic alone."""
+    expr, region = goal.expr, goal.region
+    for x in in_order(expr.symbols):
+        slope = form.slopes.get(x) if form else None
+        if slope is None and not may_jump(expr, (x,)):
+            slope = region.enclose(derivative(expr, x))
+        if slope is None or not (slope.nonnegative or (-slope).nonnegative):
+            continue
+        move = _monotone_step(
+            goal, x, slope.nonnegative, (slope if slope.nonnegative else -slope).positive
+        )
+        if move and _is_free(region, x):
+            return move
+    return None
+
+
+def _monotone_step(goal: Sign, x: Expr, rising: bool, strictly: bool) -> Step | None:
+    span = goal.region.range(x) if rising else -goal.region.range(x)
+    if span.lo is MINUS_INF:
+        return None
+    end = span.lo if rising else -span.lo
+    if span.lo_open and not goal.region.moving({x: Interval(end, end)}).enclose(goal.expr):
+        # The end may be a pole. If it is only hidden, then samples there are numbers.
+        sampler = Sampler(goal.region.moving({x: Interval(end, end)}), goal.expr)
+        if not np.isfinite(with_noise(goal.expr, sampler.samples)[0]).all():
+            return None
+    return step("monotone", x, rising, strictly and span.lo_open and goal.relation == "> 0")
+
+
+def through_zero(survey: Survey) -> Step | None:
+    """Cut through a rational zero, which puts it in a corner of each part."""
+    region = survey.goal.region
+    if not survey.is_bounded or not survey.zeros:
+        return None
+    for x in in_order(survey.goal.expr.symbols):
+        span, places = region.range(x), {zero[x] for zero in survey.zeros}
+        # Many places mean a line of zeros along this variable.
+        for place in sorted(places) if len(places) <= 4 else ():
+            near = snap(place)
+            if near is not None and span.lo < near < span.hi:
+                return step("split", x - near)
+    return None
+
+
+def monotone(survey: Survey) -> Iterator[Step]:
+    """Variables whose slope has one sign on the samples, the slopes with fewest zeros first."""
+    goal, options = survey.goal, []
+    if len(nodes_of(goal.expr)) > MAX_DIFFERENTIATED_NODES:
+        return
+    for x in in_order(goal.expr.symbols):
+        if may_jump(goal.expr, (x,)):
+            continue
+        span, slope = goal.region.range(x), derivative(goal.expr, x)
+        sampler = Sampler(goal.region.moving({x: span}), goal.expr)
+        sign = sampler.sign(slope)
+        move = sign is not None and _monotone_step(goal, x, sign >= 0, sign != 0)
+        if move:
+            values, noise = with_noise(slope, sampler.samples)
+            options.append((int((np.abs(values) <= noise).sum()) if sign else -1, move))
+    yield from (move for _, move in sorted(options, key=lambda option: option[0])[:2])
+
+
+def quadratic(survey: Survey) -> Iterator[Step]:
+    """A variable that may be any real number, in which the expression is quadratic."""
+    expr, region = survey.goal.expr, survey.goal.region
+    for v in in_order(expr.symbols):
+        span = region.range(v)
+        if span.lo is MINUS_INF and span.hi is INF and survey.goal.relation == ">= 0":
+            if v not in derivative(derivative(expr, v), v).symbols:
+                yield step("discriminant", v)
+            return
+
+
+def lagrangian(goal: Sign, form: MeanValueForm) -> Step | None:
+    """f = (f - m h) + m h for a hypothesis h >= 0, with m chosen to cancel the slopes."""
+    for test, _ in hypotheses(goal.region):
+        other = mean_value_form(test, goal.region)
+        shared = [x for x in form.slopes if other and x in other.slopes]
+        if not other or not shared:
+            continue
+        ours, theirs = (
+            [to_float(f.slopes[x].lo + f.slopes[x].hi) for x in shared] for f in (form, other)
+        )
+        ratio = float(np.dot(ours, theirs) / (np.dot(theirs, theirs) or math.inf))
+        if 0 < ratio < math.inf:
+            exact = fmpq(*ratio.as_integer_ratio())
+            multiple = test * simplest_between(exact * fmpq(9999, 10000), exact)
+            rest = mean_value_form(goal.expr - multiple, goal.region)
+            if rest and goal.admits(rest.bound):
+                return identity([[goal.expr - multiple], [multiple]])
+    return None
+
+
+def multipliers(survey: Survey) -> Iterator[Step]:
+    """Take away a multiple of a hypothesis, so that what is left holds without it."""
+    goal = survey.goal
+    for test, _ in hypotheses(goal.region):
+        loose = goal.region.moving({x: goal.region.range(x) for x in test.symbols})
+        zero = survey.zeros and survey.sampler.rational(survey.zeros[0], simple=True)
+        for x in in_order(test.symbols & goal.expr.symbols):
+            rate = derivative(test, x)
+            if rate.op == "number" and rate is not ZERO:
+                # The expression where the hypothesis is an equation, and the exact quotient.
+                on_edge = substitute(goal.expr, {x: x - test / rate})
+                ratios = [expanded((goal.expr - on_edge) / test)]
+                rests = [on_edge]
+            else:
+                ratios, rests = [], []
+            if zero and test.symbols.issubset(zero):
+                at_zero = substitute(
+                    derivative(goal.expr, x) / rate, {y: number(v) for y, v in zero.items()}
+                )
+                if (constant_value(at_zero) or 0) > 0:
+                    ratios.append(at_zero)
+                    rests.append(goal.expr - at_zero * test)
+            for ratio, rest in zip(ratios, rests, strict=True):
+                if survey.sampler.sign(ratio) != 1:
+                    continue
+                region = goal.region if x not in rest.symbols else loose
+                if Sampler(region, rest, test).sign(rest) in (0, 1):
+                    yield identity([[rest], [ratio, test]])
+                    if goal.relation == "> 0":
+                        yield identity([[ratio, test], [rest]])

@@ -1,0 +1,154 @@
+"""Tactics of exact algebra: factors, conjugates and sums of squares."""
+
+from collections.abc import Iterator
+
+import mpmath
+from flint import fmpq, fmpq_mpoly
+
+from causalcheck.checker.algebra import Ring, is_zero
+from causalcheck.checker.calculus import derivative, substitute
+from causalcheck.checker.expression import HALF, ONE, ZERO, Expr, add, number
+from causalcheck.signs.floats import constant_value, nodes_of, simplest_between, to_rational
+from causalcheck.signs.polynomials import collect, expanded, to_expr, used_atoms
+from causalcheck.signs.steps import Step, identity
+from causalcheck.signs.structure import signed_factors
+from causalcheck.signs.survey import Survey
+
+MAX_NODES = 400
+MAX_FACTORED_TERMS = 400
+
+
+def _factored(ring: Ring, polynomial: fmpq_mpoly, sign: int = 1) -> list[Expr]:
+    content, found = polynomial.factor()
+    return [number(content) ** sign, *(to_expr(ring, f) ** (int(k) * sign) for f, k in found)]
+
+
+def factors(survey: Survey) -> Iterator[Step]:
+    """Over a common denominator the expression splits into factors, each of one sign."""
+    expr = survey.goal.expr
+    if len(nodes_of(expr)) > MAX_NODES:
+        return
+    ring = Ring(expr)
+    above, below = ring.ratio(expr)
+    if not above or max(len(above), len(below)) > MAX_FACTORED_TERMS:
+        return
+    top = _factored(ring, above)
+    moving = [factor for factor in top if factor.symbols]
+    simpler = len(moving) != 1 or moving[0].op == "pow" or not below.is_constant()
+    if simpler or len(nodes_of(moving[0])) < len(nodes_of(expr)) - 4:
+        signed = signed_factors(survey.sampler, [*top, *_factored(ring, below, -1)])
+        if signed and expr not in signed:
+            yield identity([signed])
+
+
+def conjugate(survey: Survey) -> Iterator[Step]:
+    """a + b s, with s a square root and a, b of opposite signs, has the sign of a^2 - b^2 s^2."""
+    expr, sampler = survey.goal.expr, survey.sampler
+    if not any(node.op == "root" and node.symbols for node in nodes_of(expr)):
+        return
+    ring = Ring(expr)
+    above, below = ring.ratio(expr)
+    roots = [i for i, atom in used_atoms(ring, above).items() if atom.op == "root" and atom.symbols]
+    if len(above) > MAX_FACTORED_TERMS or len(roots) > 3:
+        return
+    for index in roots:
+        groups = collect(ring, above, [index])
+        if len(groups) != 2:
+            continue
+        first, second = (group * ring.context.gen(index) ** k for (k,), group in groups.items())
+        a, b = to_expr(ring, first), to_expr(ring, second)
+        signs = sampler.sign(a), sampler.sign(b)
+        denominator = signed_factors(
+            sampler, [to_expr(ring, below) ** -1, ONE * (sampler.sign(to_expr(ring, below)) or 1)]
+        )
+        if denominator is None or None in signs:
+            continue
+        sign = sampler.sign(to_expr(ring, below)) or 1
+        if signs[0] == signs[1]:
+            yield identity([*denominator, part * sign] for part in (a, b))
+            continue
+        # Raise both to the power that clears the root: a^k - b^k = (a - b)(a^(k-1) + ...).
+        (low,), (high,) = groups
+        order = int(fmpq(high - low, ring.order).q)
+        if order <= 4:
+            big, small = (a * sign, -b * sign) if signs[0] == sign else (b * sign, -a * sign)
+            cofactor = add(*(big**k * small ** (order - 1 - k) for k in range(order)))
+            yield identity([[*denominator, cofactor**-1, expanded(big**order - small**order)]])
+
+
+def squares(survey: Survey) -> Iterator[Step]:
+    """A quadratic with rational coefficients is a sum of squares, found by elimination."""
+    goal = survey.goal
+    expr, simplex = goal.expr, goal.region.simplex
+    if any(node.op not in ("number", "symbol", "add", "mul", "pow") for node in nodes_of(expr)):
+        return
+    margin = ZERO
+    if goal.relation == "> 0":
+        if not 0 < survey.low.value < float("inf"):
+            return
+        least = to_rational(survey.low.value)
+        margin = number(simplest_between(least / 64, least / 8))
+    ring = Ring(expr, *simplex)
+    rest, below = ring.ratio(expr - margin)
+    if not below.is_one() or rest.total_degree() != 2:
+        return
+    if simplex and not expr.symbols.isdisjoint(simplex):
+        rest %= ring.ratio(add(*simplex) - 1).above
+    products = [] if margin is ZERO else [[margin]]
+    for index in used_atoms(ring, rest):
+        slope = rest.derivative(index)
+        curvature = slope.derivative(index)
+        if not slope:
+            continue
+        if not curvature or curvature.leading_coefficient() < 0:
+            return
+        pivot = curvature.leading_coefficient()
+        products.append([to_expr(ring, slope / pivot) ** 2 * (pivot / 2)])
+        rest -= slope**2 / (2 * pivot)
+    if not rest or rest.leading_coefficient() > 0:
+        yield identity([*products, [to_expr(ring, rest)]])
+
+
+def quadratic_surd(slope: Expr, x: Expr, guess: float) -> Expr | None:
+    """A zero of the slope near the guess, if it is of the form a + sqrt(b)."""
+    curvature, root = derivative(slope, x), to_rational(guess)
+    for _ in range(5):
+        value, rate = (constant_value(substitute(e, {x: number(root)})) for e in (slope, curvature))
+        if value is None or not rate:
+            return None
+        root = fmpq(((root - value / rate) * 2**200).floor(), 2**200)
+    with mpmath.workdps(55):
+        approximate = mpmath.mpf(int(root.p)) / int(root.q)
+        powers = [approximate**2, approximate, 1]
+        relation = approximate and mpmath.pslq(powers, maxcoeff=10**12, maxsteps=500, tol=1e-48)
+    if not relation:
+        return None
+    a, b, c = relation
+    if not a:
+        return number(fmpq(-c, b))
+    centre, spread = fmpq(-b, 2 * a), fmpq(b * b - 4 * a * c, 4 * a * a)
+    surd = expanded(number(spread) ** HALF * (1 if root > centre else -1) + centre)
+    return surd if spread > 0 and is_zero(substitute(slope, {x: surd})) else None
+
+
+def irrational_touch(survey: Survey) -> Iterator[Step]:
+    """A polynomial in one variable has a double zero r = a + sqrt(b), so (x - r)^2 divides it."""
+    expr = survey.goal.expr
+    algebraic = ("symbol", "add", "mul", "pow")
+    if len(expr.symbols) != 1 or any(n.op not in algebraic for n in nodes_of(expr) if n.symbols):
+        return
+    (x,) = expr.symbols
+    ring = Ring(expr)
+    above, below = (to_expr(ring, part) for part in ring.ratio(expr))
+    root = survey.zeros and quadratic_surd(derivative(above, x), x, survey.zeros[0][x])
+    if not root or root.op == "number":
+        return
+    term, taylor = derivative(above, x), []
+    for order in range(2, 64):
+        term = derivative(term, x) / order
+        taylor.append(substitute(term, {x: root}) * (x - root) ** (order - 2))
+        if x not in term.symbols:
+            break
+    signed = signed_factors(survey.sampler, [(x - root) ** 2, expanded(add(*taylor)), below**-1])
+    if signed:
+        yield identity([signed])

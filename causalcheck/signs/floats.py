@@ -1,0 +1,124 @@
+"""Floating-point values of expressions, for guesses only, and the way back to rationals."""
+
+import math
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from functools import lru_cache, reduce
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+from numpy.typing import NDArray
+
+from causalcheck.checker.expression import Expr, walk
+from causalcheck.checker.intervals import End
+from causalcheck.checker.regions import Region
+
+Floats = NDArray[np.float64]
+Values = Mapping[Expr, Any]
+
+# A value this small beside the terms that were added to get it may well be zero.
+NOISE = 2e-14
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": lambda *terms: reduce(np.add, terms),
+    "mul": lambda *factors: reduce(np.multiply, factors),
+    "max": np.maximum,
+    "min": np.minimum,
+    "piece": lambda test, first, second: np.where(test >= 0, first, second),
+    "xlogx": lambda u: np.where(u == 0, 0.0, u * np.log(u)),
+}
+_ORDER_ONE = ("sin", "cos", "log", "xlogx", "acos", "acosh", "atan2")
+
+nodes_of = lru_cache(maxsize=2048)(walk)
+
+
+def to_float(value: End) -> float:
+    if isinstance(value, fmpq):
+        try:
+            return int(value.p) / int(value.q)
+        except OverflowError:
+            pass
+    return math.inf if value.p > 0 else -math.inf
+
+
+def to_rational(value: float) -> fmpq:
+    return fmpq(*float(value).as_integer_ratio())
+
+
+def simplest_between(lo: fmpq, hi: fmpq) -> fmpq:
+    """The decimal with the fewest digits in [lo, hi]."""
+    if lo <= 0 <= hi or lo >= hi:
+        return fmpq(0) if lo < hi else lo
+    if hi < 0:
+        return -simplest_between(-hi, -lo)
+    unit = fmpq(10) ** (math.floor((hi.p.bit_length() - hi.q.bit_length()) * math.log10(2)) + 2)
+    while (hi / unit).floor() * unit < lo:
+        unit /= 10
+    return (hi / unit).floor() * unit
+
+
+def snap(value: float) -> fmpq | None:
+    """The simple fraction that a computed minimiser seems to be, if there is one."""
+    for denominator, error in ((24, 2e-5), (400, 1e-7), (10**6, 4e-15)):
+        near = Fraction(value).limit_denominator(denominator)
+        if abs(near - value) <= error * max(1.0, abs(value)) and (near or abs(value) < 1e-9):
+            return fmpq(near.numerator, near.denominator)
+    return None
+
+
+def constant_value(expr: Expr) -> fmpq | None:
+    """A constant's value to some 300 digits, or None if it is undefined or too close to call."""
+    value = None if expr.symbols else Region().enclose(expr)
+    return (value.lo + value.hi) / 2 if value and value.bounded else None
+
+
+@lru_cache(maxsize=2048)
+def _program(expr: Expr) -> list[tuple[Expr, Callable[..., Any] | None, Any]]:
+    program: list[tuple[Expr, Callable[..., Any] | None, Any]] = []
+    for node in nodes_of(expr):
+        if node.op in ("pow", "root"):
+            exponent = to_float(fmpq(node.value))
+            program.append((node, lambda u, e=exponent: np.power(u, e), None))
+        elif node.args:
+            program.append((node, _OPERATIONS.get(node.op) or getattr(np, node.op), None))
+        elif node.op != "symbol":
+            program.append((node, None, math.pi if node.op == "pi" else to_float(node.value)))
+    return program
+
+
+def node_values(expr: Expr, values: Values) -> dict[Expr, Any]:
+    known = dict(values)
+    with np.errstate(all="ignore"):
+        for node, operation, constant in _program(expr):
+            known[node] = operation(*[known[arg] for arg in node.args]) if operation else constant
+    return known
+
+
+def evaluate(expr: Expr, values: Values) -> Floats:
+    """The expression at each point, with nan where it is undefined."""
+    return _spread(node_values(expr, values)[expr], values)
+
+
+def with_noise(expr: Expr, values: Values) -> tuple[Floats, Floats]:
+    """The values, and how far rounding may have moved each."""
+    known, sizes = node_values(expr, values), dict[Expr, Any]()
+    with np.errstate(all="ignore"):
+        for node in nodes_of(expr):
+            inner = [sizes[arg] for arg in node.args]
+            if node.op in ("add", "mul"):
+                sizes[node] = _OPERATIONS[node.op](*inner)
+            elif node.op in ("abs", "max", "min", "piece"):
+                sizes[node] = reduce(np.fmax, inner[-2:])
+            elif node.op == "pow" and node.value > 0:
+                sizes[node] = np.abs(known[node.args[0]]) ** (node.value - 1) * inner[0]
+            else:
+                sizes[node] = np.abs(known[node]) + (node.op in _ORDER_ONE)
+    noise = np.nan_to_num(sizes[expr] * NOISE, nan=0.0, posinf=0.0)
+    return _spread(known[expr], values), _spread(noise, values)
+
+
+def _spread(result: Any, values: Values) -> Floats:
+    if np.ndim(result):
+        return np.asarray(result, dtype=np.float64)
+    return np.full(np.shape(next(iter(values.values()), [0.0])), result, dtype=np.float64)

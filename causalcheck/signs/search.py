@@ -1,0 +1,201 @@
+"""Finds the steps that close a goal about a sign.
+
+Where the expression stays clear of zero, bisection with the mean value form is enough. Where it
+touches zero, no bisection ends, and exact steps are proposed: each by a tactic, which yields steps
+that look right on samples. A step that leads nowhere is dropped and the next is tried.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from flint import fmpq
+
+from causalcheck.checker.calculus import KINKS
+from causalcheck.checker.expression import Expr
+from causalcheck.checker.inequalities import Sign, mean_value_form
+from causalcheck.checker.replay import expressions
+from causalcheck.errors import InputError, VerificationError
+from causalcheck.signs import boxes, definedness, factoring, simplex, structure
+from causalcheck.signs.effort import SECOND, Effort, Unproven
+from causalcheck.signs.floats import nodes_of
+from causalcheck.signs.sampling import Point, Sampler, in_order
+from causalcheck.signs.steps import Proof, Step, step
+from causalcheck.signs.survey import Survey, refutes
+
+MAX_DEPTH = 130
+MAX_GUESSES = 12
+
+Tactic = Callable[[Survey], Iterator[Step]]
+
+_ON_SIMPLEX: tuple[Tactic, ...] = (
+    structure.equations,
+    structure.by_parts,
+    simplex.largest_share,
+    simplex.positive_coefficients,
+    factoring.squares,
+    simplex.separable,
+    simplex.without_roots,
+    simplex.shorter_linear_part,
+)
+_ON_BOX: tuple[Tactic, ...] = (
+    structure.equations,
+    structure.by_parts,
+    factoring.squares,
+    boxes.quadratic,
+    factoring.factors,
+    boxes.monotone,
+    factoring.conjugate,
+    boxes.multipliers,
+    factoring.irrational_touch,
+)
+
+
+class Search:
+    def __init__(self, effort: Effort) -> None:
+        self.effort = effort
+        self._depth = 0
+        self._guesses = 0
+        self._lemmas: list[Expr] = []
+
+    def close(self, goals: Iterable[Any]) -> Proof:
+        return [each for goal in goals for each in self.prove(goal)]
+
+    def prove(self, goal: Sign, clear: bool = False) -> Proof:
+        """The steps that close the goal, which is `clear` if it seems to stay away from zero."""
+        self.effort.spend(10 + len(nodes_of(goal.expr)))
+        if self._depth >= MAX_DEPTH:
+            raise Unproven
+        self._depth += 1
+        try:
+            return self._prove(goal, clear)
+        except (InputError, VerificationError):
+            raise Unproven from None
+        finally:
+            self._depth -= 1
+
+    def take(self, goal: Sign, move: Step, clear: bool = False) -> Proof:
+        """Apply a step and close what it leaves."""
+        proof = [move]
+        try:
+            for part in Sign.rules[move[0]](goal, *move[1:]):
+                assert isinstance(part, Sign)
+                proof += self.prove(part, clear and (move[0] != "lemma" or part.expr is goal.expr))
+        except Unproven as failure:
+            found = failure.point and _carried_back(goal, move, failure.point)
+            raise Unproven(found if found and refutes(goal, found) else None) from None
+        except (InputError, VerificationError):
+            raise Unproven from None
+        return proof
+
+    def _prove(self, goal: Sign, clear: bool) -> Proof:
+        expr, region = goal.expr, goal.region
+        value = region.enclose(expr)
+        if goal.admits(value) or region.is_empty():
+            return [step("interval")]
+        if value is None:
+            return self.take(goal, definedness.next_step(goal), clear)
+        if (not clear or _has_kinks(expr)) and region.simplify(expr) is not expr:
+            return self.take(goal, step("simplify"), clear)
+        if not expr.symbols:
+            return self._constant(goal)
+        if not expr.symbols.isdisjoint(region.simplex):
+            return self._on_simplex(goal)
+        return self._on_box(goal, clear)
+
+    def _constant(self, goal: Sign) -> Proof:
+        if goal.relation == ">= 0" and not refutes(goal, {}):
+            return self.take(goal, step("identity", []))
+        return self._hypotheses_fail(goal)
+
+    def _hypotheses_fail(self, goal: Sign) -> Proof:
+        """The goal is false at every point, so it holds only if the region has none."""
+        facts = [key for key in goal.region.bounds if key.args]
+        survey = Survey(goal, Sampler(goal.region, goal.expr, *facts))
+        survey.raise_if_refuted()
+        if any(not key.symbols.isdisjoint(goal.region.simplex) for key in facts):
+            return self.take(goal, step("chart", goal.region.simplex))
+        if not facts:
+            raise Unproven
+        if proof := self._try(survey, [structure.contradiction]):
+            return proof
+        variables = in_order(set[Expr]().union(*(key.symbols for key in facts)))
+        return self.take(goal, boxes.bisection(goal.region, variables, None))
+
+    def _on_simplex(self, goal: Sign) -> Proof:
+        survey = self._survey(goal)
+        return self._try(survey, _ON_SIMPLEX) or self.take(goal, simplex.chart(survey))
+
+    def _on_box(self, goal: Sign, clear: bool) -> Proof:
+        expr, region = goal.expr, goal.region
+        self.effort.spend(len(nodes_of(expr)) * (2 + len(expr.symbols)))
+        form = mean_value_form(expr, region)
+        if form and goal.admits(form.bound):
+            return [step("mean-value")]
+        if form and form.at_centre.hi < 0 and refutes(goal, form.centre):
+            raise Unproven(form.centre)
+        if move := boxes.kink(goal, clear):
+            return self.take(goal, move, clear)
+        if move := boxes.evident_monotone(goal, form):
+            return self.take(goal, move, clear)
+        if not clear:
+            survey = self._survey(goal)
+            if move := boxes.through_zero(survey):
+                return self.take(goal, move)
+            clear = not survey.touches_zero and survey.is_bounded
+            tactics = _ON_BOX[:2] if clear else _ON_BOX
+            if (self._depth < 4 or not clear) and (proof := self._try(survey, tactics)):
+                return proof
+        elif form and (move := boxes.lagrangian(goal, form)):
+            return self.take(goal, move, clear)
+        elif not form and refutes(goal, middle := boxes.middle(region, expr.symbols)):
+            raise Unproven(middle)
+        return self.take(goal, boxes.bisection(region, in_order(expr.symbols), form), clear)
+
+    def _survey(self, goal: Sign) -> Survey:
+        self.effort.spend(150 + 4 * len(nodes_of(goal.expr)))
+        survey = Survey(goal, Sampler(goal.region, goal.expr))
+        survey.raise_if_refuted()
+        return survey
+
+    def _try(self, survey: Survey, tactics: Iterable[Tactic]) -> Proof | None:
+        if self._guesses >= MAX_GUESSES:
+            return None
+        self._guesses += 1
+        try:
+            for move in _moves(survey, tactics):
+                try:
+                    with self.effort.at_most(min(self.effort.left * 0.6, 8 * SECOND)):
+                        return self.take(survey.goal, move)
+                except Unproven as failure:
+                    if failure.point:
+                        raise
+            return None
+        finally:
+            self._guesses -= 1
+
+
+def _moves(survey: Survey, tactics: Iterable[Tactic]) -> Iterator[Step]:
+    for tactic in tactics:
+        try:
+            yield from tactic(survey)
+        except InputError:
+            continue  # The algebra grew past its limits.
+
+
+def _has_kinks(expr: Expr) -> bool:
+    return any(node.op in KINKS for node in nodes_of(expr))
+
+
+def _carried_back(goal: Sign, move: Step, found: Point) -> Point:
+    """A counterexample to one of a step's goals, in the coordinates of the goal before it."""
+    if move[0] == "chart":
+        order, result, left = expressions(move[1]), dict(found), fmpq(1)
+        for x in order[:-1]:
+            result[x] = left * found.get(x, fmpq(1, 2))
+            left -= result[x]
+        return {**result, order[-1]: left}
+    if move[0] == "monotone":
+        (x,) = expressions(move[1:2])
+        span = goal.region.range(x)
+        return {x: span.lo if move[2] else span.hi, **found}
+    return {**boxes.middle(goal.region, goal.expr.symbols.difference(goal.region.simplex)), **found}

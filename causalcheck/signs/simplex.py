@@ -1,0 +1,187 @@
+"""Tactics on the simplex itself, which stay quick however many successors there are."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+from flint import fmpq
+
+from causalcheck.checker.algebra import Ring
+from causalcheck.checker.calculus import derivative, substitute
+from causalcheck.checker.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    add,
+    coefficient_and_rest,
+    mul,
+    number,
+    parts,
+)
+from causalcheck.checker.intervals import Interval
+from causalcheck.checker.syntax import Condition
+from causalcheck.signs import factoring
+from causalcheck.signs.floats import (
+    constant_value,
+    evaluate,
+    nodes_of,
+    simplest_between,
+    to_rational,
+)
+from causalcheck.signs.polynomials import collect, to_expr, used_atoms
+from causalcheck.signs.sampling import TINY, Sampler
+from causalcheck.signs.steps import Step, identity, step
+from causalcheck.signs.survey import Survey
+
+# In up to this many variables the chart is the better way.
+FEW = 3
+
+
+def _is_wide(survey: Survey) -> bool:
+    simplex = survey.goal.region.simplex
+    return len(simplex) > FEW and len(survey.goal.expr.symbols.intersection(simplex)) > 1
+
+
+def chart(survey: Survey) -> Step:
+    """The chart that starts from the vertex nearest the least value, and so opens that corner."""
+    symbols, at = survey.goal.expr.symbols, survey.low.at
+    order = sorted(survey.goal.region.simplex, key=lambda x: (x not in symbols, -round(at[x], 6)))
+    return step("chart", order)
+
+
+def largest_share(survey: Survey) -> Iterator[Step]:
+    """Some probability is at least 1/(n + 1), and that alone makes the expression positive."""
+    goal, region = survey.goal, survey.goal.region
+    floor = fmpq(1, len(region.simplex) + 1)
+    undecided = [
+        x for x in region.simplex if not region.range(x).hi < floor and region.range(x).hi != floor
+    ]
+    if not undecided:
+        yield step("lemma", add(*region.simplex) - 1, False)
+    elif goal.relation == "> 0" and all(
+        goal.admits(region.within(x, Interval(floor, fmpq(1))).enclose(goal.expr))
+        for x in undecided
+    ):
+        yield step("split", undecided[0] - floor)
+
+
+def without_roots(survey: Survey) -> Iterator[Step]:
+    if _is_wide(survey):
+        yield from factoring.conjugate(survey)
+
+
+def positive_coefficients(survey: Survey) -> Iterator[Step]:
+    """Made homogeneous with 1 = sum of xi, a polynomial has no negative coefficient."""
+    goal = survey.goal
+    simplex = goal.region.simplex
+    moving = [node for node in nodes_of(goal.expr) if not node.symbols.isdisjoint(simplex)]
+    if goal.relation != ">= 0" or any(n.op not in ("symbol", "add", "mul", "pow") for n in moving):
+        return
+    ring = Ring(goal.expr, *simplex)
+    above, below = ring.ratio(goal.expr)
+    total = ring.ratio(add(*simplex)).above
+    indices = list(used_atoms(ring, total))
+    groups = collect(ring, above, indices)
+    top = max(map(sum, groups), default=0)
+    if not below.is_one() or math.comb(len(simplex) + top - 1, top) > 1500:
+        return
+    homogeneous = ring.context.constant(0)
+    for powers, coefficient in groups.items():
+        monomial = math.prod(ring.context.gen(i) ** k for i, k in zip(indices, powers, strict=True))
+        homogeneous += coefficient * monomial * total ** (top - sum(powers))
+    by_coefficient: dict[Expr, list[Expr]] = {}
+    for powers, coefficient in collect(ring, homogeneous, indices).items():
+        term = mul(*(ring.atoms[i] ** k for i, k in zip(indices, powers, strict=True)))
+        value = to_expr(ring, coefficient)
+        if not goal.region.satisfies(Condition(value, False)) and (
+            not value.symbols or Sampler(goal.region, value).sign(value) not in (0, 1)
+        ):
+            return
+        key, term = (ONE, term * value) if value.op == "number" else (value, term)
+        by_coefficient.setdefault(key, []).append(term)
+    yield identity([value, add(*terms)] for value, terms in by_coefficient.items())
+
+
+def separable(survey: Survey) -> Iterator[Step]:
+    """A sum of functions of one variable each, with every one of them above a line of slope s.
+
+    On the simplex the lines add up to s plus their intercepts.
+    """
+    goal = survey.goal
+    simplex = goal.region.simplex
+    if not _is_wide(survey) or not goal.expr.symbols.issubset(simplex):
+        return
+    pieces, constant = dict.fromkeys(simplex, ZERO), ZERO
+    for term in parts(add(goal.expr), "add"):
+        if len(term.symbols) > 1:
+            return
+        if term.symbols:
+            pieces[next(iter(term.symbols))] += term
+        else:
+            constant += term
+    lines = (
+        _lines_at_zero(survey, pieces)
+        if survey.touches_zero
+        else _lines_with_room(pieces, constant)
+    )
+    if lines:
+        slope, intercepts = lines
+        rest = [[pieces[x] - x * slope - intercepts[x]] for x in simplex]
+        yield identity([[add(constant, slope, *intercepts.values())], *rest])
+
+
+def _lines_at_zero(
+    survey: Survey, pieces: dict[Expr, Expr]
+) -> tuple[Expr, dict[Expr, Expr]] | None:
+    """Lines that touch each piece at a point where the sum is zero."""
+    touch = {x: number(v) for x, v in survey.sampler.rational(survey.low.at, simple=True).items()}
+    values = {x: substitute(piece, touch) for x, piece in pieces.items()}
+    largest = max(touch, key=lambda x: touch[x].value)
+    slopes = [substitute(derivative(pieces[largest], largest), touch)]
+    slopes.append((values[largest] - substitute(pieces[largest], {largest: ZERO})) / touch[largest])
+    axis = np.linspace(TINY, 1, 201)
+    for slope in slopes:
+        intercepts = {x: values[x] - touch[x] * slope for x in pieces}
+        gaps = [evaluate(pieces[x] - x * slope - intercepts[x], {x: axis}) for x in pieces]
+        if constant_value(slope) is not None and np.nanmin(gaps) >= -10 * survey.low.noise:
+            return slope, intercepts
+    return None
+
+
+def _lines_with_room(
+    pieces: dict[Expr, Expr], constant: Expr
+) -> tuple[Expr, dict[Expr, Expr]] | None:
+    """The best lines, by Lagrangian duality, lowered by a share of the room that they leave."""
+    axis = np.linspace(0, 1, 4001)
+    axis[0] = TINY
+    table = np.array([evaluate(piece, {x: axis}) for x, piece in pieces.items()])
+    table[np.isnan(table)] = np.inf
+    reach = 1e3 * np.abs(table[np.isfinite(table)]).max()
+    lo, hi = -reach, reach
+    for _ in range(60):
+        slope = (lo + hi) / 2
+        lo, hi = (slope, hi) if axis[(table - slope * axis).argmin(1)].sum() < 1 else (lo, slope)
+    intercepts = (table - slope * axis).min(1)
+    room = (float(evaluate(constant, {})[0]) + slope + intercepts.sum()) / (len(pieces) + 2)
+    if not 0 < room < np.inf:
+        return None
+
+    def below(value: float, far: float, near: float) -> Expr:
+        return number(
+            simplest_between(to_rational(value - far * room), to_rational(value - near * room))
+        )
+
+    return below(slope, 0.5, 0), {
+        x: below(c, 1, 0.9) for x, c in zip(pieces, intercepts, strict=True)
+    }
+
+
+def shorter_linear_part(survey: Survey) -> Iterator[Step]:
+    """Take a multiple of (sum of xi) - 1 away, when most variables have that coefficient."""
+    expr, simplex = survey.goal.expr, survey.goal.region.simplex
+    terms = map(coefficient_and_rest, parts(expr, "add"))
+    counts = Counter(coefficient for coefficient, rest in terms if rest in simplex)
+    for coefficient, count in counts.most_common(1):
+        if 2 * count > len(simplex) > 2:
+            yield identity([[expr - (add(*simplex) - 1) * coefficient]])

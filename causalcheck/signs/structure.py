@@ -1,0 +1,129 @@
+"""Tactics that follow the way an expression is written: its sums, products and equations."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+from flint import fmpq
+
+from causalcheck.checker.algebra import Ring, is_zero
+from causalcheck.checker.expression import (
+    ONE,
+    Expr,
+    add,
+    base_and_exponent,
+    coefficient_and_rest,
+    mul,
+    parts,
+)
+from causalcheck.checker.regions import Region
+from causalcheck.checker.syntax import Condition
+from causalcheck.signs.polynomials import to_expr
+from causalcheck.signs.sampling import Sampler
+from causalcheck.signs.steps import Step, identity, step
+from causalcheck.signs.survey import Survey
+
+
+def equations(survey: Survey) -> Iterator[Step]:
+    """The expression is zero: everywhere, or as a multiple of something that the region fixes."""
+    expr, region = survey.goal.expr, survey.goal.region
+    if survey.goal.relation != ">= 0":
+        return
+    if survey.sampler.sign(expr) == 0 and is_zero(expr, region.simplex):
+        yield identity([])
+    for key, bound in region.bounds.items():
+        if key.args and bound.lo == bound.hi:
+            ring = Ring(expr, key, *region.simplex)
+            ratio, divisor = ring.ratio(expr), ring.ratio(key - bound.lo).above
+            above = ratio.above
+            if region.simplex:
+                total = ring.ratio(add(*region.simplex) - 1).above
+                above, divisor = above % total, divisor % total
+            if divisor and not above % divisor:
+                quotient = to_expr(ring, above / divisor) / to_expr(ring, ratio.below)
+                yield identity([[(key - bound.lo) * quotient]])
+
+
+def signed_factors(sampler: Sampler, factors: list[Expr]) -> list[Expr] | None:
+    """The same product with no factor negative on the samples, if each keeps a sign."""
+    result, negative = [], False
+    for factor in factors:
+        base, exponent = base_and_exponent(factor)
+        sign = 1 if exponent % 2 == 0 else sampler.sign(base)
+        if sign is None:
+            return None
+        result.append(factor if sign >= 0 else add(-base) ** exponent)
+        negative ^= sign < 0
+    return None if negative else [factor for factor in result if factor is not ONE] or [ONE]
+
+
+def by_parts(survey: Survey) -> Iterator[Step]:
+    """A power, product or sum has its sign because its parts have theirs."""
+    goal, sampler = survey.goal, survey.sampler
+    expr, strict = goal.expr, goal.relation == "> 0"
+    if expr.op in ("root", "pow"):
+        sign = sampler.sign(expr.args[0])
+        fact = Condition(expr.args[0] * (sign or 1), strict)
+        if sign is not None and not goal.region.satisfies(fact):
+            yield step("lemma", *fact)
+        return
+    scale, inner = coefficient_and_rest(expr)
+    if inner.op != "add":
+        if expr.op == "mul" and inner.op == "mul" or scale != 1 and scale != -1:
+            factors = signed_factors(sampler, list(parts(expr, "mul")))
+            if factors and expr not in factors:
+                yield identity([factors])
+        return
+    terms = list(parts(add(expr), "add"))
+    if (common := _common_factor(terms)) is not ONE:
+        factors = signed_factors(
+            sampler, [*parts(common, "mul"), add(*(t / common for t in terms))]
+        )
+        if factors:
+            yield identity([factors])
+    for groups in ([[term] for term in terms], _by_unbounded_factor(survey, terms)):
+        sums = [add(*group) for group in groups]
+        if len(sums) > 1 and all(sampler.sign(total) in (0, 1) for total in sums):
+            if strict:
+                sums.sort(key=lambda total: not goal.region.satisfies(Condition(total, True)))
+            yield identity([total] for total in sums)
+            return
+
+
+def _common_factor(terms: list[Expr]) -> Expr:
+    powers = [dict(map(base_and_exponent, parts(coefficient_and_rest(t)[1], "mul"))) for t in terms]
+    shared = [base for base in powers[0] if base.symbols and all(base in other for other in powers)]
+    return mul(*(base ** min(other[base] for other in powers) for base in shared))
+
+
+def _by_unbounded_factor(survey: Survey, terms: list[Expr]) -> list[list[Expr]]:
+    region = survey.goal.region
+    unbounded = {x for x in survey.goal.expr.symbols if not region.range(x).bounded}
+    groups: dict[Expr, list[Expr]] = {}
+    for term in terms:
+        key = mul(*(f for f in parts(term, "mul") if not f.symbols.isdisjoint(unbounded)))
+        groups.setdefault(key, []).append(term)
+    return list(groups.values())
+
+
+@lru_cache(maxsize=64)
+def hypotheses(region: Region) -> list[Condition]:
+    """The region's inequalities, other than ranges, that its ranges do not already imply."""
+    found: list[Condition] = []
+    box = Region({key: bound for key, bound in region.bounds.items() if not key.args})
+    for key, bound in region.bounds.items():
+        if key.args:
+            for end, is_open, sign in ((bound.lo, bound.lo_open, 1), (bound.hi, bound.hi_open, -1)):
+                if isinstance(end, fmpq):
+                    condition = Condition(add((key - end) * sign), is_open)
+                    if not box.satisfies(Condition(condition.expr, False)):
+                        found.append(condition)
+    return found
+
+
+def contradiction(survey: Survey) -> Iterator[Step]:
+    """One hypothesis is false wherever the others hold, or on the whole box."""
+    region = survey.goal.region
+    for test, strict in hypotheses(region):
+        box = region.moving({x: region.range(x) for x in test.symbols})
+        if Sampler(box, test).sign(test) in (0, -1) and survey.goal.expr is not add(-test):
+            yield step("lemma", add(-test), not strict)

@@ -1,0 +1,86 @@
+"""A numerical look at a goal: where it is least, and whether it touches or crosses zero."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from causalcheck.checker.expression import Expr
+from causalcheck.checker.inequalities import Sign
+from causalcheck.checker.intervals import Interval, point
+from causalcheck.checker.regions import Region
+from causalcheck.signs.effort import Unproven
+from causalcheck.signs.floats import with_noise
+from causalcheck.signs.sampling import Low, Point, Sampler
+
+
+@dataclass(frozen=True)
+class Survey:
+    goal: Sign
+    sampler: Sampler
+
+    @cached_property
+    def low(self) -> Low:
+        return self.sampler.least(
+            self.goal.expr, rounds=24 if self.sampler.grid.shape[1] < 5 else 6
+        )
+
+    @cached_property
+    def zeros(self) -> list[dict[Expr, float]]:
+        """Some points at which the expression seems to be zero."""
+        samples = self.sampler.samples
+        values, noise = with_noise(self.goal.expr, samples)
+        floor = 1e-17 * np.abs(values[np.isfinite(values)]).max(initial=0.0)
+        rows = np.flatnonzero(np.abs(values) <= noise + floor)
+        found = [{x: float(samples[x][row]) for x in samples} for row in rows[:50]]
+        if not found and self.low.value <= 4 * self.low.noise + floor:
+            return [self.low.at]
+        return found
+
+    @property
+    def touches_zero(self) -> bool:
+        return bool(self.zeros) or not np.isfinite(self.low.value)
+
+    @property
+    def is_bounded(self) -> bool:
+        return all(self.goal.region.range(x).bounded for x in self.goal.expr.symbols)
+
+    def raise_if_refuted(self) -> None:
+        strict = self.goal.relation == "> 0"
+        if self.low.value < (self.low.noise if strict else -self.low.noise) or (
+            strict and not self.low.value
+        ):
+            for simple in (True, False):
+                found = self.sampler.rational(self.low.at, simple)
+                if refutes(self.goal, found):
+                    raise Unproven(found)
+            if self.low.value < -1e4 * self.low.noise:
+                raise Unproven
+
+
+def refutes(goal: Sign, found: Point) -> bool:
+    """Whether the goal is certainly false at the point or, if it is on an open end, beside it."""
+    region = goal.region
+    if not goal.expr.symbols.issubset(found):
+        return False
+    there = Region({x: point(value) for x, value in found.items()})
+    on_open_end = False
+    for key, bound in region.bounds.items():
+        if key.symbols.issubset(found):
+            value = there.enclose(key)
+            if not value or value.lo < bound.lo or value.hi > bound.hi:
+                return False
+            if not value.meet(bound):
+                if key.args:
+                    return False
+                on_open_end = True
+        elif key.args and not found:
+            return False
+    value = there.enclose(goal.expr)
+    if value is None:
+        return not on_open_end
+    if goal.relation == "is defined":
+        return False
+    exact = goal.relation == "> 0" and not on_open_end and not region.generic
+    negated: Interval = -value
+    return negated.nonnegative if exact else negated.positive
