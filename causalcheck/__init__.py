@@ -3,23 +3,45 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from causalcheck.errors import CausalcheckError, InputError, NotCausalError, VerificationError
+from causalcheck.errors import (
+    CausalcheckError,
+    ConvergenceError,
+    InputError,
+    NotCausalError,
+    VerificationError,
+)
 
 if TYPE_CHECKING:
     from causalcheck.costs.cost import Cost
+    from causalcheck.problems.graph import Graph
+    from causalcheck.problems.grid import Grid
+    from causalcheck.solvers.policy import Policy
+    from causalcheck.solvers.solution import Solution
+    from causalcheck.solvers.solve import solve
 
 # Loaded on first use, so that proving never imports Numba and verifying never imports SymPy.
 _HOMES = {
     "Cost": "costs.cost",
+    "Graph": "problems.graph",
+    "Grid": "problems.grid",
+    "Policy": "solvers.policy",
+    "Solution": "solvers.solution",
+    "solve": "solvers.solve",
 }
 
 __version__ = "0.1.0"
 __all__ = [
     "CausalcheckError",
+    "ConvergenceError",
     "Cost",
+    "Graph",
+    "Grid",
     "InputError",
     "NotCausalError",
+    "Policy",
+    "Solution",
     "VerificationError",
+    "solve",
 ]
 
 

@@ -1,0 +1,45 @@
+"""A graph's rows as groups for the prover: its modes, then its controls, then its edges."""
+
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+
+from causalcheck.problems.arrays import decimal
+from causalcheck.problems.control_margins import control_margins
+from causalcheck.problems.rows import Edges, Rows, Table
+from causalcheck.proofs.groups import FixedGroup, ModeGroup
+
+_CHORD_HOLDS = "each control meets the chord criterion against its node's other choices"
+_CHORD_FAILS = "a control is not shown to meet the chord criterion against its node's other choices"
+
+
+def graph_groups(table: Table, name: Callable[[int], str]) -> list[ModeGroup | FixedGroup]:
+    def namer(rows: Rows) -> Callable[[int], str]:
+        return lambda row: f"{name(rows.nodes[row])}, mode {table.mode_numbers(rows)[row]}"
+
+    groups: list[ModeGroup | FixedGroup] = []
+    for modes in table.modes:
+        label = f"modes with cost {modes.cost}"
+        groups.append(ModeGroup(label, modes.cost, modes.params, len(modes.nodes), namer(modes)))
+    for rows, (delta, failing) in zip(table.controls, control_margins(table), strict=True):
+        label = f"controls with {rows.successors.shape[1]} successors"
+        reason = _CHORD_FAILS if delta is None else _CHORD_HOLDS
+        groups.append(FixedGroup(label, len(rows.nodes), delta, reason, failing, namer(rows)))
+    edges = table.edges
+    if len(edges.nodes) or not groups:
+        reason, none = "an edge's margin is its cost", np.empty(0, np.intp)
+        margin = _least_cost(edges)
+        groups.append(FixedGroup("edges", len(edges.nodes), margin, reason, none, namer(edges)))
+    return groups
+
+
+def _least_cost(edges: Edges) -> Fraction:
+    """Of the edges that are not self-loops, which are never worth taking."""
+    if not len(edges.costs):
+        return Fraction(0)
+    row = edges.costs.argmin()
+    if edges.nodes[row] != edges.successors[row, 0]:
+        return decimal(edges.costs[row])
+    moving = edges.nodes != edges.successors[:, 0]
+    return decimal(edges.costs.min(where=moving, initial=edges.costs.max()))

@@ -1,0 +1,65 @@
+"""What every kind of problem has: numbered nodes, and groups of modes for the prover."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+from causalcheck.errors import InputError
+from causalcheck.problems.arrays import Nodes
+from causalcheck.proofs.groups import FixedGroup, ModeGroup, ProblemProof, prove_groups
+
+
+class Problem(ABC):
+    """A stochastic shortest path problem without its targets.
+
+    Nodes are numbered as the flat indices of an array of shape `_shape`, that of the values.
+    """
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._shape = shape
+        # What has been worked out from the problem as it now stands. A change replaces it.
+        self._derived: dict[str, Any] = {}
+
+    @abstractmethod
+    def _groups(self) -> Sequence[ModeGroup | FixedGroup]:
+        """Every mode of the problem, grouped by cost."""
+
+    @abstractmethod
+    def _locate(self, nodes: Any, what: str) -> Nodes:
+        """The numbers of one node or of a list of nodes. `what` is their role, for messages."""
+
+    @abstractmethod
+    def _label(self, node: int) -> Any:
+        """A node as the user names it."""
+
+    def _obstacle_among(self, nodes: Nodes) -> int | None:
+        """One of these nodes that cannot be a target."""
+        return None
+
+    def _name(self, node: int) -> str:
+        return f"node {self._label(int(node))!r}"
+
+    def _locate_one(self, node: Any, what: str) -> int:
+        found = self._locate(node, what)
+        if found.size != 1:
+            raise InputError(f"{what} must be one node, not {found.size}")
+        return int(found.flat[0])
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Compiled code has addresses that mean nothing in another process.
+        return {**self.__dict__, "_derived": {}}
+
+
+def prove_problem(problem: Problem, *, timeout: float | None = None) -> ProblemProof:
+    """The proof of every mode, kept until the problem changes.
+
+    An unknown verdict is tried again only when a new `timeout` is given.
+    """
+    derived = problem._derived
+    proof: ProblemProof | None = derived.get("proof")
+    if proof is None or (
+        proof.certificate.verdict == "unknown" and timeout not in (None, derived["timeout"])
+    ):
+        proof = prove_groups(problem._groups(), timeout=timeout)
+        problem._derived = {"proof": proof, "timeout": timeout}
+    return proof

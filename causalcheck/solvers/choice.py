@@ -1,0 +1,79 @@
+"""Which method to run: the fastest that is proven right, or the one asked for if it is allowed."""
+
+from difflib import get_close_matches
+from typing import TYPE_CHECKING, NamedTuple
+
+from causalcheck.errors import InputError, NotCausalError
+from causalcheck.problems.arrays import Nodes
+from causalcheck.solvers.system import System
+
+if TYPE_CHECKING:
+    from causalcheck.proofs.groups import ProblemCertificate
+
+METHODS = ("auto", "dial", "dijkstra", "topological", "label-correcting", "value-iteration")
+
+# Past this many buckets a step, most buckets are empty and the heap is faster.
+_MOST_BUCKETS = 1 << 16
+
+
+class Plan(NamedTuple):
+    method: str
+    reason: str
+    delta: float | None = None
+    order: Nodes | None = None
+    assumed: bool = False
+
+
+def check_method(method: object) -> None:
+    if not isinstance(method, str) or method not in METHODS:
+        near = get_close_matches(str(method).lower(), METHODS, n=1)
+        advice = f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(METHODS)}"
+        raise InputError(f"there is no method {method!r}: {advice}")
+
+
+def choose(
+    method: str,
+    system: System,
+    targets: Nodes,
+    certificate: "ProblemCertificate",
+    assume_causal: bool,
+) -> Plan:
+    if method in ("auto", "topological"):
+        if (order := system.sweep_order(targets)) is not None:
+            return Plan("topological", "no cycle is possible, so one sweep is exact", order=order)
+        if method == "topological":
+            raise NotCausalError("one sweep is not enough, since the problem has a cycle")
+    causal = certificate.verdict in ("delta-causal", "causal")
+    delta = (certificate.delta_float or 0.0) if causal else 0.0
+    if method == "auto":
+        return _fastest(system, certificate, causal, delta, assume_causal)
+    if method == "dial" and delta > 0:
+        return Plan(method, f"it was asked for, and δ = {delta:.6g} is proven", delta)
+    if method == "dijkstra" and causal:
+        return Plan(method, "it was asked for, and every mode is proven causal")
+    if method not in ("dial", "dijkstra"):
+        return Plan(method, "it was asked for, and needs no proof")
+    if assume_causal:
+        width = system.least_cost() if method == "dial" else None
+        return Plan(method, "it was asked for, and causality was assumed", width, assumed=True)
+    lack = "no δ above 0 is proven" if causal else f"the verdict is {certificate.verdict}"
+    raise NotCausalError(
+        f"{method!r} is not proven right here, since {lack} ({certificate.reason}). "
+        "Use method='auto', or assume_causal=True to run it and test the result"
+    )
+
+
+def _fastest(
+    system: System, certificate: "ProblemCertificate", causal: bool, delta: float, assume: bool
+) -> Plan:
+    if not causal and assume:
+        return Plan("dijkstra", "causality was assumed", assumed=True)
+    if not causal:
+        return Plan("label-correcting", f"causality is not proven ({certificate.reason})")
+    if delta == 0:
+        return Plan("dijkstra", "every mode is proven causal, but with no δ above 0")
+    proven = f"every mode is proven δ-causal with δ = {delta:.6g}"
+    if system.largest_cost > _MOST_BUCKETS * delta:
+        buckets = system.largest_cost / delta
+        return Plan("dijkstra", f"{proven}, but one step could span {buckets:.2g} buckets")
+    return Plan("dial", proven, delta)

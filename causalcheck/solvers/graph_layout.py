@@ -1,0 +1,141 @@
+"""A graph's table as flat arrays for the kernels. It is built once, and shared by every solve.
+
+Edges are kept apart, sorted by head for relaxing and by tail for updating. A mode or a control is
+a record of int32, so that one cache miss fetches it: its node, its program (CONTROL for a control),
+its number of successors, the place of its numbers, and its successors. A mode's numbers are its
+parameters; a control's are its cost and its probabilities.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from causalcheck.problems.arrays import Floats, Integers, Nodes, require_room
+from causalcheck.problems.rows import Rows, Table
+from causalcheck.proofs.groups import ModeGroup, ProblemProof
+from causalcheck.solvers.jit import entry
+from causalcheck.solvers.machine import raw
+from causalcheck.solvers.minimisers.compiler import compile_cost
+
+NODE, PROGRAM, WIDTH, NUMBERS, SUCCESSORS = range(5)
+CONTROL = -1
+
+
+class Index(NamedTuple):
+    """Node i has the arcs and the records from its entry in the `starts` to that of node i + 1."""
+
+    arc_starts: Nodes
+    ends: Nodes
+    costs: Floats
+    record_starts: Nodes
+    records: Nodes
+
+
+class Layout:
+    def __init__(self, table: Table, proof: ProblemProof) -> None:
+        self.table = table
+        self.blocks: list[Rows] = [*table.modes, *table.controls]
+        self.room, self.stride = 1, 1 << 18
+        self._costs = [table.edges.costs, *(rows.costs for rows in table.controls)]
+        programs, numbers = [np.empty(0, np.int64)], [np.empty(0)]
+        records, self.places = [np.empty(0, np.int32)], [np.empty(0, np.int32)]
+
+        def add(rows: Rows, program: int, own: Floats) -> None:
+            count, width = rows.successors.shape
+            used, filled = sum(map(len, numbers)), sum(map(len, records))
+            require_room(used + own.size, 8, "parameters and probabilities")
+            block = np.empty((count, SUCCESSORS + width), np.int32)
+            block[:, NODE], block[:, PROGRAM], block[:, WIDTH] = rows.nodes, program, width
+            block[:, NUMBERS] = np.arange(used, used + own.size, own.shape[1])
+            block[:, SUCCESSORS:] = rows.successors
+            self.places.append(np.arange(filled, filled + block.size, block.shape[1], np.int32))
+            records.append(block.ravel())
+            numbers.append(own.ravel())
+
+        for modes, outcome in zip(table.modes, proof.outcomes, strict=False):
+            group = ModeGroup("modes", modes.cost, modes.params, len(modes.nodes), "row {}".format)
+            compiled = compile_cost(group, concave=outcome.concave)
+            add(modes, sum(map(len, programs)), compiled.parameters)
+            programs.append(compiled.words)
+            self.room, self.stride = (
+                max(self.room, compiled.room),
+                min(self.stride, compiled.stride),
+            )
+            self._costs.append(np.array(compiled.vertex_costs))
+        for controls in table.controls:
+            add(controls, CONTROL, np.column_stack([controls.costs, controls.probabilities]))
+        self.places.pop(0)
+        self.records: Nodes = np.concatenate(records)
+        self.numbers: Floats = np.concatenate(numbers)
+        self.programs: Integers = np.concatenate(programs)
+        self.largest_cost = max(float(costs.max(initial=0.0)) for costs in self._costs)
+
+    def least_cost(self) -> float:
+        largest = self.largest_cost or 1.0
+        return min(float(costs.min(where=costs > 0, initial=largest)) for costs in self._costs)
+
+    @cached_property
+    def backward(self) -> Index:
+        """For each node, the edges and records that lead to it."""
+        edges = self.table.edges
+        uses = [rows.successors.ravel() for rows in self.blocks]
+        places = [
+            np.repeat(places, rows.successors.shape[1])
+            for rows, places in zip(self.blocks, self.places, strict=True)
+        ]
+        return self._index(edges.successors.ravel(), edges.nodes, uses, places)
+
+    @cached_property
+    def forward(self) -> Index:
+        """For each node, its own edges and records."""
+        edges, nodes = self.table.edges, [rows.nodes for rows in self.blocks]
+        return self._index(edges.nodes, edges.successors.ravel(), nodes, self.places)
+
+    def _index(self, near: Nodes, far: Nodes, keys: list[Nodes], places: list[Nodes]) -> Index:
+        size = self.table.size
+        starts, ends, costs = _starts(near, size), np.empty_like(far), np.empty(len(far))
+        _sort_arcs(near, far, self.table.edges.costs, starts[1:], ends, costs)
+        none = [np.empty(0, np.int32)]
+        records = grouped(np.concatenate(keys + none), np.concatenate(places + none), size)
+        return Index(starts, ends, costs, *records)
+
+
+def grouped(keys: Nodes, items: Nodes, size: int) -> tuple[Nodes, Nodes]:
+    """The items in order of their keys, after the place at which each key starts."""
+    starts, ordered = _starts(keys, size), np.empty_like(items)
+    _sort_items(keys, items, starts[1:], ordered)
+    return starts, ordered
+
+
+def _starts(keys: Nodes, size: int) -> Nodes:
+    """Entry k + 1 is where key k starts; filling that key moves it on to where key k + 1 starts."""
+    starts = np.zeros(size + 2, np.int32)
+    if len(keys):
+        _count(keys, starts)
+    return starts
+
+
+@entry
+def _count(keys: Nodes, starts: Nodes) -> None:
+    for key in keys:
+        raw(starts)[key + 2] += 1
+    for k in range(1, len(starts)):
+        raw(starts)[k] += raw(starts)[k - 1]
+
+
+@entry
+def _sort_arcs(
+    near: Nodes, far: Nodes, costs: Floats, cursors: Nodes, ends: Nodes, ordered: Floats
+) -> None:
+    for k in range(len(near)):
+        place = raw(cursors)[near[k]]
+        raw(ordered)[place], raw(ends)[place] = costs[k], far[k]
+        raw(cursors)[near[k]] = place + 1
+
+
+@entry
+def _sort_items(keys: Nodes, items: Nodes, cursors: Nodes, ordered: Nodes) -> None:
+    for k in range(len(keys)):
+        raw(ordered)[raw(cursors)[keys[k]]] = items[k]
+        raw(cursors)[keys[k]] += 1

@@ -1,0 +1,85 @@
+"""Value iteration and the label-correcting method, which need no causality.
+
+Both come down on the values U from above. Any W ≥ U stays so under the operator T, and falls to U
+even where cycles cost nothing. Nodes that reach a target only through chance cycles would stay at
+inf, so they are first lifted until W > T W, which makes W an upper bound.
+
+A small step does not mean a small error, so the error is bounded from below as well: if T L ≥ L
+then L ≤ U. For L = (1 − ε)W the slack T L − L is concave in ε. It is at least −r at ε = 0, r being
+the residual, and one sweep measures it at a larger ε; the chord between the two gives an ε at which
+it is not negative. Then (1 − ε)W ≤ U ≤ W.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from causalcheck.problems.arrays import Nodes
+from causalcheck.solvers.best_first import best_first
+from causalcheck.solvers.minimisers.program import ACCURACY
+from causalcheck.solvers.run import Run
+from causalcheck.solvers.sweeps import Sweeper, apply_operator, reaching_order
+
+_ROUNDING = 2.0**-51  # of one update, relative to the value
+_PROBE = 2.0**-10
+_RAMP = 16
+
+
+class Convergence(NamedTuple):
+    sweeps: int
+    relative_error: float | None
+
+
+def iterate(run: Run, method: str, tolerance: float, max_sweeps: int | None) -> Convergence:
+    """Run "value-iteration" or "label-correcting"."""
+    threshold = max(tolerance / 4096, _ROUNDING)
+    correcting = method == "label-correcting"
+    if correcting:
+        order = run.free_nodes()
+        best_first(run, threshold)
+    else:
+        order = reaching_order(run)
+    limit = max_sweeps or max(10_000, 50_000_000 // max(1, len(order)))
+    sweeper = Sweeper(run, method, limit, skip_quiet=correcting)
+    _lift_stranded(run, sweeper)
+    while True:
+        sweeper.lower(order, threshold)
+        error = _relative_error(run, order, threshold + _ROUNDING)
+        if threshold == _ROUNDING or (error is not None and error <= tolerance):
+            return Convergence(sweeper.sweeps, error)
+        threshold = max(threshold * tolerance / error / 4 if error else 0.0, _ROUNDING)
+
+
+def _lift_stranded(run: Run, sweeper: Sweeper) -> None:
+    values = run.labels.values
+    nodes, steps = run.system.stranded(values, run.labels.targets)
+    if len(nodes):
+        highest = float(values[np.isfinite(values)].max())
+        surcharge = max(run.system.largest_cost, highest / 1024) or 1.0
+        # Any start will do, but a steep ramp is often an upper bound already.
+        values[nodes] = highest + _RAMP * surcharge * steps
+        sweeper.lift(nodes, surcharge)
+
+
+def _relative_error(run: Run, order: Nodes, relative_residual: float) -> float | None:
+    """The ε of this module's heading, or None if some step is too cheap to give one."""
+    values = run.labels.values
+    order = order[(values[order] > 0) & np.isfinite(values[order])]
+    lowered, image = values * (1 - _PROBE), np.empty_like(values)
+    apply_operator(run, order, lowered, image, "bounding the error")
+    slack = (image[order] - lowered[order]) / values[order] - _ROUNDING
+    least = float(slack.min(initial=_PROBE))
+    if least <= 0:
+        return None
+    return _PROBE * relative_residual / (least + relative_residual) + ACCURACY
+
+
+def residual(run: Run) -> float:
+    """The largest change that one value iteration makes, or inf if a value is wrongly inf."""
+    values, nodes = run.labels.values, run.free_nodes()
+    if len(run.system.stranded(values, run.labels.targets)[0]):
+        return np.inf
+    image = values.copy()
+    apply_operator(run, nodes, values, image, "testing the values")
+    differ = image != values
+    return float(np.abs(image[differ] - values[differ]).max(initial=0.0))

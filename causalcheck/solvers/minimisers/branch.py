@@ -1,0 +1,158 @@
+"""The global minimum of any cost, by branch and bound over boxes.
+
+A box is set aside only for a reason that holds at all of its points, so no dip is too narrow: a
+bound on F over it reaches the best value found, or its slopes or curvatures rule out a minimiser.
+The sharpest bound is the minimum of a convex function below F (the αBB method of Adjiman, Dallwig,
+Floudas and Neumaier). On a box where F is convex that is F itself, so each local minimum is settled
+by one convex solve.
+
+The problem is NP-hard in the number of successors. A search that outgrows its budget fails: it
+never returns a value that it has not closed.
+"""
+
+import math
+
+import numpy as np
+
+from causalcheck.solvers.jit import inline, routine
+from causalcheck.solvers.machine import Pointer, call, local_floats, local_integers, shift
+from causalcheck.solvers.minimisers import boxes
+from causalcheck.solvers.minimisers.boxes import Ranges
+from causalcheck.solvers.minimisers.convex import convex_bound
+from causalcheck.solvers.minimisers.program import FROZEN, HEADER, MOST, SIZE
+from causalcheck.solvers.minimisers.search import (
+    BEST,
+    ROOM,
+    TOLERANCE,
+    Search,
+    begin,
+    find_free,
+    finish,
+    free_count,
+    goal,
+    tolerance,
+)
+from causalcheck.solvers.minimisers.tape import FROZEN_COUNT, INSTRUCTION_COUNT, INSTRUCTIONS
+
+MOST_BOXES = 500_000
+_DEPTH = 2048
+_CUT = 0.4871234567  # off the middle, where kinks and ties tend to lie
+_ASPECT = 3
+_THIN = 2.0**-46  # a side no longer than this share of its end is not cut
+
+
+def room_needed(successors: int, registers: int) -> int:
+    return ROOM + 2 * registers + (_DEPTH + 2) * 2 * successors
+
+
+def minimise_globally(
+    program: Pointer,
+    parameters: Pointer,
+    w: Pointer,
+    xi: Pointer,
+    work: Pointer,
+    best: float,
+    cutoff: float,
+) -> float:
+    n, tape = program[SIZE], shift(program, HEADER)
+    search = begin(program, parameters, w, xi, best, cutoff, work, local_integers(MOST))
+    registers = n + tape[FROZEN_COUNT] + tape[INSTRUCTION_COUNT]
+    low, high, stack = shift(work, ROOM), shift(work, ROOM + registers), ROOM + 2 * registers
+    results = shift(tape, INSTRUCTIONS + 4 * tape[INSTRUCTION_COUNT])
+    ranges = Ranges(tape, results, low, high, local_floats(MOST), local_floats(MOST))
+    call(program[FROZEN], (xi, parameters, shift(low, n)))
+    for k in range(n, n + tape[FROZEN_COUNT]):
+        high[k] = low[k]
+
+    _copy_box(search.lower, shift(work, stack), n)
+    depth = 1
+    for count in range(MOST_BOXES):
+        if depth == 0:
+            return finish(search)
+        if depth > _DEPTH or np.isnan(search.status[BEST]):
+            break
+        if count == MOST_BOXES // 50:
+            search.status[TOLERANCE] *= 16  # a flat valley takes many boxes for each digit
+        depth -= 1
+        top = shift(work, stack + 2 * n * depth)
+        _copy_box(top, search.lower, n)
+        depth += _divide(search, ranges, top)
+    return np.nan
+
+
+@inline
+def _copy_box(source: Pointer, destination: Pointer, n: int) -> None:
+    """A box is its n lower bounds followed by its n upper bounds."""
+    for k in range(2 * n):
+        destination[k] = source[k]
+
+
+@routine
+def _divide(search: Search, ranges: Ranges, parts: Pointer) -> int:
+    """Write the parts of the box that may hold a better point, the likeliest last; count them."""
+    n = search.program[SIZE]
+    for j in range(n):
+        if search.lower[j] > search.upper[j]:  # held at 0, which it cannot be in this box
+            return 0
+    if not boxes.tighten(search) or find_free(search) < 2:  # the vertices have been tried
+        return 0
+    boxes.enclose(search, ranges)
+    bound = boxes.first_order_bound(search, ranges)
+    if bound >= goal(search):
+        return 0
+    if boxes.drop_steep(search, ranges):
+        _copy_box(search.lower, parts, n)
+        return 1
+
+    kinks, (i, j) = boxes.kinds_of_kink(search, ranges), (-1, -1)
+    if kinks == boxes.NO_KINK:
+        i, j = boxes.concave_pair(search, ranges)
+    shortfall = np.inf
+    if i >= 0 and max(search.lower[i], search.lower[j]) > 0:
+        _copy_box(search.lower, parts, n)
+        parts[n + (j if search.lower[i] > 0 else i)] = 0.0
+        return 1
+    if kinks != boxes.OTHER_KINKS and (i < 0 or free_count(search) > 2):
+        shortfall = boxes.convexify(search, ranges)
+    if shortfall < 4 * (search.status[BEST] - bound):
+        bound = convex_bound(search, kinks == boxes.NO_KINK)
+        if bound >= goal(search) or (shortfall <= tolerance(search) and not np.isnan(bound)):
+            return 0
+
+    second = shift(parts, 2 * n)
+    _copy_box(search.lower, parts, n)
+    _copy_box(search.lower, second, n)
+    if i >= 0 and (free_count(search) <= 4 or boxes.coupled(search, ranges, i)):
+        i, j = (i, j) if search.x[i] > search.x[j] else (j, i)
+        parts[n + i], second[n + j] = 0.0, 0.0
+        return 2
+    j = _side_to_cut(search, ranges, tolerance(search) < shortfall < np.inf)
+    if j < 0:
+        return 0
+    cut = search.lower[j] + _CUT * (search.upper[j] - search.lower[j])
+    below, above = (second, parts) if search.x[j] < cut else (parts, second)
+    below[n + j], above[j] = cut, cut
+    return 2
+
+
+@routine
+def _side_to_cut(search: Search, ranges: Ranges, by_curvature: bool) -> int:
+    """The side that loses the bound the most, or -1 if the box is a point but for rounding."""
+    side, worst, coupled_side, coupled_worst, own = -1, -1.0, -1, -1.0, 0.0
+    for k in range(free_count(search)):
+        j = search.free[k]
+        width = search.upper[j] - search.lower[j]
+        if width <= max(_THIN * search.upper[j], 1e-300):
+            continue
+        by_slope = width * (ranges.high_slope[j] - ranges.low_slope[j])
+        if not by_slope < np.inf:  # as for a root on a face
+            by_slope = search.status[BEST] * math.sqrt(width)
+        inside = abs((search.x[j] - search.lower[j]) * (search.upper[j] - search.x[j]))
+        loss = search.alpha[j] * (inside + width * width / 64) if by_curvature else by_slope
+        if loss > worst:
+            side, worst, own = j, loss, by_slope
+        if by_slope > coupled_worst and boxes.coupled(search, ranges, j):
+            coupled_side, coupled_worst = j, by_slope
+    # The range of a mixed derivative may owe most to a side that loses nothing itself.
+    lopsided = side >= 0 and coupled_worst > _ASPECT * own and boxes.coupled(search, ranges, side)
+    return coupled_side if lopsided else side

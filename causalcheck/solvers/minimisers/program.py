@@ -1,0 +1,80 @@
+"""A compiled cost, and the one call that minimises it.
+
+A program is a run of int64: a header, then whatever tables its minimiser
+needs. The header holds the addresses of machine code, so the loops and the minimisers are compiled
+once, whatever the cost. A cost that is the least of several is a chain of programs.
+"""
+
+import numpy as np
+from numba import types
+
+from causalcheck.checker.statement import MAX_SUCCESSORS
+from causalcheck.solvers.jit import inline
+from causalcheck.solvers.machine import Pointer, call, shift
+
+# The relative accuracy of a minimum, measured from the least value among the successors.
+ACCURACY = 2.0**-44
+
+MOST = MAX_SUCCESSORS
+MOST_SQUARED = MOST * MOST
+
+SIZE = 0  # the number of successors
+VALUE = 1  # address: C
+MINIMISER = 2  # address, or 0 if the minimum is at a vertex
+JET = 3  # address: C, and out = the gradient, then the Hessian's lower triangle by rows
+FROZEN = 4  # address: out = whatever the minimiser needs that does not depend on ξ
+CONVEX = 5  # address: the convex methods
+SMOOTH = 6  # whether the cost has no kink
+NEXT = 7  # the distance to the next program of the chain, or 0
+HEADER = 8
+
+_FLOATS = types.CPointer(types.float64)
+
+# minimiser(program, parameters, w, xi, work, best, cutoff) -> best. The least w is 0, at least two
+# are finite, and `best` is the value at `xi`, no more than at any vertex. It improves both.
+SIGNATURE = types.float64(
+    types.CPointer(types.int64), _FLOATS, _FLOATS, _FLOATS, _FLOATS, types.float64, types.float64
+)
+
+
+@inline
+def minimise(
+    program: Pointer, parameters: Pointer, w: Pointer, xi: Pointer, work: Pointer, cutoff: float
+) -> float:
+    """The minimum of C(ξ) + ξ·w over the successors with finite w, or NaN if it cannot be found.
+
+    Writes the minimiser to `xi` and spoils `w`. If the minimum is not below `cutoff`, the result is
+    only an upper bound. `work` has the room that `compile_cost` asks for.
+    """
+    n, base = program[SIZE], np.inf
+    for j in range(n):
+        base, xi[j] = min(base, w[j]), 0.0
+    if base >= cutoff:
+        return np.inf
+    best, vertex, count = np.inf, 0, 0
+    for j in range(n):
+        if w[j] < np.inf:
+            w[j] -= base
+            xi[j] = 1.0
+            cost = call(program[VALUE], (xi, parameters, work))
+            xi[j] = 0.0
+            if not 0 < cost < np.inf:
+                return np.nan
+            count += 1
+            if cost + w[j] < best:
+                best, vertex = cost + w[j], j
+    xi[vertex] = 1.0
+    while count > 1:
+        if program[MINIMISER]:
+            best = call(program[MINIMISER], (program, parameters, w, xi, work, best, cutoff - base))
+        if not program[NEXT] or np.isnan(best):
+            break
+        program = shift(program, program[NEXT])
+    return base + best
+
+
+@inline
+def triangle(row: int, column: int) -> int:
+    """The place of an entry of a symmetric matrix in its lower triangle."""
+    high, low = max(row, column), min(row, column)
+    return (high * (high + 1) >> 1) + low

@@ -1,0 +1,102 @@
+"""What the way a cost is written says about how to minimise it."""
+
+from itertools import product
+from typing import NamedTuple
+
+from causalcheck.checker.calculus import branches, derivative, substitute
+from causalcheck.checker.expression import (
+    HALF,
+    ONE,
+    ZERO,
+    Expr,
+    add,
+    coefficient_and_rest,
+    walk,
+)
+
+_MOST_ALTERNATIVES = 32
+
+
+def for_floats(cost: Expr, variables: tuple[Expr, ...]) -> Expr:
+    """The same cost on the simplex, written so that rounding does it the least harm."""
+    undefined = ZERO**-1  # ends a Piecewise with no default, and the prover has shown it unused
+    while dead := [n for n in walk(cost) if n.op == "piece" and undefined in n.args[1:]]:
+        cost = substitute(cost, {dead[0]: dead[0].args[1 + (dead[0].args[1] is undefined)]})
+    p, rest = variables[0], variables[-1]
+    if len(variables) == 2 and rest not in cost.symbols:
+        # 1 − p has lost its digits near p = 1, where a root of it is steepest.
+        for node in walk(cost):
+            affine = node.op == "add" and _degree(node, variables) == 1
+            if affine and node is not cost and substitute(node, {p: ONE}) is ZERO:
+                cost = substitute(cost, {node: -derivative(node, p) * rest})
+    return cost
+
+
+def alternatives(cost: Expr, variables: tuple[Expr, ...]) -> list[Expr]:
+    """Costs whose least is the cost: each concave kink that enters linearly is taken both ways."""
+
+    def least_of(expr: Expr) -> list[Expr]:
+        scale, rest = coefficient_and_rest(expr)
+        if expr.symbols.isdisjoint(variables):
+            return [expr]
+        if rest.op == "min" if scale > 0 else rest.op in ("max", "abs"):
+            found = [one for side in branches(rest)[1:] for one in least_of(side * scale)]
+        elif rest.op == "add":
+            found = [ZERO]
+            for term in rest.args:
+                found = [a + b for a, b in product(found, least_of(term * scale))]
+                if len(found) > _MOST_ALTERNATIVES:
+                    break
+        else:
+            return [expr]
+        return found if 1 < len(found) <= _MOST_ALTERNATIVES else [expr]
+
+    return least_of(cost)
+
+
+class Norm(NamedTuple):
+    """scale √(ξᵀGξ) + linear·ξ, with G as its lower triangle by rows."""
+
+    scale: Expr
+    linear: tuple[Expr, ...]
+    gram: tuple[Expr, ...]
+
+
+def as_norm(cost: Expr, variables: tuple[Expr, ...]) -> Norm | None:
+    """The cost on the simplex as a root of a quadratic plus a linear term, if it is written so."""
+    roots = [n for n in walk(cost) if n.op == "root" and not n.symbols.isdisjoint(variables)]
+    if len(roots) != 1 or roots[0].value != HALF:
+        return None
+    (root,), (quadratic,) = roots, roots[0].args
+    if _degree(quadratic, variables) != 2 or _degree(cost, (*variables, root)) != 1:
+        return None
+    rest = substitute(cost, {root: ZERO})
+    origin = dict.fromkeys(variables, ZERO)
+    scale = substitute(substitute(cost, {root: ONE}), origin) - substitute(rest, origin)
+    vertices = [origin | {x: ONE} for x in variables]
+    # With Q = c + g·ξ + ξᵀHξ / 2 and Σξ = 1, G_ij = c + (g_i + g_j + H_ij) / 2.
+    constant = substitute(quadratic, origin)
+    slopes = [derivative(quadratic, x) for x in variables]
+    g = [substitute(slope, origin) for slope in slopes]
+    gram = [
+        constant + add(g[i], g[j], derivative(slopes[i], variables[j])) / 2
+        for i in range(len(variables))
+        for j in range(i + 1)
+    ]
+    gram = [substitute(entry, origin) for entry in gram]
+    return Norm(scale, tuple(substitute(rest, vertex) for vertex in vertices), tuple(gram))
+
+
+def _degree(expr: Expr, variables: tuple[Expr, ...]) -> float:
+    """As a polynomial in these nodes, or inf if it is not written as one."""
+    degrees: dict[Expr, float] = {}
+    for node in walk(expr):
+        inner = [degrees[arg] for arg in node.args]
+        if node in variables or not any(inner):
+            degrees[node] = int(node in variables)
+        elif node.op in ("add", "mul"):
+            degrees[node] = max(inner) if node.op == "add" else sum(inner)
+        else:
+            positive = node.op == "pow" and node.value > 0
+            degrees[node] = inner[0] * node.value if positive else float("inf")
+    return degrees[expr]

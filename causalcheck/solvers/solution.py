@@ -1,0 +1,75 @@
+"""The result of a solve."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from causalcheck.problems.arrays import Floats, Nodes, positive_integer
+from causalcheck.solvers.iteration import residual
+from causalcheck.solvers.policy import Policy, simulate
+from causalcheck.solvers.run import Run
+from causalcheck.solvers.system import System
+
+if TYPE_CHECKING:
+    from causalcheck.proofs.groups import ProblemCertificate
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """The least expected cost from each node to the targets, and how it was found.
+
+    `values` is inf where no target can be reached with probability 1. `reason` says why `method`
+    was used, and `delta` is the width of Dial's buckets, or None for other methods.
+
+    No value is wrong by more than `error_bound`. It is 0 for the methods that are exact but for
+    rounding, and None if no bound could be had.
+
+    >>> import causalcheck as cc
+    >>> graph = cc.Graph(3)
+    >>> graph.add_edges([0, 0, 1, 1], [1, 2, 2, 0], [1, 5, 2, 1])
+    >>> solution = cc.solve(graph, [2])
+    >>> solution.values, solution.method, solution.path(0), solution.residual()
+    (array([3., 2., 0.]), 'dial', [0, 1, 2], 0.0)
+    """
+
+    values: Floats
+    method: str
+    reason: str
+    delta: float | None
+    error_bound: float | None
+    certificate: "ProblemCertificate"
+    # In the loops' numbering. `values` is a view of `_values`.
+    _system: System
+    _values: Floats
+    _targets: Nodes
+
+    @cached_property
+    def policy(self) -> Policy:
+        """An optimal control at each node, computed when it is first asked for."""
+        return self._system.policy(self._values, self._targets)
+
+    def residual(self) -> float:
+        """The most that one value iteration changes a value: 0 but for rounding if all are right.
+
+        It is inf if a node has the value inf although it reaches a target with probability 1.
+        """
+        return residual(Run(self._system, self._values, self._targets))
+
+    def path(self, start: Any) -> Any:
+        """The nodes from `start` to a target; the likeliest such path if the policy is random."""
+        return self._system.path(self._values, lambda: self.policy, start)
+
+    def simulate(
+        self, start: Any, *, runs: int = 1000, seed: Any = 0, max_steps: int = 1_000_000
+    ) -> Floats:
+        """The total cost of each of `runs` random runs of the policy, whose mean nears U."""
+        runs, max_steps = positive_integer(runs, "runs"), positive_integer(max_steps, "max_steps")
+        return simulate(self.policy, start, runs, seed, max_steps)
+
+    def __repr__(self) -> str:
+        reached = np.count_nonzero(np.isfinite(self.values))
+        return (
+            f"<Solution by {self.method}: {reached:,} of {self.values.size:,} nodes reach a target>"
+        )
