@@ -13,8 +13,11 @@ from causalcheck.errors import (
 
 if TYPE_CHECKING:
     from causalcheck.costs.cost import Cost
+    from causalcheck.files.problem_file import read_problem
+    from causalcheck.files.results import write_solution
     from causalcheck.problems.graph import Graph
     from causalcheck.problems.grid import Grid
+    from causalcheck.solvers.many import solve_many
     from causalcheck.solvers.policy import Policy
     from causalcheck.solvers.solution import Solution
     from causalcheck.solvers.solve import solve
@@ -26,7 +29,10 @@ _HOMES = {
     "Grid": "problems.grid",
     "Policy": "solvers.policy",
     "Solution": "solvers.solution",
+    "read_problem": "files.problem_file",
     "solve": "solvers.solve",
+    "solve_many": "solvers.many",
+    "write_solution": "files.results",
 }
 
 __version__ = "0.1.0"
@@ -41,7 +47,10 @@ __all__ = [
     "Policy",
     "Solution",
     "VerificationError",
+    "read_problem",
     "solve",
+    "solve_many",
+    "write_solution",
 ]
 
 

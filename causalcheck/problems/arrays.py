@@ -20,6 +20,21 @@ _Array = TypeVar("_Array", bound=NDArray[Any])
 MAX_INDEX = 2**31 - 1024
 
 
+class RowError(InputError):
+    """A fault in one row of an input. The reader of a file turns the row into a line."""
+
+    fault: str
+    row: int
+
+
+def row_error(fault: str, row: int | None) -> InputError:
+    if row is None:
+        return InputError(fault)
+    error = RowError(f"{fault} (row {row})")
+    error.fault, error.row = fault, int(row)
+    return error
+
+
 def as_array(given: Any, what: str) -> NDArray[Any]:
     """The input as an array, with no copy where none is needed."""
     if isinstance(given, np.ma.MaskedArray) and np.ma.getmask(given).any():
@@ -40,7 +55,7 @@ def real_array(given: Any, what: str) -> NDArray[Any]:
             return array.astype(np.float64)
         except (ValueError, TypeError, OverflowError):
             pass
-    found = f", not {array.flat[0]!r}" if array.size == 1 else ""
+    found = f", not {array.item(0)!r}" if array.size == 1 else ""
     raise InputError(f"{what} must be real numbers{found}")
 
 
@@ -52,11 +67,22 @@ def floats(given: Any, what: str) -> Floats:
 def integer_array(given: Any, what: str) -> NDArray[Any]:
     """The input as an array of whole numbers, of any size and type."""
     array = as_array(given, what)
-    whole = array.dtype.kind == "f" and bool((array == np.floor(array)).all())
-    huge = array.dtype.kind == "O" and all(isinstance(x, Integral) for x in array.flat)
-    if not (array.dtype.kind in "iu" or whole or huge or array.size == 0):
-        raise InputError(f"{what} must be whole numbers, not {array.dtype} like {array.flat[0]!r}")
+    if array.dtype.kind in "iu" or not array.size:
+        return array
+    if array.dtype.kind == "f":
+        bad = first(array != np.floor(array))
+    elif array.dtype.kind == "O":
+        bad = next((k for k, x in enumerate(array.flat) if not isinstance(x, Integral)), None)
+    else:
+        bad = 0
+    if bad is not None:
+        raise row_error(f"{what} must be whole, not {array.item(bad)!r}", row_of(array, bad))
     return array
+
+
+def row_of(array: NDArray[Any], entry: int) -> int | None:
+    """The row of the entry with a flat index."""
+    return int(np.unravel_index(entry, array.shape)[0]) if array.ndim else None
 
 
 def positive_integer(given: Any, what: str) -> int:
@@ -65,7 +91,7 @@ def positive_integer(given: Any, what: str) -> int:
     return int(given)
 
 
-def first(flags: Flags) -> int | None:
+def first(flags: Flags | np.bool_) -> int | None:
     """The flat index of the first true entry."""
     return int(flags.argmax()) if flags.any() else None
 
@@ -74,7 +100,8 @@ def require_costs(costs: Floats, name: Callable[[int], str]) -> None:
     """Refuse a negative or NaN cost. `name` describes the entry with a flat index."""
     if not costs.min(initial=0.0) >= 0:
         bad = int((~(costs >= 0)).argmax())
-        raise InputError(f"{name(bad)} is {costs.flat[bad]}, but a cost must be 0 or more")
+        fault = f"{name(bad)} is {costs.flat[bad]}, but a cost must be 0 or more"
+        raise row_error(fault, row_of(costs, bad))
 
 
 def require_room(count: int, bytes_each: int, what: str) -> None:

@@ -7,7 +7,7 @@ pays its cost, and moves on. The value is the least expected total cost of reach
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from functools import lru_cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,8 @@ from causalcheck.problems.arrays import (
     real_array,
     require_costs,
     require_room,
+    row_error,
+    row_of,
 )
 from causalcheck.problems.graph_groups import graph_groups
 from causalcheck.problems.names import Names
@@ -125,7 +127,8 @@ class Graph(Problem):
         for name, values in given.items():
             if len(starts) and (bad := first(~np.isfinite(values))) is not None:
                 where = self._name(starts[bad])
-                raise InputError(f"parameter {name!r} is {values.flat[bad]} at {where}")
+                fault = f"parameter {name!r} is {values.flat[bad]} at {where}"
+                raise row_error(fault, row_of(values, bad))
         self._add(Modes(starts, ends, cost, given))
 
     def add_controls(self, nodes: Any, successors: Any, probabilities: Any, costs: Any) -> None:
@@ -172,15 +175,17 @@ class Graph(Problem):
     def _distributions(self, nodes: Nodes, chances: Floats, precision: float) -> Floats:
         sums, width = chances.sum(axis=1), chances.shape[1]
         if (bad := first(~(chances >= 0).all(axis=1))) is not None:
-            raise InputError(
-                f"the probabilities of a control at {self._name(nodes[bad])} (row {bad}) include "
-                f"{chances[bad].min()}, but each must be 0 or more"
+            raise row_error(
+                f"the probabilities of a control at {self._name(nodes[bad])} include "
+                f"{chances[bad].min()}, but each must be 0 or more",
+                bad,
             )
         error = np.abs(sums - 1)
         if (bad := first(error > max(_SUM_TOLERANCE, width * precision))) is not None:
-            raise InputError(
-                f"the probabilities of a control at {self._name(nodes[bad])} (row {bad}) "
-                f"sum to {sums[bad]}, not 1"
+            raise row_error(
+                f"the probabilities of a control at {self._name(nodes[bad])} "
+                f"sum to {sums[bad]}, not 1",
+                bad,
             )
         # Rows that are right but for rounding keep their digits, which the proof reads exactly.
         scaled: Floats = chances / np.where(error > width * 2.0**-52, sums, 1.0)[:, None]
@@ -188,12 +193,12 @@ class Graph(Problem):
 
     def _require_costs(self, nodes: Nodes, costs: Floats, what: str) -> None:
         def name(entry: int) -> str:
-            row = int(np.unravel_index(entry, costs.shape)[0])
-            return f"the cost of {what} from {self._name(nodes[row])} (row {row})"
+            return f"the cost of {what} from {self._name(nodes[row_of(costs, entry)])}"
 
         require_costs(costs, name)
         if costs.max(initial=0.0) == np.inf:
-            raise InputError(f"{name(int(costs.argmax()))} is inf: leave that row out")
+            bad = int(costs.argmax())
+            raise row_error(f"{name(bad)} is inf: leave that row out", row_of(costs, bad))
 
     def _add(self, rows: Rows) -> None:
         if len(rows.nodes):
@@ -208,7 +213,7 @@ class Graph(Problem):
         return self._snapshot
 
     def _groups(self) -> list[ModeGroup | FixedGroup]:
-        return graph_groups(self._table(), self._name)
+        return graph_groups(self._table(), self._names)
 
     def _locate(self, nodes: Any, what: str) -> Nodes:
         return self._names.locate(nodes, what)
@@ -216,9 +221,9 @@ class Graph(Problem):
     def _label(self, node: int) -> Any:
         return self.nodes[node]
 
-    def __copy__(self) -> "Graph":
-        twin = object.__new__(type(self))
-        twin.__dict__.update(self.__dict__, _batches=list(self._batches))
+    def __copy__(self) -> Self:
+        twin = super().__copy__()
+        twin._batches = list(self._batches)
         return twin
 
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
 from causalcheck.problems.arrays import decimal
 from causalcheck.problems.control_margins import control_margins
+from causalcheck.problems.names import Names
 from causalcheck.problems.rows import Edges, Rows, Table
 from causalcheck.proofs.groups import FixedGroup, ModeGroup
 
@@ -14,9 +16,9 @@ _CHORD_HOLDS = "each control meets the chord criterion against its node's other 
 _CHORD_FAILS = "a control is not shown to meet the chord criterion against its node's other choices"
 
 
-def graph_groups(table: Table, name: Callable[[int], str]) -> list[ModeGroup | FixedGroup]:
+def graph_groups(table: Table, names: Names) -> list[ModeGroup | FixedGroup]:
     def namer(rows: Rows) -> Callable[[int], str]:
-        return lambda row: f"{name(rows.nodes[row])}, mode {table.mode_numbers(rows)[row]}"
+        return partial(name_row, table, names, rows)
 
     groups: list[ModeGroup | FixedGroup] = []
     for modes in table.modes:
@@ -32,6 +34,10 @@ def graph_groups(table: Table, name: Callable[[int], str]) -> list[ModeGroup | F
         margin = _least_cost(edges)
         groups.append(FixedGroup("edges", len(edges.nodes), margin, reason, none, namer(edges)))
     return groups
+
+
+def name_row(table: Table, names: Names, rows: Rows, row: int) -> str:
+    return f"node {names.labels[rows.nodes[row]]!r}, mode {table.mode_numbers(rows)[row]}"
 
 
 def _least_cost(edges: Edges) -> Fraction:

@@ -1,15 +1,24 @@
-"""A graph's nodes: numbers from 0, or names."""
+"""A graph's nodes: a range of numbers, or names."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from numbers import Integral
+from difflib import get_close_matches
+from numbers import Integral, Number
 from typing import Any
 
 import numpy as np
 
 from causalcheck.errors import InputError
-from causalcheck.problems.arrays import Nodes, integer_array, positive_integer, require_room
+from causalcheck.problems.arrays import (
+    Nodes,
+    integer_array,
+    positive_integer,
+    require_room,
+    row_error,
+    row_of,
+)
 
 _BYTES_A_NODE = 32
+_MOST_NAMES_SEARCHED = 10_000
 
 
 class Names:
@@ -20,17 +29,20 @@ class Names:
         self.labels: Sequence[Any]
         if isinstance(nodes, str | bytes | set | frozenset):
             raise InputError(f"give the node names as a list, not as a {type(nodes).__name__}")
+        if isinstance(nodes, np.ndarray):
+            nodes = nodes.tolist()
         if not isinstance(nodes, Iterable):
             nodes = range(positive_integer(nodes, "the number of nodes"))
-        if isinstance(nodes, range) and (nodes.start, nodes.step) == (0, 1):
-            require_room(nodes.stop, _BYTES_A_NODE, "nodes")
+        if isinstance(nodes, range):
+            require_room((nodes.stop - nodes.start) // nodes.step, _BYTES_A_NODE, "nodes")
+        if isinstance(nodes, range) and nodes.step == 1 and 0 <= nodes.start < 2**31:
             self.labels = nodes
         else:
-            self.labels = tuple(nodes.tolist() if isinstance(nodes, np.ndarray) else nodes)
+            self.labels = tuple(nodes)
             self._index_labels()
         if not self.labels:
             raise InputError("a graph must have at least one node")
-        self._by_number = not any(isinstance(name, Integral | float) for name in self._numbers)
+        self._by_number = not any(isinstance(name, Number) for name in self._numbers)
 
     def _index_labels(self) -> None:
         for number, name in enumerate(self.labels):
@@ -39,27 +51,34 @@ class Names:
             except TypeError:
                 raise InputError(f"a node's name must be hashable, and {name!r} is not") from None
             if earlier != number:
-                raise InputError(f"nodes {earlier} and {number} have the same name, {name!r}")
+                raise row_error(
+                    f"nodes {earlier} and {number} have the same name, {name!r}", number
+                )
 
     def locate(self, nodes: Any, what: str) -> Nodes:
         """The numbers of one node, or of nested lists of nodes, in the same shape."""
         numeric = isinstance(nodes, np.ndarray) and nodes.dtype.kind in "iu"
         if self._numbers and not (numeric and self._by_number):
-            nodes = self._translate(nodes, what)
+            nodes = self._translate(nodes, what, None)
         numbers = integer_array(nodes, f"the number of {what}")
-        size = len(self.labels)
-        if numbers.size and not 0 <= numbers.min() <= numbers.max() < size:
-            bad = int(((numbers < 0) | (numbers >= size)).argmax())
-            row = f" in row {np.unravel_index(bad, numbers.shape)[0]}" if numbers.size > 1 else ""
-            raise InputError(
-                f"{what}{row} is node {numbers.flat[bad]}, which is outside the graph: "
-                f"its nodes are 0 to {size - 1}"
+        first = self.labels.start if isinstance(self.labels, range) else 0
+        last = first + len(self.labels) - 1
+        if numbers.size and not first <= numbers.min() <= numbers.max() <= last:
+            bad = int(np.argmax((numbers < first) | (numbers > last)))
+            raise row_error(
+                f"{what} is node {numbers.flat[bad]}, which is outside the graph: "
+                f"its nodes are {first} to {last}",
+                row_of(numbers, bad),
             )
-        return np.array(numbers, dtype=np.int32, order="C")
+        return np.array(numbers - first if first else numbers, dtype=np.int32, order="C")
 
-    def _translate(self, given: Any, what: str) -> Any:
+    def _translate(self, given: Any, what: str, row: int | None) -> Any:
         if isinstance(given, np.ndarray):
-            given = given.tolist()
+            try:
+                found = list(map(self._numbers.__getitem__, given.ravel().tolist()))
+                return np.array(found, np.int32).reshape(given.shape)
+            except (KeyError, TypeError):
+                given = given.tolist()
         try:
             return self._numbers[given]
         except (KeyError, TypeError):
@@ -70,5 +89,13 @@ class Names:
         slip = isinstance(given, tuple) and isinstance(self.labels[0], tuple)
         slip = slip and all(isinstance(part, Integral) for part in given)
         if slip or isinstance(given, str | bytes) or not isinstance(given, Iterable):
-            raise InputError(f"{what} is {given!r}, but the graph has no node of that name")
-        return [self._translate(part, what) for part in given]
+            unknown = f"{what} is {given!r}, but the graph has no node of that name"
+            raise row_error(unknown + self._advice(given), row)
+        return [
+            self._translate(part, what, k if row is None else row) for k, part in enumerate(given)
+        ]
+
+    def _advice(self, given: Any) -> str:
+        texts = {str(name): name for name in self.labels[:_MOST_NAMES_SEARCHED]}
+        near = get_close_matches(given, texts, n=1) if isinstance(given, str) else []
+        return f": did you mean {texts[near[0]]!r}?" if near else ""

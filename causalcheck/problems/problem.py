@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Nodes
@@ -36,7 +36,7 @@ class Problem(ABC):
         """One of these nodes that cannot be a target."""
         return None
 
-    def _name(self, node: int) -> str:
+    def _name(self, node: Any) -> str:
         return f"node {self._label(int(node))!r}"
 
     def _locate_one(self, node: Any, what: str) -> int:
@@ -47,7 +47,13 @@ class Problem(ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         # Compiled code has addresses that mean nothing in another process.
-        return {**self.__dict__, "_derived": {}}
+        kept = {key: self._derived[key] for key in ("proof", "timeout") if key in self._derived}
+        return {**self.__dict__, "_derived": kept}
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__)
+        return twin
 
 
 def prove_problem(problem: Problem, *, timeout: float | None = None) -> ProblemProof:

@@ -1,16 +1,13 @@
 """Which method to run: the fastest that is proven right, or the one asked for if it is allowed."""
 
-from difflib import get_close_matches
 from typing import TYPE_CHECKING, NamedTuple
 
-from causalcheck.errors import InputError, NotCausalError
+from causalcheck.errors import NotCausalError
 from causalcheck.problems.arrays import Nodes
 from causalcheck.solvers.system import System
 
 if TYPE_CHECKING:
     from causalcheck.proofs.groups import ProblemCertificate
-
-METHODS = ("auto", "dial", "dijkstra", "topological", "label-correcting", "value-iteration")
 
 # Past this many buckets a step, most buckets are empty and the heap is faster.
 _MOST_BUCKETS = 1 << 16
@@ -22,13 +19,6 @@ class Plan(NamedTuple):
     delta: float | None = None
     order: Nodes | None = None
     assumed: bool = False
-
-
-def check_method(method: object) -> None:
-    if not isinstance(method, str) or method not in METHODS:
-        near = get_close_matches(str(method).lower(), METHODS, n=1)
-        advice = f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(METHODS)}"
-        raise InputError(f"there is no method {method!r}: {advice}")
 
 
 def choose(

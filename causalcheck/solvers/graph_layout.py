@@ -49,7 +49,7 @@ class Layout:
             block[:, NODE], block[:, PROGRAM], block[:, WIDTH] = rows.nodes, program, width
             block[:, NUMBERS] = np.arange(used, used + own.size, own.shape[1])
             block[:, SUCCESSORS:] = rows.successors
-            self.places.append(np.arange(filled, filled + block.size, block.shape[1], np.int32))
+            self.places.append(np.arange(filled, filled + block.size, block.shape[1], dtype="i4"))
             records.append(block.ravel())
             numbers.append(own.ravel())
 

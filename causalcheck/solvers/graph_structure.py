@@ -7,7 +7,7 @@ from causalcheck.problems.rows import Controls, Table
 from causalcheck.solvers.graph_kernels import Data, dependents
 from causalcheck.solvers.graph_layout import grouped
 from causalcheck.solvers.jit import entry
-from causalcheck.solvers.machine import raw
+from causalcheck.solvers.machine import raw, wide
 
 
 def sweep_order(table: Table, backward: Data, targets: Nodes, fan: int) -> Nodes | None:
@@ -34,7 +34,7 @@ def _count_successors(nodes: Nodes, successors: Nodes, counts: Nodes) -> None:
 def _peel(backward: Data, waiting: Nodes, queue: Nodes, end: int, found: Nodes) -> int:
     done = 0
     while done < end:
-        for k in range(dependents(backward, np.int64(queue[done]), found)):
+        for k in range(dependents(backward, wide(queue[done]), found)):
             waiting[found[k]] -= 1
             if waiting[found[k]] == 0:
                 queue[end] = found[k]

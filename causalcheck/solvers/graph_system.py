@@ -1,5 +1,7 @@
 """A graph as the solvers see it."""
 
+from copy import copy
+
 import numpy as np
 
 from causalcheck.errors import ConvergenceError
@@ -18,11 +20,11 @@ from causalcheck.solvers.system import Kernel, System
 
 class GraphSystem(System):
     def __init__(self, graph: Graph, proof: ProblemProof) -> None:
-        super().__init__(graph, proof)
+        super().__init__(copy(graph), proof)  # a copy, since the user may add to theirs
         if "layout" not in graph._derived:
             graph._derived["layout"] = Layout(graph._table(), proof)
         layout: Layout = graph._derived["layout"]
-        self._layout, self._proof, self._fault = layout, proof, np.array([-1])
+        self._layout, self._fault = layout, np.array([-1])
         self.size, self.largest_cost = layout.table.size, layout.largest_cost
         arcs, records = layout.backward.arc_starts, layout.backward.record_starts
         self.fan = int(np.diff(arcs).max()) + (int(np.diff(records).max()) if layout.blocks else 0)
@@ -54,7 +56,7 @@ class GraphSystem(System):
 
     def unproven(self) -> Flags:
         flags = np.zeros(self.size, np.bool_)
-        for rows, outcome in zip(self._layout.blocks, self._proof.outcomes, strict=False):
+        for rows, outcome in zip(self._layout.blocks, self.proof.outcomes, strict=False):
             flags[rows.nodes[outcome.failing]] = True
         return flags
 

@@ -3,12 +3,16 @@
 from collections.abc import Callable
 from typing import Any, TypeAlias, cast
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
 # A C pointer in compiled code. Unlike an array's, its index is not tested for a negative sign.
 Pointer: TypeAlias = Any
+
+# Any integer as 64 bits, so that Numba compiles a function for one type of argument only.
+wide = cast(Callable[[Any], int], np.int64)
 
 
 def _intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,12 +1,13 @@
 """The result of a solve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from causalcheck.problems.arrays import Floats, Nodes, positive_integer
+from causalcheck.problems.arrays import Floats, Nodes, frozen, positive_integer
+from causalcheck.problems.problem import Problem
 from causalcheck.solvers.iteration import residual
 from causalcheck.solvers.policy import Policy, simulate
 from causalcheck.solvers.run import Run
@@ -24,7 +25,7 @@ class Solution:
     was used, and `delta` is the width of Dial's buckets, or None for other methods.
 
     No value is wrong by more than `error_bound`. It is 0 for the methods that are exact but for
-    rounding, and None if no bound could be had.
+    rounding, None if no bound could be had, and inf if the values fail the residual test.
 
     >>> import causalcheck as cc
     >>> graph = cc.Graph(3)
@@ -44,6 +45,10 @@ class Solution:
     _system: System
     _values: Floats
     _targets: Nodes
+
+    @property
+    def _problem(self) -> Problem:
+        return self._system.problem
 
     @cached_property
     def policy(self) -> Policy:
@@ -67,6 +72,12 @@ class Solution:
         """The total cost of each of `runs` random runs of the policy, whose mean nears U."""
         runs, max_steps = positive_integer(runs, "runs"), positive_integer(max_steps, "max_steps")
         return simulate(self.policy, start, runs, seed, max_steps)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "values"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, values=frozen(state["_system"].present(state["_values"])))
 
     def __repr__(self) -> str:
         reached = np.count_nonzero(np.isfinite(self.values))

@@ -12,12 +12,13 @@ from causalcheck.problems.graph import Graph
 from causalcheck.problems.grid import Grid
 from causalcheck.problems.problem import Problem, prove_problem
 from causalcheck.problems.targets import read_targets
-from causalcheck.solvers.choice import Plan, check_method, choose
+from causalcheck.solvers.choice import Plan, choose
 from causalcheck.solvers.dial import dial
 from causalcheck.solvers.dijkstra import dijkstra
 from causalcheck.solvers.graph_system import GraphSystem
 from causalcheck.solvers.grid_system import GridSystem
 from causalcheck.solvers.iteration import iterate, residual
+from causalcheck.solvers.methods import check_method
 from causalcheck.solvers.progress import reporter
 from causalcheck.solvers.run import Progress, Run
 from causalcheck.solvers.solution import Solution
@@ -62,10 +63,7 @@ def solve(
     >>> solution.method, solution.values.round(3).tolist()
     ('dijkstra', [[0.0, 1.0], [1.0, 1.707]])
     """
-    kind = next((kind for kind in _SYSTEMS if isinstance(problem, kind)), None)
-    if kind is None:
-        kinds = " or ".join(kind.__name__ for kind in _SYSTEMS)
-        raise InputError(f"the problem must be a {kinds}, not a {type(problem).__name__}")
+    _kind(problem)
     check_method(method)
     if not (isinstance(tolerance, Real) and 0 < float(tolerance) < 1):
         raise InputError(f"tolerance is relative, and must be between 0 and 1, not {tolerance!r}")
@@ -73,8 +71,8 @@ def solve(
         max_iterations = positive_integer(max_iterations, "max_iterations")
     nodes, costs = read_targets(problem, targets, exit_costs)
 
-    proof = prove_problem(problem, timeout=timeout)
-    system: System = _SYSTEMS[kind](problem, proof)
+    system = system_for(problem, timeout)
+    proof = system.proof
     nodes = system.embed(nodes)
     plan = choose(method, system, nodes, proof.certificate, assume_causal)
     values = np.full(system.size, np.inf)
@@ -93,6 +91,20 @@ def solve(
         _values=values,
         _targets=nodes,
     )
+
+
+def _kind(problem: Problem) -> type[Problem]:
+    for kind in _SYSTEMS:
+        if isinstance(problem, kind):
+            return kind
+    kinds = " or ".join(kind.__name__ for kind in _SYSTEMS)
+    raise InputError(f"the problem must be a {kinds}, not a {type(problem).__name__}")
+
+
+def system_for(problem: Problem, timeout: float | None) -> System:
+    """The problem, proven and laid out for one solve."""
+    system: System = _SYSTEMS[_kind(problem)](problem, prove_problem(problem, timeout=timeout))
+    return system
 
 
 def _execute(
@@ -119,7 +131,7 @@ def _execute(
         return f"; the result passes the residual test ({change:.2g})", None
     failure = f"the result FAILS the residual test ({change:.3g}), so some values are wrong"
     warnings.warn(f"{plan.method} was run without a proof, and {failure}", RuntimeWarning, 3)
-    return f"; {failure}", None
+    return f"; {failure}", np.inf
 
 
 def _largest_value(run: Run) -> float:

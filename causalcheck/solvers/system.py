@@ -65,6 +65,10 @@ class System(ABC):
 
     def __init__(self, problem: Any, proof: ProblemProof) -> None:
         self.problem: Problem = problem
+        self.proof = proof
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.problem, self.proof)
 
     @abstractmethod
     def relax(self) -> Kernel: ...

@@ -42,7 +42,7 @@ def tighten(search: Search) -> bool:
         spare, excess = spare - lower[j], excess + upper[j]
     for j in range(n):
         lower[j], upper[j] = max(lower[j], upper[j] - excess), min(upper[j], lower[j] + spare)
-    return spare > 0 and excess > 0
+    return bool(spare > 0 and excess > 0)
 
 
 @routine

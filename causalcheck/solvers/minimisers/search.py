@@ -187,4 +187,4 @@ def finish(search: Search) -> float:
         return float(best)
     for j in range(n):
         search.xi[j] = search.x[j]
-    return value
+    return float(value)

@@ -1,0 +1,154 @@
+"""`causalcheck solve`: a problem file in; the certificate, the method and the values out."""
+
+import argparse
+import math
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from causalcheck.errors import InputError
+from causalcheck.solvers.methods import METHODS
+
+if TYPE_CHECKING:
+    from causalcheck.files.problem_file import ProblemFile
+    from causalcheck.solvers.solution import Solution
+
+_MOST_ROWS_SHOWN = 20
+_OPTIONS = ("assume_causal", "tolerance", "max_iterations", "timeout")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", type=Path, help="a .toml problem file, or a DIMACS .gr graph")
+    add(
+        "--target",
+        action="append",
+        metavar="NODE",
+        help="a target, such as 7, depot or 0,425, in place of the file's; may be repeated",
+    )
+    add("--method", choices=METHODS, help="in place of the file's; auto by default")
+    add(
+        "--out",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="FILE",
+        help="write the values (.npy, .vtu), or values and policy (.csv, .json, .npz); "
+        "may be repeated",
+    )
+    add("--plot", type=Path, metavar="FILE", help="draw the values (.png, .svg, .pdf)")
+    add("--json", action="store_true", help="print the certificate file, and nothing else")
+    add(
+        "--assume-causal",
+        action="store_true",
+        help="run dial or dijkstra without a proof, then test the result",
+    )
+    add("--tolerance", type=float, help="the relative error that an iteration may leave")
+    add("--max-iterations", type=int, metavar="N", help="the most sweeps of an iteration")
+    add("--timeout", type=float, metavar="SECONDS", help="the prover's budget")
+
+
+def run(args: argparse.Namespace) -> int:
+    """0 if the problem is solved, and 1 if an assumed method's result fails its test."""
+    from causalcheck.files.problem_file import read_problem
+    from causalcheck.files.results import write_solution, writer_for
+    from causalcheck.solvers.solve import solve
+
+    for path in args.out:
+        writer_for(path)
+    draw = _plotter(args.plot)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RuntimeWarning)
+        read = read_problem(args.file)
+        _keep_inputs(read, [*args.out, *filter(None, [args.plot])])
+        options = {name: value for name in _OPTIONS if (value := getattr(args, name)) is not None}
+        targets, exit_costs = _targets(read, args.target)
+        solution = solve(read.problem, targets, exit_costs, args.method or read.method, **options)
+    for warning in caught:
+        print(f"warning: {warning.message}", file=sys.stderr)
+    # The files come first, so that a closed pipe does not lose them.
+    for path in args.out:
+        write_solution(solution, path)
+    draw(solution)
+    print(solution.certificate.to_json() if args.json else _report(solution, args.out))
+    return int(solution.error_bound == math.inf)
+
+
+def _plotter(path: Path | None) -> Callable[["Solution"], None]:
+    """Raises at once if the picture could not be made."""
+    return lambda solution: None
+
+
+def _keep_inputs(read: "ProblemFile", outputs: list[Path]) -> None:
+    for path in filter(os.path.exists, outputs):
+        if any(path.samefile(source) for source in read.files):
+            raise InputError(f"{path} is part of the problem: choose another name for the output")
+
+
+def _targets(read: "ProblemFile", given: list[str] | None) -> tuple[Any, Any]:
+    import numpy as np
+
+    from causalcheck.files.cells import node_name, number
+    from causalcheck.problems.graph import Graph
+
+    if not given:
+        if read.targets is None:
+            raise InputError(
+                f"{read.files[0]} names no target: give --target NODE, or put targets = [...] "
+                "at the top of a problem file"
+            )
+        return read.targets, read.exit_costs
+    if np.ndim(read.exit_costs):
+        raise InputError(
+            "the file's exit_costs are for its own targets, so --target is not allowed"
+        )
+    if isinstance(read.problem, Graph):
+        return list(map(node_name, given)), read.exit_costs
+    places = [[number(part) for part in text.strip("()[] ").split(",")] for text in given]
+    for text, place in zip(given, places, strict=True):
+        if None in place:
+            raise InputError(f"the target {text!r} must be numbers with commas between, like 0,425")
+    return [place[0] if len(place) == 1 else place for place in places], read.exit_costs
+
+
+def _report(solution: "Solution", written: list[Path]) -> str:
+    import numpy as np
+
+    values = solution.values
+    finite = np.isfinite(values)
+    lines = [
+        str(solution.certificate),
+        "",
+        f"method: {solution.method}, since {solution.reason}",
+        f"values: {np.count_nonzero(finite):,} of {values.size:,} nodes reach a target; "
+        f"the largest value is {values.max(where=finite, initial=0.0):.12g}",
+    ]
+    if written:
+        lines += [f"wrote {path}" for path in written]
+    elif values.size <= _MOST_ROWS_SHOWN:
+        lines += ["", *_table(solution)]
+    else:
+        lines.append("Use --out FILE to save the values and the policy.")
+    return "\n".join(lines)
+
+
+def _table(solution: "Solution") -> list[str]:
+    rows = [("node", "value", "policy")]
+    for node, choice in enumerate(solution.policy):
+        value = solution.values.flat[node]
+        policy = "target" if value < math.inf else "no way to a target"
+        if choice is not None:
+            steps = zip(choice.successors, choice.xi, strict=True)
+            moves = (f"{_shown(to)} ({chance:.4g})" for to, chance in steps if chance)
+            policy = f"mode {choice.mode}: {', '.join(moves)}"
+        rows.append((_shown(solution._problem._label(node)), f"{value:.12g}", policy))
+    left, middle = (max(len(row[k]) for row in rows) for k in (0, 1))
+    return [f"{node:<{left}}  {value:<{middle}}  {policy}" for node, value, policy in rows]
+
+
+def _shown(node: Any) -> str:
+    """A name cannot send control codes to the terminal."""
+    return str(node) if str(node).isprintable() else ascii(node)

@@ -1,0 +1,1 @@
+"""Readers of problems, and writers of results."""

@@ -1,0 +1,90 @@
+"""The one place where files are opened: text in any common Unicode form, and safe replacement."""
+
+import codecs
+import gzip
+import os
+import secrets
+import shutil
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from causalcheck.errors import InputError
+
+# UTF-32's mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def kind_of(path: Path | str) -> str:
+    """The suffix in lower case, without a final ".gz"."""
+    return Path(str(path).lower().removesuffix(".gz")).suffix
+
+
+def read_text(path: Path) -> str:
+    """The text of a file, which may be gzipped, with "\\n" ending each line."""
+    try:
+        contents = path.read_bytes()
+        if contents.startswith(b"\x1f\x8b"):
+            contents = gzip.decompress(contents)
+    except (OSError, EOFError, ValueError, zlib.error) as error:
+        raise InputError(f"cannot read {path}: {describe(error)}") from None
+    encoding = _encoding(contents)
+    try:
+        text = contents.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = contents[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise InputError(
+            f"{path}, line {line}: byte 0x{contents[error.start]:02X} is not {encoding.upper()} "
+            "text, and other encodings cannot be told apart: save the file as UTF-8"
+        ) from None
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file")
+    # Marks turn up inside files that were joined, and old Windows tools end with Ctrl-Z.
+    text = text.replace("\ufeff", "").removesuffix("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(contents: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if contents.startswith(mark):
+            return encoding
+    even, odd = contents[0:256:2].count(0), contents[1:256:2].count(0)
+    return "utf-8" if even == odd else "utf-16-be" if even > odd else "utf-16-le"
+
+
+def describe(error: Exception) -> str:
+    return getattr(error, "strerror", None) or str(error) or type(error).__name__
+
+
+def require_writable(path: Path) -> None:
+    """Refuse, before any long work, a path that cannot be written."""
+    folder = Path(os.path.realpath(path)).parent
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise InputError(f"cannot write {path}: it is not an ordinary file")
+    if not os.path.isdir(folder):
+        raise InputError(f"cannot write {path}: there is no folder {folder}")
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"cannot write {path}: the folder {folder} is read-only")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary path with the same suffix, which replaces `path` only if the block succeeds."""
+    require_writable(path)
+    final = Path(os.path.realpath(path))
+    temporary = final.with_name(f".partial-{secrets.token_hex(8)}{path.suffix}")
+    try:
+        yield temporary
+        if final.exists():
+            shutil.copymode(final, temporary)
+        os.replace(temporary, final)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {describe(error)}") from None
+    finally:
+        temporary.unlink(missing_ok=True)

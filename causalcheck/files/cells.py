@@ -1,0 +1,97 @@
+"""What the text of a cell means, as a number or as a node. Nothing ambiguous is guessed."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from causalcheck.errors import InputError
+from causalcheck.problems.arrays import Floats
+
+_WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,17})(?:[.,]0{1,2})?")
+_FRACTION = re.compile(r"([-+]?[0-9]{1,18}) */ *(0*[1-9][0-9]{0,17})")
+_DECIMAL = re.compile(r"[-+−]?[0-9]*([.,])[0-9]*(?:[eE][-+]?[0-9]+)?")
+_THOUSANDS = re.compile(r"[-+−]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+
+
+def node_name(text: str) -> int | str:
+    """A whole number written plainly is that number, and anything else is a name.
+
+    >>> node_name("7"), node_name("007"), node_name(" depot ")
+    (7, '007', 'depot')
+    """
+    text = text.strip()
+    whole = _WHOLE.fullmatch(text)
+    return int(whole[1]) if whole else unicodedata.normalize("NFC", text)
+
+
+def node_names(cells: Sequence[str]) -> NDArray[Any]:
+    """An array of integers if every cell is one, and otherwise of objects."""
+    if re.fullmatch(r"(?:(?:0|[1-9][0-9]{0,17}+),)*+", ",".join(cells) + ","):
+        try:
+            return np.array(cells, np.int64)
+        except ValueError:  # a cell holds a comma of its own
+            pass
+    known = {cell: node_name(cell) for cell in set(cells)}
+    numbered = all(isinstance(name, int) for name in known.values())
+    return np.array([known[cell] for cell in cells], np.int64 if numbered else object)
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
+    """The mark that these cells use, or None if a mark in them could as well group thousands."""
+    doubtful = set()
+    for cell in cells:
+        if ("." in cell or "," in cell) and (found := _DECIMAL.fullmatch(cell)):
+            if not _THOUSANDS.fullmatch(cell):
+                return found[1]
+            doubtful.add(found[1])
+    usual = "," if delimiter == ";" else "."
+    return usual if doubtful <= {usual} else None
+
+
+def number(text: str, mark: str | None = ".") -> float | None:
+    """A decimal or a fraction, or None if the text is neither.
+
+    >>> number("1,5", ","), number("1/4"), number("1,5")
+    (1.5, 0.25, None)
+    """
+    text = text.strip().replace("−", "-")
+    if fraction := _FRACTION.fullmatch(text):
+        return int(fraction[1]) / int(fraction[2])
+    if "_" in text or any(other in text for other in ".," if other != mark):
+        return None
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return None
+
+
+def numbers(cells: Sequence[str], mark: str | None, place: Callable[[int], str]) -> Floats:
+    """Every cell as a number. `place` describes the cell with an index, for messages."""
+    if mark == "." and "_" not in "".join(cells):
+        try:
+            return np.array(cells, np.float64)
+        except ValueError:
+            pass
+    values = [number(cell, mark) for cell in cells]
+    if None in values:
+        bad = values.index(None)
+        raise InputError(f"{place(bad)}: {_complaint(cells[bad], mark)}")
+    return np.array(values, np.float64)
+
+
+def _complaint(cell: str, mark: str | None) -> str:
+    if not cell:
+        return "the cell is empty, but a number is needed"
+    if mark is None and _THOUSANDS.fullmatch(cell):
+        return (
+            f"{cell!r} could be a decimal or a number of thousands: "
+            'put decimal = "." or decimal = "," at the top of the problem file'
+        )
+    return (
+        f"{cell[:40]!r} is not a number: write it like 1234{mark or '.'}5, "
+        "with no unit and no mark between thousands"
+    )

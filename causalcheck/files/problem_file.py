@@ -1,0 +1,96 @@
+"""A problem file in TOML, or a DIMACS graph on its own."""
+
+import os
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from causalcheck.errors import InputError
+from causalcheck.files.access import kind_of, read_text
+from causalcheck.files.columns import Columns
+from causalcheck.files.dimacs import read_dimacs
+from causalcheck.files.graphs import GRAPH_KEYS, read_graph
+from causalcheck.files.sections import Origin, Section
+from causalcheck.problems.graph import Graph
+from causalcheck.problems.problem import Problem
+from causalcheck.problems.targets import read_targets
+from causalcheck.solvers.methods import check_method
+
+FORMAT = 1
+KINDS = (".toml", ".gr")
+
+
+@dataclass(frozen=True, eq=False)
+class ProblemFile:
+    """The arguments of `solve` that a file gives, and every file that was read for them."""
+
+    problem: Problem
+    targets: Any = None
+    exit_costs: Any = 0.0
+    method: str = "auto"
+    files: tuple[Path, ...] = ()
+
+
+def read_problem(path: str | os.PathLike[str]) -> ProblemFile:
+    """Read a .toml problem file with the tables that it names, or a DIMACS .gr file."""
+    path = Path(path)
+    if kind_of(path) == ".gr":
+        return ProblemFile(read_dimacs(path), files=(path,))
+    try:
+        return _read_top(Section(_read_toml(path), Origin(path)))
+    except RecursionError:
+        raise InputError(f"{path} has lists or tables nested too deeply") from None
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:
+        other = "" if kind_of(path) == ".toml" else " (a problem is a .toml or a .gr file)"
+        raise InputError(f"{path} is not valid TOML{other}: {error}") from None
+
+
+def _read_top(top: Section) -> ProblemFile:
+    # First, since a later format may have keys that this one does not.
+    if (version := top.get("format", FORMAT)) != FORMAT or isinstance(version, bool):
+        raise top.error("format", f"this version reads format {FORMAT}, not {version!r}")
+    top.allow("format", "targets", "exit_costs", "method", "decimal", "grid", "mesh", *GRAPH_KEYS)
+    if top.get("decimal") not in (None, ".", ","):
+        raise top.error("decimal", 'this must be "." or ","')
+    top.origin.decimal = top.get("decimal")
+    method = top.text("method").strip().lower() if "method" in top else "auto"
+    with top.blame("method"):
+        check_method(method)
+    problem = _read_kind(top)
+    targets, exit_costs = _read_targets(top, problem)
+    return ProblemFile(problem, targets, exit_costs, method, (top.origin.path, *top.origin.files))
+
+
+def _read_kind(top: Section) -> Problem:
+    given = [key for key in ("grid", "mesh", *GRAPH_KEYS) if key in top]
+    if not given or given[0] in GRAPH_KEYS:
+        return read_graph(top)
+    if len(given) > 1:
+        raise top.error(given[1], f"this cannot be in the same file as [{given[0]}]")
+    from causalcheck.files import domains
+
+    read = domains.read_grid if given[0] == "grid" else domains.read_mesh
+    return read(top.child(given[0]))
+
+
+def _read_targets(top: Section, problem: Problem) -> tuple[Any, Any]:
+    columns = Columns(top, ["targets", "exit_costs"])
+    read = columns.read if isinstance(problem, Graph) else top.array
+    exit_costs = read("exit_costs") if "exit_costs" in top else 0.0
+    if "targets" not in top:
+        return None, exit_costs
+    targets = read("targets")
+    if np.ndim(exit_costs) == 2 and np.shape(exit_costs) != problem._shape:
+        exit_costs = np.squeeze(exit_costs)  # one column or one row of a text file
+    with columns.blame("targets"):
+        read_targets(problem, targets, exit_costs)
+    return targets, exit_costs
