@@ -12,11 +12,15 @@ from causalcheck.errors import (
 )
 
 if TYPE_CHECKING:
+    from causalcheck.api import prove
+    from causalcheck.checker.certificates import verify
     from causalcheck.costs.cost import Cost
     from causalcheck.files.problem_file import read_problem
     from causalcheck.files.results import write_solution
     from causalcheck.problems.graph import Graph
     from causalcheck.problems.grid import Grid
+    from causalcheck.proofs.certificate import Certificate
+    from causalcheck.proofs.groups import ProblemCertificate
     from causalcheck.solvers.many import solve_many
     from causalcheck.solvers.policy import Policy
     from causalcheck.solvers.solution import Solution
@@ -24,7 +28,11 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that proving never imports Numba and verifying never imports SymPy.
 _HOMES = {
+    "Certificate": "proofs.certificate",
     "Cost": "costs.cost",
+    "ProblemCertificate": "proofs.groups",
+    "prove": "api",
+    "verify": "checker.certificates",
     "Graph": "problems.graph",
     "Grid": "problems.grid",
     "Policy": "solvers.policy",
@@ -38,6 +46,7 @@ _HOMES = {
 __version__ = "0.1.0"
 __all__ = [
     "CausalcheckError",
+    "Certificate",
     "ConvergenceError",
     "Cost",
     "Graph",
@@ -45,11 +54,14 @@ __all__ = [
     "InputError",
     "NotCausalError",
     "Policy",
+    "ProblemCertificate",
     "Solution",
     "VerificationError",
+    "prove",
     "read_problem",
     "solve",
     "solve_many",
+    "verify",
     "write_solution",
 ]
 

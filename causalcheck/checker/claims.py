@@ -1,6 +1,7 @@
 """Ties every figure in a cost's certificate to a goal, and replays the proof of each."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from math import isfinite
 from typing import Any
 
@@ -56,9 +57,8 @@ def obligations(statement: Statement, document: Document) -> Iterator[tuple[str,
     require(
         (document["witness"] is not None) == (verdict == "not-causal"), "witness and verdict differ"
     )
-    require(document["delta"] in (None, document["lower"]), "delta is not the proven lower bound")
     bounds = _criterion_bounds(statement, document)
-    claims = [document[key] for key in ("lower", "upper", "witness")]
+    claims = [document[key] for key in ("delta", "upper", "witness", "condition")]
     if "valid" in proof or bounds or any(claim is not None for claim in claims):
         yield "valid", [positivity_goal(statement), *continuity_goals(statement)]
     for name, bound in bounds.items():
@@ -69,7 +69,9 @@ def obligations(statement: Statement, document: Document) -> Iterator[tuple[str,
         yield "witness", list(witness_goals(statement, typed(document["witness"], dict)))
     if typed(document["strict"], bool):
         yield "strict", list(strict_goals(statement, expression(document["delta"])))
-    yield "figures", [*_figure_goals(statement, document), *_condition_goals(statement, document)]
+    if document["condition"] is not None:
+        yield "condition", list(_condition_goals(statement, document))
+    yield "figures", list(_figure_goals(statement, document))
 
 
 def _criterion_bounds(statement: Statement, document: Document) -> dict[str, Expr]:
@@ -81,16 +83,15 @@ def _criterion_bounds(statement: Statement, document: Document) -> dict[str, Exp
         require(
             typed(entry["holds"], bool) == (entry["delta"] is not None), "delta and holds differ"
         )
-        require(entry["delta"] in (None, entry["lower"]), "delta is not the proven lower bound")
         typed(entry["reason"], str)
         if name in document["proof"]:
-            own[name] = expression(entry["lower"])
-        elif entry["lower"] is not None:
+            own[name] = expression(entry["delta"])
+        elif entry["delta"] is not None:
             require(
-                expression(entry["lower"]) in own.values(), f"the bound of {name!r} has no proof"
+                expression(entry["delta"]) in own.values(), f"the bound of {name!r} has no proof"
             )
-    if document["lower"] is not None:
-        require(expression(document["lower"]) in own.values(), "no criterion proves the bound")
+    if document["delta"] is not None:
+        require(expression(document["delta"]) in own.values(), "no criterion proves the bound")
     written = degree(statement.cost, statement.variables)
     text = None if written is None else str(written)
     require(criteria["homogeneous"]["degree"] == text, "the cost is not written with that degree")
@@ -108,9 +109,9 @@ def _figure_goals(statement: Statement, document: Document) -> Iterator[Sign]:
     region = parameter_region(statement)
     for name in CRITERIA:
         entry = document["criteria"][name]
-        if entry["lower"] is not None:
-            bound, defined = in_parameters(statement, entry["lower"])
-            yield Sign(bound, ">= 0", region) if entry["holds"] else defined
+        if entry["delta"] is not None:
+            defined = in_parameters(statement, entry["delta"])[1]
+            yield replace(defined, relation=">= 0")
     if document["delta"] is not None:
         positive = document["verdict"] == "delta-causal"
         yield Sign(expression(document["delta"]), "> 0" if positive else ">= 0", region)
@@ -122,14 +123,14 @@ def _figure_goals(statement: Statement, document: Document) -> Iterator[Sign]:
             yield Sign(gap * sign, ">= 0", region)
 
 
-def _condition_goals(statement: Statement, document: Document) -> Iterator[Sign]:
-    """The condition makes the cost causal and, if it is `necessary`, nothing else does."""
-    if document["condition"] is None:
-        return
+def _condition_goals(statement: Statement, document: Document) -> Iterator[Goal]:
+    """The condition gives its own delta and, if it is `necessary`, nothing else is causal."""
     region, entry = parameter_region(statement), typed(document["condition"], dict)
     conditions = [parse_condition(typed(text, str)) for text in typed(entry["all"], list)]
+    narrowed = replace(statement, where=(*statement.where, *conditions))
+    delta, defined = in_parameters(narrowed, entry["delta"])
+    yield from (Margin(narrowed, delta), replace(defined, relation=">= 0"))
     yield from (in_parameters(statement, show(expr))[1] for expr, _ in conditions)
-    yield Sign(expression(document["lower"]), ">= 0", region.assuming(*conditions))
     for expr, strict in conditions if typed(entry["necessary"], bool) else ():
         failing = region.assuming(Condition(-expr, not strict))
         yield Sign(-expression(document["upper"]), "> 0", failing)
@@ -143,7 +144,7 @@ def _in_words(statement: Statement, document: Document) -> list[str]:
         lines.append(f"where: {', '.join(map(show_condition, statement.where))}")
     if "valid" in document["proof"]:
         lines.append("the cost is real, continuous and positive on the simplex")
-    for key, relation in (("lower", ">="), ("upper", "<=")):
+    for key, relation in (("delta", ">="), ("upper", "<=")):
         if document[key] is not None:
             lines.append(f"margin {relation} {show(expression(document[key]))}")
     if document["strict"]:
@@ -151,6 +152,7 @@ def _in_words(statement: Statement, document: Document) -> list[str]:
     if entry := document["condition"]:
         when = " and ".join(show_condition(parse_condition(text)) for text in entry["all"])
         lines.append(f"causal {'exactly when' if entry['necessary'] else 'when'} {when}")
+        lines.append(f"and then margin >= {show(expression(entry['delta']))}")
     if witness := document["witness"]:
         given = [
             f"{show(x)} = {show(expression(witness['parameters'][x.value]))}"

@@ -46,7 +46,7 @@ def in_parameters(statement: Statement, text: object) -> tuple[Expr, Sign]:
 
 
 def tangent_height(statement: Statement, j: int) -> Expr:
-    """g_j = C + (e_j - xi) . grad C. By Euler's identity, a term of degree d has xi . grad = d C."""
+    """g_j = C + (e_j - xi) . grad C. For a term of degree d, xi . grad = d C (Euler)."""
     variables, heights = statement.variables, []
     for term in parts(statement.cost, "add"):
         d = degree(term, variables)

@@ -10,12 +10,13 @@ from typing import Any, Literal, NamedTuple
 from flint import fmpq
 
 from causalcheck.checker.algebra import is_zero
-from causalcheck.checker.calculus import derivative, may_jump, substitute
+from causalcheck.checker.calculus import KINKS, branches, derivative, may_jump, substitute
 from causalcheck.checker.expression import (
     HALF,
     ZERO,
     Expr,
     add,
+    coefficient_and_rest,
     content_and_primitive,
     mul,
     number,
@@ -25,7 +26,7 @@ from causalcheck.checker.expression import (
 from causalcheck.checker.intervals import EVERYTHING, Interval, point
 from causalcheck.checker.printing import show
 from causalcheck.checker.regions import Region
-from causalcheck.checker.replay import Goal, expression, expressions, require, typed
+from causalcheck.checker.replay import Goal, expression, expressions, index, require, typed
 from causalcheck.checker.syntax import Condition
 
 Relation = Literal["is defined", ">= 0", "> 0"]
@@ -124,6 +125,20 @@ def simplify(goal: Sign) -> list[Sign]:
     return [replace(goal, expr=goal.region.simplify(goal.expr))]
 
 
+def branch(goal: Sign, term: Any, side: Any) -> list[Sign]:
+    """A kink equals one of its branches, and a maximum is at least each. `side` null takes both."""
+    _require_defined(goal.expr, goal.region)
+    chosen = expression(term)
+    scale, kink = coefficient_and_rest(chosen)
+    require(kink.op in KINKS and kink.op != "piece", "not a maximum or a minimum")
+    _require_defined(kink, goal.region)
+    options = [goal.expr - chosen + value * scale for value in branches(kink)[1:]]
+    if side is not None:
+        require((scale > 0) == (kink.op != "min"), "the term is below its branches")
+        options = [options[index(side, 2)]]
+    return [replace(goal, expr=option) for option in options]
+
+
 def chart(goal: Sign, order: Any) -> list[Sign]:
     """Write the simplex as a box."""
     variables = expressions(order, len(goal.region.simplex))
@@ -197,6 +212,7 @@ Sign.rules = {
     "split": split,
     "lemma": lemma,
     "simplify": simplify,
+    "branch": branch,
     "chart": chart,
     "identity": identity,
     "monotone": monotone,

@@ -14,11 +14,15 @@ from causalcheck.checker.syntax import Condition
 
 
 def check_problem(document: Document) -> list[str]:
-    verdict, lines = document["verdict"], []
+    lines = []
+    for number, cost in enumerate(typed(document["costs"], list)):
+        lines += [f"cost {number}:", *(f"  {line}" for line in check_cost(typed(cost, dict)))]
+    return [*lines, *check_parts(document)]
+
+
+def check_parts(document: Document) -> list[str]:
+    verdict, costs, lines = document["verdict"], document["costs"], []
     require(verdict in VERDICTS, "no such verdict")
-    costs = [typed(cost, dict) for cost in typed(document["costs"], list)]
-    for number, cost in enumerate(costs):
-        lines += [f"cost {number}:", *(f"  {line}" for line in check_cost(cost))]
     delta = None if document["delta"] is None else expression(document["delta"])
     require((delta is not None) == (verdict in VERDICTS[:2]), "delta and verdict differ")
     for part in typed(document["parts"], list):
@@ -29,15 +33,18 @@ def check_problem(document: Document) -> list[str]:
         lines.append(f"delta: {show(delta)}")
     if document["delta_float"] is not None:
         _require_at_least(expression(document["delta"]), exact_float(document["delta_float"]))
-    require(
-        verdict != "not-causal" or any(cost["witness"] for cost in costs), "there is no witness"
-    )
+    refuted = any(part["refuted"] for part in document["parts"])
+    require(refuted == (verdict == "not-causal"), "witness and verdict differ")
     return [*lines, f"verdict, if the problem's data are as listed: {verdict}"]
 
 
 def _check_part(part: Document, costs: list[Document], delta: Expr | None) -> str:
-    label = f"{ascii(typed(part['label'], str))} ({typed(part['count'], int)})"
+    label = f"{typed(part['label'], str)!a} ({typed(part['count'], int)})"
     require(part["cost"] is None or typed(part["cost"], int) in range(len(costs)), "no such cost")
+    if typed(part["refuted"], bool):
+        cost = costs[typed(part["cost"], int)]
+        require(delta is None and cost["witness"], "a refuted part has no witness")
+        return f"{label}: a mode must have cost {part['cost']}, with its witness's parameters"
     if part["delta"] is None:
         require(delta is None, "a part is not proven")
         return f"{label}: no claim"
@@ -46,10 +53,14 @@ def _check_part(part: Document, costs: list[Document], delta: Expr | None) -> st
     _require_at_least(own, delta or ZERO)
     if part["cost"] is None:
         return f"{label}: the data must give a margin >= {show(own)}"
-    lower = expression(costs[part["cost"]]["lower"])
-    if not lower.symbols:
-        _require_at_least(lower, own)
-    needs = f", so that {show(lower)} >= {show(own)}" if lower.symbols else ""
+    cost, needs = costs[part["cost"]], ""
+    if cost["delta"] is None:
+        cost, needs = typed(cost["condition"], dict), " and its condition"
+    bound = expression(cost["delta"])
+    if bound.symbols:
+        needs += f", with {show(bound)} >= {show(own)}"
+    else:
+        _require_at_least(bound, own)
     return f"{label}: the data must fit cost {part['cost']}{needs}"
 
 

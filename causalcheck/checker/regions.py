@@ -175,7 +175,7 @@ class Region:
         """
         for key, bound in self.bounds.items():
             lead = parts(key, "add")[0]
-            if bound.lo == bound.hi and lead.op == "symbol":
+            if bound.lo == bound.hi and lead.op == "symbol" and self.enclose(key):
                 expr = substitute(expr, {lead: lead - key + bound.lo})
         new: dict[Expr, Expr] = {}
         for node in _nodes(expr):

@@ -2,15 +2,19 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from causalcheck.checker.expression import Expr, symbol, walk
 from causalcheck.checker.printing import show, show_condition
 from causalcheck.checker.statement import MAX_SUCCESSORS, Statement
 from causalcheck.checker.syntax import Condition
+from causalcheck.checker.validity import positivity_goal
 from causalcheck.costs import derived, text
+from causalcheck.costs.normal_form import normalised
 from causalcheck.costs.symbolic import Reader, to_sympy
+from causalcheck.costs.validation import quick_validity
 from causalcheck.errors import InputError
 
 MAX_NODES = 20_000
@@ -43,6 +47,10 @@ class Cost:
             conditions += reader.assumptions(parameter)
         notes = [f"the float {t} was read as exactly {show(v)}" for t, v in reader.floats.items()]
         statement = Statement(tree, variables, tuple(dict.fromkeys(conditions)))
+        statement = replace(statement, cost=normalised(tree, positivity_goal(statement).region))
+        # A parameter with no condition may yet get its values from a problem's data.
+        if all(any(x in c.expr.symbols for c in conditions) for x in statement.parameters):
+            quick_validity(statement)
         object.__setattr__(self, "_statement", statement)
         object.__setattr__(self, "_symbols", reader.symbols)
         object.__setattr__(self, "_notes", tuple(notes))
@@ -71,6 +79,12 @@ class Cost:
     def successors(self) -> int:
         """How many successors a mode with this cost has."""
         return len(self._statement.variables)
+
+    def _with(self, statement: Statement) -> "Cost":
+        """The same cost with other conditions, or with values for its parameters."""
+        cost = copy(self)
+        object.__setattr__(cost, "_statement", statement)
+        return cost
 
     def _sympy(self, expr: Expr) -> Any:
         return to_sympy(expr, self._symbols)

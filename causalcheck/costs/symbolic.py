@@ -35,6 +35,8 @@ class Reader:
         self._depth = 0
 
     def expression(self, value: Any) -> Expr:
+        if isinstance(value, Expr):
+            return value
         if isinstance(value, sp.MatrixBase | sp.MatrixExpr) and value.shape == (1, 1):
             value = value[0, 0]
         if not isinstance(value, sp.Expr):

@@ -74,9 +74,9 @@ def constant_value(expr: Expr) -> fmpq | None:
 
 
 @lru_cache(maxsize=2048)
-def _program(expr: Expr) -> list[tuple[Expr, Callable[..., Any] | None, Any]]:
+def _program(*exprs: Expr) -> list[tuple[Expr, Callable[..., Any] | None, Any]]:
     program: list[tuple[Expr, Callable[..., Any] | None, Any]] = []
-    for node in nodes_of(expr):
+    for node in nodes_of(*exprs):
         if node.op in ("pow", "root"):
             exponent = to_float(fmpq(node.value))
             program.append((node, lambda u, e=exponent: np.power(u, e), None))
@@ -87,22 +87,28 @@ def _program(expr: Expr) -> list[tuple[Expr, Callable[..., Any] | None, Any]]:
     return program
 
 
-def node_values(expr: Expr, values: Values) -> dict[Expr, Any]:
+def _node_values(exprs: tuple[Expr, ...], values: Values) -> dict[Expr, Any]:
     known = dict(values)
     with np.errstate(all="ignore"):
-        for node, operation, constant in _program(expr):
+        for node, operation, constant in _program(*exprs):
             known[node] = operation(*[known[arg] for arg in node.args]) if operation else constant
     return known
 
 
 def evaluate(expr: Expr, values: Values) -> Floats:
     """The expression at each point, with nan where it is undefined."""
-    return _spread(node_values(expr, values)[expr], values)
+    return _spread(_node_values((expr,), values)[expr], values)
+
+
+def evaluate_all(exprs: tuple[Expr, ...], values: Values) -> list[Floats]:
+    """The same for several expressions, with their shared parts worked out once."""
+    known = _node_values(exprs, values)
+    return [_spread(known[expr], values) for expr in exprs]
 
 
 def with_noise(expr: Expr, values: Values) -> tuple[Floats, Floats]:
     """The values, and how far rounding may have moved each."""
-    known, sizes = node_values(expr, values), dict[Expr, Any]()
+    known, sizes = _node_values((expr,), values), dict[Expr, Any]()
     with np.errstate(all="ignore"):
         for node in nodes_of(expr):
             inner = [sizes[arg] for arg in node.args]

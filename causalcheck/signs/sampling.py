@@ -104,7 +104,7 @@ def descend(
         moved = np.abs(trials[rows, best] - points).max(1)
         points, values = trials[rows, best], results[rows, best]
         radii = radii * np.where(moved > 0.9 * radii, 2.0, np.where(moved > 0, shrink, shrink / 3))
-        if radii.max() < 1e-16:
+        if radii.max() < 1e-13:
             break
     return points[np.argmin(values)], float(values.min())
 
@@ -186,12 +186,13 @@ class Sampler:
             values = self.values(unit)
             return evaluate(expr, values) + self.feasible(values)
 
-        starts = np.array([self._unit(seed) for seed in seeds]).reshape(-1, self.grid.shape[1] or 1)
+        starts = np.array([self.unit(seed) for seed in seeds]).reshape(-1, self.grid.shape[1] or 1)
         unit, value = descend(function, self.grid, starts, rounds)
         at = self.values(unit[None])
         return Low(value, float(with_noise(expr, at)[1][0]), {x: float(at[x][0]) for x in at})
 
-    def _unit(self, point: Point) -> list[float]:
+    def unit(self, point: Point) -> list[float]:
+        """The point of the cube that `values` maps near this one."""
         xi = np.array([[to_float(point.get(x, fmpq(0))) for x in self.simplex]])
         unit = list(simplex_to_shares(xi)[0]) if self.simplex else []
         axis = np.linspace(0, 1, 65)

@@ -186,14 +186,19 @@ def _has_kinks(expr: Expr) -> bool:
     return any(node.op in KINKS for node in nodes_of(expr))
 
 
+def out_of_chart(order: list[Expr], found: Point) -> Point:
+    """The point of the simplex that has these shares, each of what those before it leave."""
+    result, left = dict(found), fmpq(1)
+    for x in order[:-1]:
+        result[x] = left * found.get(x, fmpq(1, 2))
+        left -= result[x]
+    return {**result, order[-1]: left}
+
+
 def _carried_back(goal: Sign, move: Step, found: Point) -> Point:
     """A counterexample to one of a step's goals, in the coordinates of the goal before it."""
     if move[0] == "chart":
-        order, result, left = expressions(move[1]), dict(found), fmpq(1)
-        for x in order[:-1]:
-            result[x] = left * found.get(x, fmpq(1, 2))
-            left -= result[x]
-        return {**result, order[-1]: left}
+        return out_of_chart(expressions(move[1]), found)
     if move[0] == "monotone":
         (x,) = expressions(move[1:2])
         span = goal.region.range(x)

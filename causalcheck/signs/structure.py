@@ -68,7 +68,7 @@ def by_parts(survey: Survey) -> Iterator[Step]:
         return
     scale, inner = coefficient_and_rest(expr)
     if inner.op != "add":
-        if expr.op == "mul" and inner.op == "mul" or scale != 1 and scale != -1:
+        if inner.op == "mul" or abs(scale) != 1:
             factors = signed_factors(sampler, list(parts(expr, "mul")))
             if factors and expr not in factors:
                 yield identity([factors])

@@ -1,0 +1,60 @@
+"""`prove`, for a cost in any of its forms or for a whole problem."""
+
+import sys
+from typing import TYPE_CHECKING, Any, overload
+
+from causalcheck.costs.cost import Cost
+from causalcheck.errors import InputError
+from causalcheck.proofs.certificate import Certificate
+from causalcheck.proofs.prover import prove_cost
+
+if TYPE_CHECKING:
+    from causalcheck.problems.problem import Problem
+    from causalcheck.proofs.groups import ProblemCertificate
+
+
+@overload
+def prove(subject: "Problem", *, timeout: float | None = None) -> "ProblemCertificate": ...
+
+
+@overload
+def prove(
+    subject: Any,
+    xi: Any = None,
+    where: Any = (),
+    *,
+    tolerance: float | None = None,
+    timeout: float | None = None,
+) -> Certificate: ...
+
+
+def prove(
+    subject: Any,
+    xi: Any = None,
+    where: Any = (),
+    *,
+    tolerance: float | None = None,
+    timeout: float | None = None,
+) -> Any:
+    """Prove a cost or a problem causal, or refute it, and return the checked certificate.
+
+    `subject` is a `Cost`, a problem, or an expression or text with the `xi` and `where` of a
+    `Cost`. `tolerance` is the gap allowed between `delta` and `upper`, relative to the least
+    vertex cost. After `timeout` seconds the search stops, with what it has proven so far.
+
+    >>> certificate = prove("4 + (p - 0.5)^3")
+    >>> certificate.verdict, certificate.delta, certificate.criteria["hessian"].delta
+    ('delta-causal', 27/8, 19/8)
+    """
+    # A problem can exist only once its module is loaded, and proving a cost need not load it.
+    problems = sys.modules.get("causalcheck.problems.problem")
+    is_problem = problems is not None and isinstance(subject, problems.Problem)
+    given = xi is not None or not (where is None or (isinstance(where, tuple | list) and not where))
+    if given and (is_problem or isinstance(subject, Cost)):
+        raise InputError("xi and where belong to an expression: give them to Cost instead")
+    if problems is not None and is_problem:
+        if tolerance is not None:
+            raise InputError("tolerance applies to a single cost, not to a problem")
+        return problems.prove_problem(subject, timeout=timeout).certificate
+    cost = subject if isinstance(subject, Cost) else Cost(subject, xi, where)
+    return prove_cost(cost, tolerance=tolerance, timeout=timeout)

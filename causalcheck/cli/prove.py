@@ -1,0 +1,35 @@
+"""`causalcheck prove`."""
+
+import argparse
+
+from causalcheck.api import prove
+from causalcheck.cli import REFUTED, SUCCESS, UNKNOWN
+
+_STATUS = {"delta-causal": SUCCESS, "causal": SUCCESS, "not-causal": REFUTED, "unknown": UNKNOWN}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("cost", help='a cost, such as "4 + (p - 0.5)^3"')
+    parser.add_argument("--vars", metavar="X1,X2", help="the probabilities (default: x1..xn, or p)")
+    parser.add_argument(
+        "--where",
+        action="append",
+        default=[],
+        metavar="CONDITION",
+        help='a condition on the parameters, such as "1 <= f <= 2"; may be repeated',
+    )
+    parser.add_argument(
+        "--tolerance",
+        type=float,
+        help="the gap allowed between delta and its upper bound, relative to the least vertex cost",
+    )
+    parser.add_argument("--timeout", type=float, metavar="SECONDS", help="when to stop searching")
+    parser.add_argument("--json", action="store_true", help="print the certificate file")
+
+
+def run(args: argparse.Namespace) -> int:
+    certificate = prove(
+        args.cost, args.vars, args.where, tolerance=args.tolerance, timeout=args.timeout
+    )
+    print(certificate.to_json() if args.json else certificate)
+    return _STATUS[certificate.verdict]

@@ -1,0 +1,1 @@
+"""Searches for a proof or a witness. Nothing here is trusted: all of it passes the checker."""

@@ -1,0 +1,78 @@
+"""Where causality depends on the parameters: the condition, and values at which it fails."""
+
+import itertools
+from contextlib import suppress
+
+import numpy as np
+from flint import fmpq
+
+from causalcheck.checker.algebra import Ring
+from causalcheck.checker.calculus import substitute
+from causalcheck.checker.expression import ONE, Expr, add, content_and_primitive, mul, number, parts
+from causalcheck.checker.intervals import point
+from causalcheck.checker.regions import Region
+from causalcheck.checker.syntax import Condition
+from causalcheck.errors import InputError
+from causalcheck.proofs.formulas import is_negative
+from causalcheck.proofs.task import Task
+from causalcheck.signs.floats import evaluate, simplest_between, to_float, to_rational
+from causalcheck.signs.polynomials import to_expr
+from causalcheck.signs.sampling import Point
+
+_ROUND_VALUES = (1, 2, 0, fmpq(1, 2), fmpq(-1, 2), -1, 3, 10, -2)
+MAX_TRIALS = 7_000
+
+
+def conditions_for(task: Task, values: list[Expr]) -> list[Condition]:
+    """That no value is negative, said as simply as `where` allows."""
+    open_ones = [value for value in values if not task.shows(value, ">= 0")]
+    return list(dict.fromkeys(Condition(_core(task, value), False) for value in open_ones))
+
+
+def _core(task: Task, value: Expr) -> Expr:
+    """The value without its positive factors."""
+    factors = list(parts(value, "mul"))
+    with suppress(InputError):
+        if len([f for f in factors if f.symbols]) == 1 and value.op != "symbol":
+            ring = Ring(value)
+            above, below = ring.ratio(value)
+            content, found = above.factor()
+            if len(found) > 1:
+                factors = [to_expr(ring, f) ** int(k) for f, k in found]
+                factors += [number(content), to_expr(ring, below) ** -1]
+    kept = [
+        -ONE if task.shows(-factor, "> 0") else factor
+        for factor in factors
+        if not task.shows(factor, "> 0")
+    ]
+    core = add(mul(*kept))
+    return add(core / abs(content_and_primitive(core)[0]))
+
+
+def failing_values(task: Task, bound: Expr) -> Point | None:
+    """Allowed parameter values, as round as can be, at which an upper bound is negative."""
+    parameters, space = task.statement.parameters, task.parameter_space
+    trials = itertools.product(map(fmpq, _ROUND_VALUES), repeat=len(parameters))
+    points = [dict(zip(parameters, t, strict=True)) for t in itertools.islice(trials, MAX_TRIALS)]
+    samples = task.parameter_samples()
+    lows = np.argsort(evaluate(bound, samples) / task.scale(samples))
+    negative = int((evaluate(bound, samples) < 0).sum())
+    spots = [{x: samples[x][row] for x in parameters} for row in lows[[negative // 2, 0]]]
+    for spot, error in itertools.product([*spots, space.least(bound).at], (0.2, 1e-2, 1e-5, 0)):
+        ends = {
+            x: sorted(to_rational(v * (1 + s * error)) for s in (-1, 1)) for x, v in spot.items()
+        }
+        points.append({x: simplest_between(*ends[x]) for x in parameters})
+    points += [
+        {x: seed[x] for x in parameters} for seed in task.seeds if seed.keys() >= {*parameters}
+    ]
+    columns = {x: np.array([to_float(each[x]) for each in points]) for x in parameters}
+    ranges = [(c, task.region.range(x)) for x, c in columns.items()]
+    inside = np.all([(to_float(r.lo) <= c) & (c <= to_float(r.hi)) for c, r in ranges], axis=0)
+    for row in np.flatnonzero(inside & (evaluate(bound, columns) + space.feasible(columns) <= 0)):
+        there = Region({x: point(value) for x, value in points[row].items()})
+        if all(map(there.satisfies, task.statement.where)) and is_negative(
+            substitute(bound, {x: number(value) for x, value in points[row].items()})
+        ):
+            return points[row]
+    return None

@@ -1,0 +1,126 @@
+"""Writes findings as a certificate's document, and fills in the small proofs that it still needs."""
+
+import builtins
+import math
+from typing import Any
+
+import sympy
+
+from causalcheck.checker.calculus import degree
+from causalcheck.checker.certificates import FORMAT
+from causalcheck.checker.claims import CRITERIA, Document, obligations, read_statement
+from causalcheck.checker.expression import ZERO, Expr
+from causalcheck.checker.inequalities import Sign
+from causalcheck.checker.printing import show, show_condition
+from causalcheck.checker.regions import Region
+from causalcheck.proofs.strategy import Findings
+from causalcheck.proofs.task import Task
+from causalcheck.signs.effort import Unproven
+from causalcheck.signs.floats import to_float, to_rational
+from causalcheck.signs.steps import Proof
+
+# Names that `sympify` would not read as plain symbols.
+_RESERVED = frozenset((*sympy.__all__, *dir(builtins)))
+
+
+def text(expr: Expr | None) -> str | None:
+    return None if expr is None else show(expr, _RESERVED)
+
+
+def float_below(constant: Expr | None) -> float | None:
+    """The largest float that is certainly not above a constant. A formula has none."""
+    value = None if constant is None or constant.symbols else Region().enclose(constant)
+    if not value or not value.bounded or to_float(value.lo) == -math.inf:
+        return None
+    result = min(to_float(value.lo), math.nextafter(math.inf, 0))
+    return result if to_rational(result) <= value.lo else math.nextafter(result, -math.inf)
+
+
+def _float_above(constant: Expr | None) -> float | None:
+    mirrored = float_below(constant and -constant)
+    return None if mirrored is None else 0.0 - mirrored
+
+
+def cost_document(
+    task: Task, findings: Findings, valid: Proof | None, notes: list[str]
+) -> Document:
+    statement, lower = task.statement, findings.lower
+    delta, upper = lower and lower.value, findings.upper and findings.upper.value
+    verdict = "not-causal" if findings.refutation else "unknown"
+    if delta is not None:
+        verdict = "delta-causal" if delta is not ZERO and task.shows(delta, "> 0") else "causal"
+    criteria: dict[str, Any] = {}
+    for name in ("concave", "homogeneous", "hessian", "chord"):
+        bound = findings.criteria[name]
+        criteria[name] = {
+            "holds": bound.value is not None,
+            "delta": text(bound.value),
+            "reason": bound.reason,
+        }
+    written = degree(statement.cost, statement.variables)
+    criteria["homogeneous"]["degree"] = None if written is None else str(written)
+    parts = {
+        "valid": valid,
+        **{name: findings.criteria[name].proof for name in CRITERIA},
+        "upper": findings.upper and findings.upper.proof,
+        "witness": findings.refutation and findings.refutation.proof,
+        "strict": findings.strict,
+    }
+    document = {
+        "format": FORMAT,
+        "kind": "cost",
+        "cost": text(statement.cost),
+        "xi": [text(x) for x in statement.xi],
+        "where": [show_condition(condition) for condition in statement.where],
+        "verdict": verdict,
+        "reason": _reason(findings, valid),
+        "delta": text(delta),
+        "delta_float": float_below(delta),
+        "upper": text(upper),
+        "upper_float": _float_above(upper),
+        "strict": findings.strict is not None,
+        "condition": None,
+        "witness": findings.refutation and findings.refutation.entry,
+        "criteria": criteria,
+        "notes": notes,
+        "proof": {name: proof for name, proof in parts.items() if proof},
+    }
+    _add_condition(task, findings, document)
+    for name, goals in obligations(read_statement(document), document):
+        if name not in document["proof"]:
+            document["proof"][name] = task.search.close(goals)
+    return document
+
+
+def _add_condition(task: Task, findings: Findings, document: Document) -> None:
+    bound = findings.conditional
+    if not bound or not bound.proof:
+        return
+    for necessary in (True, False):
+        conditions = [show_condition(condition) for condition in findings.conditions]
+        document["condition"] = {
+            "all": conditions,
+            "necessary": necessary,
+            "delta": text(bound.value),
+        }
+        goals = dict(obligations(task.statement, document))["condition"]
+        try:
+            with task.within(1):
+                signs = task.search.close(goal for goal in goals if isinstance(goal, Sign))
+        except Unproven:
+            continue
+        document["proof"]["condition"] = [*bound.proof, *signs]
+        return
+    document["condition"] = None
+
+
+def _reason(findings: Findings, valid: Proof | None) -> str:
+    if findings.best:
+        return f"proven by the {findings.best} criterion".replace("hessian", "Hessian")
+    if findings.refutation:
+        return "there are successor values on which Dijkstra's method returns a wrong value"
+    if findings.out_of_time:
+        return "time ran out before a proof or a witness was found"
+    if valid is None:
+        return "the cost could not be shown to be real, continuous and positive on the simplex"
+    return "neither a proof nor a witness was found"

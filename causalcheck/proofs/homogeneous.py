@@ -1,0 +1,114 @@
+"""If the tangent plane's height g_j at e_j is at least delta, the margin is too.
+
+For a cost of degree d, g_j = dC/dxi_j - (d - 1) C. Any other cost has an extension of degree 1.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from causalcheck.checker.calculus import degree, substitute
+from causalcheck.checker.criteria import Margin, strict_goals, tangent_height, vertex
+from causalcheck.checker.expression import ONE, ZERO, Expr
+from causalcheck.proofs.estimates import Estimate, Guess, estimate, settle
+from causalcheck.proofs.landscape import Height, Rays, Spot
+from causalcheck.proofs.places import corner_samples, stationary_surd
+from causalcheck.proofs.task import Bound, Task
+from causalcheck.proofs.wording import about, at_point
+from causalcheck.signs.effort import Unproven
+from causalcheck.signs.floats import evaluate
+from causalcheck.signs.steps import Proof, step
+
+
+class Heights:
+    """The terrain of functions that are given as expressions."""
+
+    def __init__(self, task: Task, expression: Callable[[int], Expr]) -> None:
+        self.task, self.expression = task, cache(expression)
+
+    def height(self, j: int) -> Height:
+        return lambda rays: evaluate(self.expression(j), rays.inside())
+
+    def corners(self, j: int) -> list[Guess]:
+        task, found = self.task, []
+        for k, rays in corner_samples(task, j, self.height(j)):
+            value = self._at(j, vertex(task.statement, k))
+            if _agrees(task, value, rays, self.height(j)):
+                found.append(Guess(value, True))
+        return found
+
+    def near(self, spot: Spot) -> list[Guess]:
+        places = list(spot.places())
+        if self.task.count == 2 and not places[0][2]:
+            t = self.task.statement.variables[spot.j]
+            line = self._at(spot.j, _point(spot.j, t, places[0][1]))
+            places[:0] = [(root, places[0][1], True) for root in stationary_surd(line, t, spot)]
+        guesses = [Guess(self._at(spot.j, _point(spot.j, t, g)), exact) for t, g, exact in places]
+        return [g for g in guesses if spot.at_parameters(g.value) >= spot.value - 1e-7 * spot.scale]
+
+    def _at(self, j: int, xi: list[Expr]) -> Expr:
+        values = dict(zip(self.task.statement.variables, xi, strict=True))
+        return self.task.region.simplify(substitute(self.expression(j), values))
+
+
+def _point(j: int, t: Expr, gamma: list[Expr]) -> list[Expr]:
+    return [t if k == j else entry * (ONE - t) for k, entry in enumerate(gamma)]
+
+
+def _agrees(task: Task, value: Expr, rays: Rays, height: Height) -> bool:
+    """At a kink or a cusp, the value at a point need not be the limit from inside."""
+    with np.errstate(all="ignore"):
+        gap = np.abs(evaluate(value, rays.parameters) - height(rays))
+    return bool((gap <= 1e-7 * task.scale(rays.parameters)).mean() > 0.9)
+
+
+def tangent_heights(task: Task) -> Heights:
+    return Heights(task, lambda j: tangent_height(task.statement, j))
+
+
+def each_successor(task: Task, bound: Expr, own: dict[int, Expr]) -> list[Expr | int]:
+    return [own.get(j, bound) if twin == j else twin for j, twin in enumerate(task.twins)]
+
+
+def degree_in_words(task: Task) -> str:
+    written = degree(task.statement.cost, task.statement.variables)
+    return "by its extension of degree 1" if written is None else f"homogeneous of degree {written}"
+
+
+def prove_homogeneous(task: Task, first: Estimate[Guess], seconds: float) -> Bound:
+    terrain, estimates = tangent_heights(task), [first]
+
+    def attempt(bound: Expr, own: dict[int, Expr]) -> Proof:
+        move = step("homogeneous", each_successor(task, bound, own))
+        return task.take(Margin(task.statement, bound), move)
+
+    def guess() -> Estimate[Guess]:
+        return estimates.pop() if estimates else estimate(task, terrain, task.distinct)
+
+    last, proven = settle(task, guess, attempt, seconds)
+    if proven:
+        reason = f"{degree_in_words(task)}: no tangent plane is below δ at a vertex"
+        return Bound(proven[0], reason, proven[1])
+    return homogeneous_failure(task, last)
+
+
+def homogeneous_failure(task: Task, last: Estimate[Guess]) -> Bound:
+    spot, how = last.spot, degree_in_words(task)
+    if last.value.symbols and last.goes_negative(task):
+        return Bound(None, f"{how}: a tangent plane is negative at a vertex for some parameters")
+    place = f"{about(spot.value, spot.scale)} at a vertex, for the plane {at_point(task, spot)}"
+    if last.goes_negative(task) or spot.value < 0:
+        return Bound(None, f"{how}: a tangent plane falls to {place}")
+    return Bound(None, f"{how}: no bound was proven, though samples stay above {place}")
+
+
+def prove_strict(task: Task, delta: Expr) -> Proof | None:
+    """V > W_j + delta, the form in which the paper defines causality."""
+    if delta is not ZERO and task.count > 3:
+        return None
+    try:
+        with task.within(0.03):
+            return task.search.close(strict_goals(task.statement, delta))
+    except Unproven:
+        return None

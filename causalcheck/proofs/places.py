@@ -1,0 +1,46 @@
+"""The exact places at which a height is often least: vertices, and square roots."""
+
+import numpy as np
+
+from causalcheck.checker.calculus import derivative, substitute
+from causalcheck.checker.expression import Expr, number
+from causalcheck.errors import InputError
+from causalcheck.proofs.landscape import Height, Rays, Spot
+from causalcheck.proofs.task import Task
+from causalcheck.signs.factoring import quadratic_surd
+from causalcheck.signs.floats import nodes_of, to_rational
+
+MAX_TIES = 4
+_ALGEBRAIC = ("number", "symbol", "add", "mul", "pow", "root")
+
+
+def corner_samples(task: Task, j: int, height: Height) -> list[tuple[int, Rays]]:
+    """The vertices at which the height is least for some parameters, each with those samples."""
+    samples, identity = task.parameter_samples(), np.eye(task.count)
+    size = len(next(iter(samples.values()), [0]))
+    if not size:
+        return []
+
+    def rays(vertices: list[int]) -> Rays:
+        t = np.repeat([float(k == j) for k in vertices], size)
+        gamma = np.repeat(identity[[k - (k == j) for k in vertices]], size, axis=0)
+        return Rays(task, j, t, gamma, {x: np.tile(c, len(vertices)) for x, c in samples.items()})
+
+    with np.errstate(all="ignore"):
+        table = height(rays(list(range(task.count)))).reshape(task.count, size)
+        table[np.isnan(table)] = np.inf
+        close = table <= table.min(0) + 1e-9 * task.scale(samples)
+    vertices = sorted(np.flatnonzero(close.any(1)).tolist(), key=lambda k: table[k, 0])
+    return [(k, rays([k])) for k in vertices[: None if samples else MAX_TIES]]
+
+
+def stationary_surd(line: Expr, t: Expr, spot: Spot) -> list[Expr]:
+    """The point a + sqrt(b) near the spot at which an algebraic function of t is least, if any."""
+    if not 0 < spot.t < 1 or any(node.op not in _ALGEBRAIC for node in nodes_of(line)):
+        return []
+    fixed = substitute(line, {x: number(to_rational(v)) for x, v in spot.parameters.items()})
+    try:
+        root = quadratic_surd(derivative(fixed, t), t, spot.t)
+    except InputError:
+        return []
+    return [] if root is None else [root]

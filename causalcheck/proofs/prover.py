@@ -1,0 +1,87 @@
+"""Proves one cost: shows it valid, searches, and has the checker confirm what was found."""
+
+import json
+import math
+from dataclasses import replace
+from numbers import Real
+
+from causalcheck.checker.certificates import check
+from causalcheck.checker.claims import CRITERIA, Document
+from causalcheck.costs.cost import Cost
+from causalcheck.costs.validation import quick_validity, validity
+from causalcheck.errors import InputError, VerificationError
+from causalcheck.proofs.certificate import Certificate, serialised
+from causalcheck.proofs.documents import cost_document
+from causalcheck.proofs.strategy import Findings, investigate
+from causalcheck.proofs.task import Bound, Task
+from causalcheck.signs.effort import Effort, OutOfTime, Unproven
+from causalcheck.signs.search import Search
+from causalcheck.signs.steps import Proof
+
+DEFAULT_TIMEOUT = 20.0
+MIN_TOLERANCE = 1e-13
+
+
+def default_tolerance(successors: int) -> float:
+    return {2: 1e-10, 3: 1e-7}.get(successors, 1e-6)
+
+
+def positive_number(value: object, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name} must be a number, not {type(value).__name__}")
+    if not float(value) > 0:
+        raise InputError(f"{name} must be above 0, not {value}")
+    return float(value)
+
+
+def prove_cost(
+    cost: Cost,
+    *,
+    tolerance: float | None = None,
+    timeout: float | None = None,
+    report_all: bool = True,
+) -> Certificate:
+    seconds = DEFAULT_TIMEOUT if timeout is None else positive_number(timeout, "timeout")
+    width = default_tolerance(cost.successors)
+    if tolerance is not None:
+        width = positive_number(tolerance, "tolerance")
+        if not MIN_TOLERANCE <= width < 1:
+            raise InputError(f"tolerance must be from {MIN_TOLERANCE} to below 1, not {tolerance}")
+    patience = max(1.0, seconds / DEFAULT_TIMEOUT)
+    task = Task(cost._statement, Search(Effort(seconds)), width, min(patience, 1e3))
+    return Certificate(_certify(task, list(cost._notes), report_all), cost)
+
+
+def _certify(task: Task, notes: list[str], report_all: bool) -> str:
+    valid, findings = None, _nothing("the cost is not known to be valid")
+    try:
+        valid = _validity(task)
+        if valid is not None:
+            findings = investigate(task, report_all)
+    except OutOfTime:
+        findings = replace(_nothing("time ran out"), out_of_time=True)
+    except RecursionError:
+        findings = _nothing("its derivatives are nested too deeply")
+    # What is left is small, and is limited by work so that a late result is not thrown away.
+    task.search.effort.deadline = math.inf
+    try:
+        with task.within(4):
+            return _checked(cost_document(task, findings, valid, notes))
+    except (Unproven, VerificationError) as error:
+        notes = [*notes, f"a result was dropped, since the checker did not confirm it: {error}"]
+        return _checked(cost_document(task, _nothing("not confirmed"), None, notes))
+
+
+def _validity(task: Task) -> Proof | None:
+    with task.within(4):
+        return quick_validity(task.statement) or validity(task.statement, task.search)
+
+
+def _nothing(reason: str) -> Findings:
+    return Findings({name: Bound(None, reason) for name in CRITERIA})
+
+
+def _checked(document: Document) -> str:
+    text = serialised(document)
+    check(json.loads(text))
+    return text

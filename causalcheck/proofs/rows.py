@@ -1,0 +1,68 @@
+"""Settles a condition or finds a formula's least value over the rows of a table, exactly."""
+
+import itertools
+import time
+
+import numpy as np
+
+from causalcheck.checker.algebra import is_zero
+from causalcheck.checker.calculus import substitute
+from causalcheck.checker.expression import ZERO, Expr, number
+from causalcheck.checker.regions import Region
+from causalcheck.checker.syntax import Condition
+from causalcheck.proofs.formulas import tidy
+from causalcheck.proofs.row_bounds import Columns, Rows, bounds, distinct
+from causalcheck.signs.floats import constant_value, simplest_between, to_rational
+
+MAX_CONTENDERS = 40
+
+
+def _constant(expr: Expr, values: dict[Expr, Expr]) -> Expr:
+    return Region().simplify(substitute(expr, values))
+
+
+def unmet(condition: Condition, columns: Columns, count: int, deadline: float) -> tuple[Rows, Rows]:
+    """The rows that break the condition, and those that could not be settled in time."""
+    lo, hi = bounds(condition.expr, columns, count)
+    broken = hi <= 0 if condition.strict else hi < 0
+    open_rows = ~broken & ~(lo > 0 if condition.strict else lo >= 0)
+    for turn, (values, rows) in enumerate(
+        distinct(condition.expr, columns, np.flatnonzero(open_rows))
+    ):
+        if turn > 1000 and time.monotonic() > deadline:
+            break
+        value = _constant(condition.expr, {x: number(v) for x, v in values.items()})
+        if Region().satisfies(Condition(value, condition.strict)):
+            open_rows[rows] = False
+        elif not Region().enclose(value) or Region().satisfies(
+            Condition(-value, not condition.strict)
+        ):
+            open_rows[rows], broken[rows] = False, True
+        elif is_zero(value):
+            open_rows[rows], broken[rows] = False, condition.strict
+    return np.flatnonzero(broken), np.flatnonzero(open_rows)
+
+
+def least(expr: Expr, columns: Columns, count: int) -> Expr:
+    """The least value over the rows, or a little less, of a formula known not to be negative."""
+    lo, hi = bounds(expr, columns, count)
+    ceiling = np.nanmin(hi, initial=np.inf)
+    if ceiling <= 0:
+        return ZERO
+    contenders = np.flatnonzero(~(lo > ceiling))
+    groups = list(itertools.islice(distinct(expr, columns, contenders), MAX_CONTENDERS + 1))
+    if len(groups) > MAX_CONTENDERS:
+        floor = to_rational(max(np.nan_to_num(lo[contenders]).min(), 0))
+        return number(simplest_between(floor - floor / 10**14, floor))
+    values = [_constant(expr, {x: number(v) for x, v in given.items()}) for given, _ in groups]
+    best = min(values, key=lambda value: constant_value(value) or 0)
+    if all(at_least(value, best) for value in values):
+        return tidy(best, Region())
+    return ZERO
+
+
+def at_least(a: Expr, b: Expr) -> bool:
+    """For constants. True only if it is certain."""
+    return bool(Region().enclose(a - b)) and (
+        Region().satisfies(Condition(a - b, False)) or is_zero(a - b)
+    )

@@ -1,0 +1,200 @@
+"""The order in which the criteria are tried, and what is known of a cost after each."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from causalcheck.checker.calculus import has_kinks, substitute
+from causalcheck.checker.claims import CRITERIA
+from causalcheck.checker.expression import Expr, number
+from causalcheck.checker.statement import Statement
+from causalcheck.checker.syntax import Condition
+from causalcheck.proofs import chord, hessian
+from causalcheck.proofs.ceiling import Quotients, Ray, prove_ceiling
+from causalcheck.proofs.concave import prove_concave
+from causalcheck.proofs.conditions import conditions_for, failing_values
+from causalcheck.proofs.estimates import Estimate, Guess, estimate
+from causalcheck.proofs.formulas import is_negative, rounded, tidy
+from causalcheck.proofs.homogeneous import (
+    degree_in_words,
+    homogeneous_failure,
+    prove_homogeneous,
+    prove_strict,
+    tangent_heights,
+)
+from causalcheck.proofs.task import Bound, Task
+from causalcheck.proofs.witness import Refutation, refute
+from causalcheck.signs.effort import OutOfTime
+from causalcheck.signs.floats import evaluate
+from causalcheck.signs.steps import Proof
+
+# Work, in rough seconds, for the criterion that decides and for one that is only reported.
+DECIDING = 2.5
+REPORTING = 0.4
+
+
+@dataclass
+class Findings:
+    """Filled in as the search goes, so that a search that runs out of time loses nothing."""
+
+    criteria: dict[str, Bound] = field(default_factory=dict)
+    best: str | None = None
+    upper: Bound | None = None
+    refutation: Refutation | None = None
+    strict: Proof | None = None
+    conditions: list[Condition] = field(default_factory=list)
+    conditional: Bound | None = None
+    out_of_time: bool = False
+
+    @property
+    def lower(self) -> Bound | None:
+        return self.criteria[self.best] if self.best else None
+
+
+def investigate(task: Task, report_all: bool = True) -> Findings:
+    """With `report_all` off, criteria that cannot better the bound are left untried."""
+    study = _Study(task, report_all)
+    try:
+        study.run()
+    except OutOfTime:
+        study.findings.out_of_time = True
+    study.pass_bounds_on()
+    return study.findings
+
+
+class _Study:
+    def __init__(self, task: Task, report_all: bool) -> None:
+        self.task, self.report_all, self.findings = task, report_all, Findings()
+
+    def run(self) -> None:
+        task, findings = self.task, self.findings
+        self.record("concave", prove_concave(task, REPORTING * 2))
+        terrain = Quotients(task)
+        if findings.best:
+            self.bound_above([ray for j in task.distinct for ray in terrain.corners(j)])
+            return
+        margin = estimate(task, terrain, task.distinct)
+        tangents = estimate(task, tangent_heights(task), task.distinct)
+        self.bound_above(margin.found)
+        if not self.refuted(margin):
+            margin = self.bound_below(margin, tangents)
+        if not findings.best and not findings.refutation:
+            self.bound_above(margin.found)
+            self.refuted(margin)
+        if not findings.best and task.statement.parameters:
+            self.find_condition(margin)
+        findings.criteria.setdefault("chord", chord.chord_failure(task, margin))
+        self.report(tangents)
+
+    def record(self, name: str, bound: Bound) -> None:
+        self.findings.criteria[name] = bound
+        lower = self.findings.lower
+        if bound.value is not None and (
+            lower is None or lower.value is None or self.exceeds(bound.value, lower.value, 1e-14)
+        ):
+            self.findings.best = name
+
+    def exceeds(self, a: Expr, b: Expr, margin: float) -> bool:
+        """Whether a is clearly above b for some parameters, and below it for few."""
+        samples = self.task.parameter_samples()
+        gaps = (evaluate(a, samples) - evaluate(b, samples)) / self.task.scale(samples)
+        return bool(np.sum(gaps > margin) > np.sum(gaps < -margin))
+
+    def bound_above(self, rays: list[Ray]) -> None:
+        bound, older = prove_ceiling(self.task, rays)[0], self.findings.upper
+        if bound.value is not None and (
+            older is None or older.value is None or self.exceeds(older.value, bound.value, 0)
+        ):
+            self.findings.upper = bound
+
+    def bound_below(self, margin: Estimate[Ray], tangents: Estimate[Guess]) -> Estimate[Ray]:
+        task = self.task
+        sharp = not self.exceeds(margin.value, tangents.value, task.tolerance / 8)
+        if sharp and not tangents.goes_negative(task):
+            seeds = len(task.seeds)
+            self.record("homogeneous", prove_homogeneous(task, tangents, DECIDING))
+            if len(task.seeds) > seeds:
+                margin = estimate(task, Quotients(task), task.distinct)
+                self.bound_above(margin.found)
+        lower = self.findings.lower
+        if not (lower and lower.value) or self.exceeds(margin.value, lower.value, task.tolerance):
+            bound, newer = chord.prove_chord(task, margin, DECIDING)
+            if bound.value is not None or not lower:
+                self.record("chord", bound)
+            if newer is not margin:
+                self.bound_above(newer.found)
+            return newer
+        return margin
+
+    def refuted(self, margin: Estimate[Ray]) -> bool:
+        task, upper = self.task, self.findings.upper
+        if not upper or upper.value is None:
+            return False
+        if not task.statement.parameters:
+            if is_negative(upper.value):
+                self.findings.refutation = refute(task, margin.found)
+        elif values := failing_values(task, upper.value):
+            cost = substitute(task.statement.cost, {x: number(v) for x, v in values.items()})
+            fixed = replace(task, statement=Statement(cost, task.statement.xi), seeds=[*task.seeds])
+            found = refute(fixed, estimate(fixed, Quotients(fixed), fixed.distinct).found)
+            if found:
+                given = {x.value: str(value) for x, value in values.items()}
+                self.findings.refutation = Refutation({**found.entry, "parameters": given}, [])
+        return self.findings.refutation is not None
+
+    def find_condition(self, margin: Estimate[Ray]) -> None:
+        task = self.task
+        if not margin.value.symbols or not self.findings.upper or task.conditioned:
+            return
+        values = [
+            tidy(v.value, task.region) if v.exact else rounded(task, v.value, -task.tolerance * 2)
+            for v in margin.overall
+        ]
+        conditions = conditions_for(task, values)
+        narrowed = replace(task.statement, where=(*task.statement.where, *conditions))
+        inner = replace(task, statement=narrowed, seeds=[], conditioned=True)
+        if conditions and all(len(column) for column in inner.parameter_samples().values()):
+            lower = investigate(inner, report_all=False).lower
+            if lower:
+                self.findings.conditions, self.findings.conditional = conditions, lower
+
+    def report(self, tangents: Estimate[Guess]) -> None:
+        task, findings = self.task, self.findings
+        if "homogeneous" not in findings.criteria:
+            if findings.refutation or tangents.goes_negative(task):
+                self.record("homogeneous", homogeneous_failure(task, tangents))
+            elif self.report_all or not findings.best:
+                self.record("homogeneous", prove_homogeneous(task, tangents, REPORTING))
+        if self.report_all:
+            with suppress(OutOfTime):
+                self.record(
+                    "hessian", hessian.prove_hessian(task, 0 if findings.refutation else REPORTING)
+                )
+            if findings.lower and findings.lower.value is not None:
+                findings.strict = prove_strict(task, findings.lower.value)
+
+    def pass_bounds_on(self) -> None:
+        """A criterion holds, with the same bound, whenever one before it does."""
+        criteria, statement = self.findings.criteria, self.task.statement
+        reasons = {
+            "hessian": hessian.HOLDS,
+            "homogeneous": f"{degree_in_words(self.task)}: no tangent plane is below δ at a vertex",
+            "chord": chord.HOLDS,
+        }
+        if has_kinks(statement.cost, statement.variables):
+            criteria["hessian"] = Bound(None, hessian.KINKED)
+            del reasons["hessian"]
+        late = "time ran out" if self.findings.out_of_time else "not tried, as it cannot do better"
+        known: Expr | None = None
+        for name in CRITERIA:
+            own = criteria.setdefault(name, Bound(None, late)).value
+            if (
+                known is not None
+                and name in reasons
+                and (
+                    own is None or (name != self.findings.best and self.exceeds(known, own, 1e-14))
+                )
+            ):
+                criteria[name] = Bound(known, reasons[name])
+            known = criteria[name].value or known

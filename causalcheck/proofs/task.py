@@ -1,0 +1,126 @@
+"""One cost under study: its statement, the effort allowed, and the points learnt on the way."""
+
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+
+from causalcheck.checker.calculus import substitute
+from causalcheck.checker.criteria import at, vertex
+from causalcheck.checker.expression import Expr, call
+from causalcheck.checker.inequalities import Relation, Sign
+from causalcheck.checker.regions import Region
+from causalcheck.checker.replay import Goal
+from causalcheck.checker.statement import Statement
+from causalcheck.checker.validity import parameter_region
+from causalcheck.errors import InputError, VerificationError
+from causalcheck.signs.effort import SECOND, Unproven
+from causalcheck.signs.floats import Floats, evaluate, to_float
+from causalcheck.signs.sampling import Point, Sampler
+from causalcheck.signs.search import Search
+from causalcheck.signs.steps import Proof, Step
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A bound and its proof. A criterion that fails has only a reason."""
+
+    value: Expr | None
+    reason: str
+    proof: Proof | None = None
+
+
+def least_of(values: Iterable[Expr]) -> Expr:
+    return reduce(lambda a, b: call("min", a, b), values)
+
+
+@dataclass
+class Task:
+    """`tolerance` is relative to the least vertex cost. `patience` scales every limit on work."""
+
+    statement: Statement
+    search: Search
+    tolerance: float
+    patience: float = 1.0
+    seeds: list[Point] = field(default_factory=list)
+    # Whether `where` already holds the condition for causality.
+    conditioned: bool = False
+
+    @property
+    def count(self) -> int:
+        return len(self.statement.variables)
+
+    @cached_property
+    def region(self) -> Region:
+        return parameter_region(self.statement)
+
+    @cached_property
+    def vertex_costs(self) -> list[Expr]:
+        return [at(self.statement, vertex(self.statement, j)) for j in range(self.count)]
+
+    @cached_property
+    def twins(self) -> list[int]:
+        """For each successor, the first one that it mirrors in the cost: itself if no other."""
+        cost, variables, twins = self.statement.cost, self.statement.variables, list[int]()
+        for j, x in enumerate(variables):
+            alike = (
+                k for k in dict.fromkeys(twins) if self.vertex_costs[k] is self.vertex_costs[j]
+            )
+            swaps = (
+                k for k in alike if substitute(cost, {x: variables[k], variables[k]: x}) is cost
+            )
+            twins.append(next(swaps, j))
+        return twins
+
+    @property
+    def distinct(self) -> list[int]:
+        return list(dict.fromkeys(self.twins))
+
+    @cached_property
+    def parameter_space(self) -> Sampler:
+        return Sampler(self.region, *self.statement.parameters)
+
+    def parameter_samples(self) -> dict[Expr, Floats]:
+        """Allowed parameter values: a spread of them, and those of the seeds."""
+        samples = self.parameter_space.samples
+        seeds = [seed for seed in self.seeds if seed.keys() >= samples.keys()]
+        return {x: np.append(c, [to_float(seed[x]) for seed in seeds]) for x, c in samples.items()}
+
+    def scale(self, parameters: dict[Expr, Floats]) -> Floats:
+        """The least vertex cost, which no margin exceeds."""
+        costs = [evaluate(cost, parameters) for cost in dict.fromkeys(self.vertex_costs)]
+        return np.asarray(np.min(costs, axis=0))
+
+    def within(self, seconds: float) -> AbstractContextManager[None]:
+        """A limit on the work of one attempt."""
+        return self.search.effort.at_most(seconds * SECOND * self.patience)
+
+    def apply(self, goal: Goal, move: Step) -> list[Any]:
+        try:
+            return list(goal.rules[move[0]](goal, *move[1:]))
+        except (InputError, VerificationError):
+            raise Unproven from None
+
+    def take(self, goal: Goal, move: Step) -> Proof:
+        """A step that leaves only signs, and their proofs."""
+        return [move, *self.search.close(self.apply(goal, move))]
+
+    def shows(self, expr: Expr, relation: Relation) -> bool:
+        """Whether an expression in the parameters has the relation, with little work."""
+        try:
+            with self.within(0.3):
+                self.search.prove(Sign(expr, relation, self.region))
+        except Unproven as failure:
+            self.learn(failure.point)
+            return False
+        return True
+
+    def learn(self, point: Point | None) -> bool:
+        """Keep a counterexample as a seed for the numerical searches. False if it is not new."""
+        if not point or point in self.seeds:
+            return False
+        self.seeds.append(point)
+        return True
