@@ -15,6 +15,7 @@ from causalcheck.checker.calculus import (
     has_kinks,
     substitute,
 )
+from causalcheck.checker.composition import CONCAVE, Composition
 from causalcheck.checker.expression import ONE, ZERO, Expr, add, call, parts, symbol, walk
 from causalcheck.checker.inequalities import Sign, equal, sides
 from causalcheck.checker.intervals import UNIT, Interval
@@ -62,11 +63,13 @@ def directions(statement: Statement) -> list[Expr]:
 
 
 def concave_goals(statement: Statement, expr: Expr) -> list[Sign]:
-    """The expression is smooth inside the simplex, and bends down in every direction."""
+    """The expression is built of concave parts, or is smooth inside and bends down everywhere."""
     variables, inside = statement.variables, interior(statement)
     require(expr.symbols.issubset((*variables, *statement.parameters)), "an unknown symbol")
-    require(not has_kinks(expr, variables), "a second derivative would miss a kink")
     everywhere = replace(inside, generic=frozenset())
+    if Composition(variables, everywhere).bends(expr, CONCAVE):
+        return [Sign(expr, "is defined", everywhere)]
+    require(not has_kinks(expr, variables), "a second derivative would miss a kink")
     moving = [node for node in walk(expr) if not node.symbols.isdisjoint(variables)]
     smooth = dict.fromkeys(condition.expr for node in moving for condition in domain(node))
     v = dict(zip(variables, directions(statement), strict=True))
@@ -97,7 +100,7 @@ class Margin(Goal):
 
 
 def concave(goal: Margin, minima: Any) -> list[Sign]:
-    """A sum of minima of smooth concave functions is concave, with margin min C(e_j)."""
+    """A sum of minima of concave functions is concave, with margin min C(e_j)."""
     groups = [expressions(group) for group in typed(minima, list)]
     require(all(groups), "a minimum of nothing")
     total = add(*(reduce(lambda a, b: call("min", a, b), group) for group in groups))

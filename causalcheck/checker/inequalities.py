@@ -11,8 +11,10 @@ from flint import fmpq
 
 from causalcheck.checker.algebra import is_zero
 from causalcheck.checker.calculus import KINKS, branches, derivative, may_jump, substitute
+from causalcheck.checker.composition import CONCAVE, Composition
 from causalcheck.checker.expression import (
     HALF,
+    ONE,
     ZERO,
     Expr,
     add,
@@ -30,6 +32,8 @@ from causalcheck.checker.replay import Goal, expression, expressions, index, req
 from causalcheck.checker.syntax import Condition
 
 Relation = Literal["is defined", ">= 0", "> 0"]
+
+RISING = ("root", "exp", "log", "asin", "atan", "sinh", "tanh", "asinh", "acosh", "atanh")
 
 
 @dataclass(frozen=True)
@@ -166,7 +170,7 @@ def identity(goal: Sign, terms: Any) -> list[Sign]:
     ]
 
 
-def monotone(goal: Sign, variable: Any, rising: Any, strictly: Any) -> list[Sign]:
+def monotone(goal: Sign, variable: Any, upward: Any, strictly: Any) -> list[Sign]:
     """The expression is continuous and monotone in a variable, so it is least at one end.
 
     If it is strictly monotone and the region leaves that end out, it may be 0 there.
@@ -174,10 +178,10 @@ def monotone(goal: Sign, variable: Any, rising: Any, strictly: Any) -> list[Sign
     x = expression(variable)
     require(x.op == "symbol" and x not in goal.region.simplex, "not a free variable")
     require(not may_jump(goal.expr, (x,)), "the expression may jump")
-    span = goal.region.range(x) if typed(rising, bool) else -goal.region.range(x)
+    span = goal.region.range(x) if typed(upward, bool) else -goal.region.range(x)
     require(isinstance(span.lo, fmpq), "the range has no such end")
     require(span.lo_open or not typed(strictly, bool), "the region includes the end")
-    sign = 1 if rising else -1
+    sign = 1 if upward else -1
     line = goal.region.moving({x: EVERYTHING})
     closed = line.within(x * sign, Interval(span.lo, span.hi, False, span.hi_open))
     inside = line.within(x * sign, Interval(span.lo, span.hi, True, True))
@@ -206,6 +210,49 @@ def discriminant(goal: Sign, variable: Any) -> list[Sign]:
     return [replace(goal, expr=part) for part in (a, c, a * c * 4 - b**2)]
 
 
+def vertices(goal: Sign) -> list[Sign]:
+    """The expression is continuous and concave on the simplex, so it is least at a vertex."""
+    simplex = goal.region.simplex
+    closed, inside = (goal.region.over_simplex(simplex, interior) for interior in (False, True))
+    require(simplex and not may_jump(goal.expr, simplex), "the rule does not fit the goal")
+    require(Composition(simplex, inside).bends(goal.expr, CONCAVE), "not concave by composition")
+    corners = (
+        substitute(goal.expr, {x: ONE if x is y else ZERO for x in simplex}) for y in simplex
+    )
+    return [
+        Sign(goal.expr, "is defined", closed),
+        *(Sign(value, goal.relation, closed) for value in dict.fromkeys(corners)),
+    ]
+
+
+def rising(goal: Sign, higher: Any, lower: Any) -> list[Sign]:
+    """c f(u) >= c f(v), since c > 0, f rises and u >= v. What is left has the sign on its own."""
+    terms = expressions([higher, lower])
+    for expr in (goal.expr, *terms):
+        _require_defined(expr, goal.region)
+    (c, f), (d, g) = map(coefficient_and_rest, terms)
+    require(c == d > 0 and f.op == g.op in RISING and f.value == g.value, "not one rising function")
+    rest = replace(goal, expr=goal.expr - terms[0] + terms[1])
+    return [Sign(f.args[0] - g.args[0], ">= 0", goal.region), rest]
+
+
+def period(goal: Sign, variable: Any) -> list[Sign]:
+    """The variable appears only in sines and cosines of period 2 pi, so one period is enough."""
+    x = expression(variable)
+    require(x.op == "symbol" and x not in goal.region.simplex, "not a free variable")
+    bare = {x}
+    for node in walk(goal.expr):
+        if node.op in ("sin", "cos") and node.args[0] in bare:
+            rate = derivative(node.args[0], x)
+            whole = rate.op == "number" and rate.value.q == 1
+            require(whole and x not in (node.args[0] - rate * x).symbols, "not a whole multiple")
+        elif not bare.isdisjoint(node.args):
+            bare.add(node)
+    require(goal.expr not in bare, "the expression is not periodic")
+    require(x not in goal.region.generic, "the variable is generic")
+    return [replace(goal, region=goal.region.moving({x: Interval(fmpq(-4), fmpq(4))}))]
+
+
 Sign.rules = {
     "interval": interval,
     "mean-value": mean_value,
@@ -217,4 +264,7 @@ Sign.rules = {
     "identity": identity,
     "monotone": monotone,
     "discriminant": discriminant,
+    "vertices": vertices,
+    "rising": rising,
+    "period": period,
 }

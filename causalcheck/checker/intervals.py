@@ -93,7 +93,8 @@ class Interval:
         if other.lo.p < 0:
             if other.hi.p <= 0:
                 return -(self * -other)
-            return Interval(self.hi * other.lo, self.hi * other.hi)
+            ends_open = (other.lo_open, other.hi_open) if self.hi else (False, False)
+            return Interval(self.hi * other.lo, self.hi * other.hi, *ends_open)
         # Neither has a negative number. An end of the product is reached if it is 0 and a factor
         # reaches 0, or if both factors reach their ends.
         lo, hi = self.lo * other.lo, self.hi * other.hi

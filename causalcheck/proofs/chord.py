@@ -27,7 +27,7 @@ from causalcheck.signs.steps import Proof, Step, step
 
 HOLDS = "the cost lies above every chord from a face to the height δ at the opposite vertex"
 MAX_CUTS = 70
-_THINNEST = fmpq(1, 2**200)
+_THINNEST = fmpq(1, 2**60)
 
 
 def prove_chord(task: Task, first: Estimate[Ray], seconds: float) -> tuple[Bound, Estimate[Ray]]:

@@ -1,7 +1,7 @@
 """Guesses a bound as an exact number or a formula, and proves as much of it as it can."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
@@ -133,8 +133,8 @@ def _formula(
         mine = _fewest(task, found[j])
         spot, below = dip(j, mine)
         while below and complete:
-            spot, below = dip(j, _fewest(task, everything()))
-            if not below:
+            spot, below_all = dip(j, _fewest(task, everything()))
+            if not below_all:
                 break
             task.learn(task.parameter_space.rational(spot.parameters))
             matches = [v for v in terrain.near(spot) if not _is_below(spot, [v], 100 * AGREEMENT)]
@@ -166,15 +166,16 @@ def settle(
     for _ in range(MAX_RESTARTS):
         if current.goes_negative(task):
             break
-        best = None
+        best, failed = None, 0.0
         for slack, share in _ladder(task, current):
-            if best and slack >= best[0]:
+            if (best and slack >= best[0]) or task.tolerance < slack < failed:
                 continue
             bound, own = _loosened(task, current, slack)
             try:
                 with task.within(seconds * share):
                     best = slack, bound, attempt(bound, own)
             except Unproven as failure:
+                failed = slack
                 if task.learn(failure.point) and not best:
                     newer = guess()
                     if _has_dropped(task, newer, current):
@@ -213,13 +214,16 @@ def _loosened(task: Task, current: Estimate[_Value], slack: float) -> tuple[Expr
     if slack == np.inf:
         return ZERO, {}
 
-    def lowered(values: list[Value]) -> Expr:
-        kept = (v.exact and (not slack or bool(v.value.symbols)) for v in values)
-        return least_of(
-            tidy(v.value, task.region) if keep else rounded(task, v.value, -slack)
-            for v, keep in zip(values, kept, strict=True)
-        )
+    def lowered(values: list[Value]) -> list[Expr]:
+        return [
+            tidy(v.value, task.region)
+            if v.exact and (not slack or not current.exact)
+            else rounded(task, v.value, -slack or -task.tolerance)
+            for v in values
+        ]
 
-    if slack and current.exact and current.value.symbols:
-        current = replace(current, overall=[Guess(v.value, False) for v in current.overall], own={})
-    return lowered(current.overall), {j: lowered(values) for j, values in current.own.items()}
+    own = {j: lowered(values) for j, values in current.own.items()}
+    overall = task.covering(
+        lowered(current.overall), (v for values in own.values() for v in values)
+    )
+    return overall, {j: least_of(values) for j, values in own.items()}

@@ -4,14 +4,15 @@ import numpy as np
 
 from causalcheck.checker.calculus import derivative, substitute
 from causalcheck.checker.expression import Expr, number
+from causalcheck.checker.intervals import Interval
+from causalcheck.checker.regions import Region
 from causalcheck.errors import InputError
 from causalcheck.proofs.landscape import Height, Rays, Spot
 from causalcheck.proofs.task import Task
-from causalcheck.signs.factoring import quadratic_surd
-from causalcheck.signs.floats import nodes_of, to_rational
+from causalcheck.signs.factoring import is_algebraic, quadratic_surd
+from causalcheck.signs.floats import to_rational
 
 MAX_TIES = 4
-_ALGEBRAIC = ("number", "symbol", "add", "mul", "pow", "root")
 
 
 def corner_samples(task: Task, j: int, height: Height) -> list[tuple[int, Rays]]:
@@ -36,9 +37,11 @@ def corner_samples(task: Task, j: int, height: Height) -> list[tuple[int, Rays]]
 
 def stationary_surd(line: Expr, t: Expr, spot: Spot) -> list[Expr]:
     """The point a + sqrt(b) near the spot at which an algebraic function of t is least, if any."""
-    if not 0 < spot.t < 1 or any(node.op not in _ALGEBRAIC for node in nodes_of(line)):
-        return []
     fixed = substitute(line, {x: number(to_rational(v)) for x, v in spot.parameters.items()})
+    nearby = Interval(to_rational(spot.t * (1 - 1e-6)), to_rational(spot.t * (1 + 1e-6)))
+    fixed = Region({t: nearby}).simplify(fixed)
+    if not 0 < spot.t < 1 or not is_algebraic(fixed):
+        return []
     try:
         root = quadratic_surd(derivative(fixed, t), t, spot.t)
     except InputError:

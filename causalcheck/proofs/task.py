@@ -83,9 +83,18 @@ class Task:
     def parameter_space(self) -> Sampler:
         return Sampler(self.region, *self.statement.parameters)
 
+    @cached_property
+    def _spread(self) -> dict[Expr, Floats]:
+        space = self.parameter_space
+        # Conditions that tie several parameters together leave few of the usual samples.
+        size = 400 * len(space.free) ** 2 if space.facts else 200
+        values = space.values(np.random.default_rng(0).random((size, len(space.free))))
+        inside = np.flatnonzero(space.feasible(values) == 0)[:600] if values else []
+        return {x: np.append(column, values[x][inside]) for x, column in space.samples.items()}
+
     def parameter_samples(self) -> dict[Expr, Floats]:
         """Allowed parameter values: a spread of them, and those of the seeds."""
-        samples = self.parameter_space.samples
+        samples = self._spread
         seeds = [seed for seed in self.seeds if seed.keys() >= samples.keys()]
         return {x: np.append(c, [to_float(seed[x]) for seed in seeds]) for x, c in samples.items()}
 
@@ -117,6 +126,13 @@ class Task:
             self.learn(failure.point)
             return False
         return True
+
+    def covering(self, least: list[Expr], values: Iterable[Expr]) -> Expr:
+        """The minimum of all the values, written with `least` and any that may be below those."""
+        for value in dict.fromkeys(values) if self.statement.parameters else ():
+            if value not in least and not self.shows(value - least_of(least), ">= 0"):
+                least = [*least, value]
+        return least_of(least)
 
     def learn(self, point: Point | None) -> bool:
         """Keep a counterexample as a seed for the numerical searches. False if it is not new."""

@@ -84,7 +84,9 @@ def _witnesses(task: Task, ray: Ray) -> Iterator[dict[str, Any]]:
     worth[ray.j] = simplest_between(level + drop / 8, level + drop / 3)
     unused = [k for k in range(task.count) if k not in worth]
     huge = simplest_between(4 * worth[ray.j], 40 * worth[ray.j])
-    for boost in (1, 10**3, 10**9, 10**30) if unused else (1,):
+    # With many successors, only a W that confines the question to a corner gives a short proof.
+    boosts = (10**15, 10**60, 1) if task.count > 4 else (1, 10**3, 10**9, 10**30)
+    for boost in boosts if unused else (1,):
         w = [number(worth.get(k, huge * boost)) for k in range(task.count)]
         yield from _filled_in(task, ray, w)
 
@@ -119,7 +121,8 @@ def _filled_in(task: Task, ray: Ray, w: list[Expr]) -> Iterator[dict[str, Any]]:
         return
     if len(show(value := tidy(value, task.region))) > MAX_EXACT_TEXT:
         value = number(simplest_between(_exact(value) + gap / 10**10, _exact(value) + gap / 10**8))
-    floors = [tidy(floor, task.region)] if len(show(floor)) <= MAX_EXACT_TEXT else []
+    short = len(show(floor)) <= MAX_EXACT_TEXT and max(x.value for x in w) < 10**12 * _exact(floor)
+    floors = [tidy(floor, task.region)] if short else []
     for share in (fmpq(1, 10**7), fmpq(1, 4)):
         floors.append(number(simplest_between(*(_exact(floor) - gap * share / k for k in (1, 8)))))
     texts = {key: list(map(show, v)) for key, v in (("W", w), ("xi", xi), ("early", early))}

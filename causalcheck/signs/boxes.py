@@ -6,8 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from flint import fmpq
 
-from causalcheck.checker.algebra import Ring
-from causalcheck.checker.calculus import KINKS, branches, derivative, may_jump, substitute
+from causalcheck.checker.calculus import derivative, may_jump, substitute
 from causalcheck.checker.expression import ZERO, Expr, number
 from causalcheck.checker.inequalities import MeanValueForm, Sign, mean_value_form
 from causalcheck.checker.intervals import INF, MINUS_INF, Interval
@@ -15,13 +14,14 @@ from causalcheck.checker.regions import Region
 from causalcheck.signs.effort import Unproven
 from causalcheck.signs.floats import (
     constant_value,
+    evaluate,
     nodes_of,
     simplest_between,
     snap,
     to_float,
     with_noise,
 )
-from causalcheck.signs.polynomials import expanded, to_expr
+from causalcheck.signs.polynomials import ARITHMETIC, expanded
 from causalcheck.signs.sampling import Point, Sampler, in_order
 from causalcheck.signs.steps import Step, identity, step
 from causalcheck.signs.structure import hypotheses
@@ -58,32 +58,6 @@ def bisection(region: Region, variables: list[Expr], form: MeanValueForm | None)
     if region.range(x).lo == region.range(x).hi:
         raise Unproven
     return step("split", x - _middle(region.range(x)))
-
-
-def _zero_of(test: Expr, region: Region) -> Expr | None:
-    """x - r, if the test is in one variable x and has the rational zero r inside the region."""
-    if len(test.symbols) != 1:
-        return None
-    (x,) = test.symbols
-    ring = Ring(test)
-    for factor, _ in ring.ratio(test).above.factor()[1]:
-        line = to_expr(ring, factor / factor.leading_coefficient())
-        if (x - line).op == "number" and region.range(x).lo < (x - line).value < region.range(x).hi:
-            return line
-    return None
-
-
-def kink(goal: Sign, clear: bool) -> Step | None:
-    """Split at the innermost kink, unless there are so many that bisection should thin them."""
-    tests = list(dict.fromkeys(branches(n)[0] for n in nodes_of(goal.expr) if n.op in KINKS))
-    if not tests or (clear and len(tests) > 4):
-        return None
-    test = tests[0]
-    value = goal.region.enclose(test)
-    if value is None:
-        return None
-    # A test that only touches zero is cut from the other side, to part the zero from the rest.
-    return step("split", _zero_of(test, goal.region) or test)
 
 
 def _is_free(region: Region, x: Expr) -> bool:
@@ -162,6 +136,38 @@ def quadratic(survey: Survey) -> Iterator[Step]:
             if v not in derivative(derivative(expr, v), v).symbols:
                 yield step("discriminant", v)
             return
+
+
+def periodic(survey: Survey) -> Iterator[Step]:
+    """A variable with no end, which the rule may find to be an angle."""
+    expr, region = survey.goal.expr, survey.goal.region
+    angles = set[Expr]().union(*(n.symbols for n in nodes_of(expr) if n.op in ("sin", "cos")))
+    yield from (step("period", x) for x in in_order(angles) if not region.range(x).bounded)
+
+
+def transversal(survey: Survey) -> Iterator[Step]:
+    """Every zero is on one side of the box, and the expression rises steeply from there.
+
+    Then bisection is sure to end, which beats multiplying out an expression with functions in it.
+    """
+    expr, region = survey.goal.expr, survey.goal.region
+    if not survey.zeros or all(n.op in ARITHMETIC for n in nodes_of(expr) if n.symbols):
+        return
+    zeros = {x: np.array([zero[x] for zero in survey.zeros]) for x in survey.zeros[0]}
+    size = np.nanmax(np.abs(evaluate(expr, survey.sampler.samples)), initial=0)
+    for x in in_order(expr.symbols):
+        span = region.range(x)
+        if not span.bounded or not 0 < size < math.inf or may_jump(expr, (x,)):
+            continue
+        width, slope = to_float(span.hi - span.lo), derivative(expr, x)
+        for end, sign in ((span.lo, 1), (span.hi, -1)):
+            rises = sign * evaluate(slope, zeros) * width / size
+            there = np.abs(zeros[x] - to_float(end)) < 1e-9 * width
+            if (there & (rises > 1e-3) & (rises < 1e6)).all():
+                steady = (sign * evaluate(slope, survey.sampler.samples) * width > size / 50).all()
+                move = _monotone_step(survey.goal, x, sign > 0, True) if steady else None
+                yield move if move and _is_free(region, x) else step("split", x - _middle(span))
+                return
 
 
 def lagrangian(goal: Sign, form: MeanValueForm) -> Step | None:

@@ -9,7 +9,7 @@ from causalcheck.checker.algebra import Ring, is_zero
 from causalcheck.checker.calculus import derivative, substitute
 from causalcheck.checker.expression import HALF, ONE, ZERO, Expr, add, number
 from causalcheck.signs.floats import constant_value, nodes_of, simplest_between, to_rational
-from causalcheck.signs.polynomials import collect, expanded, to_expr, used_atoms
+from causalcheck.signs.polynomials import ARITHMETIC, collect, expanded, to_expr, used_atoms
 from causalcheck.signs.steps import Step, identity
 from causalcheck.signs.structure import signed_factors
 from causalcheck.signs.survey import Survey
@@ -21,6 +21,10 @@ MAX_FACTORED_TERMS = 400
 def _factored(ring: Ring, polynomial: fmpq_mpoly, sign: int = 1) -> list[Expr]:
     content, found = polynomial.factor()
     return [number(content) ** sign, *(to_expr(ring, f) ** (int(k) * sign) for f, k in found)]
+
+
+def is_algebraic(expr: Expr) -> bool:
+    return all(node.op in (*ARITHMETIC, "root") for node in nodes_of(expr) if node.symbols)
 
 
 def factors(survey: Survey) -> Iterator[Step]:
@@ -35,6 +39,9 @@ def factors(survey: Survey) -> Iterator[Step]:
     top = _factored(ring, above)
     moving = [factor for factor in top if factor.symbols]
     simpler = len(moving) != 1 or moving[0].op == "pow" or not below.is_constant()
+    # Multiplied out, an expression with functions in it gets far wider intervals.
+    if not is_algebraic(expr) and max(map(len, map(nodes_of, top))) > len(nodes_of(expr)):
+        return
     if simpler or len(nodes_of(moving[0])) < len(nodes_of(expr)) - 4:
         signed = signed_factors(survey.sampler, [*top, *_factored(ring, below, -1)])
         if signed and expr not in signed:
@@ -94,19 +101,24 @@ def squares(survey: Survey) -> Iterator[Step]:
         return
     if simplex and not expr.symbols.isdisjoint(simplex):
         rest %= ring.ratio(add(*simplex) - 1).above
-    products = [] if margin is ZERO else [[margin]]
+    if (terms := as_squares(ring, rest)) is not None:
+        yield identity([term] for term in ([] if margin is ZERO else [margin]) + terms)
+
+
+def as_squares(ring: Ring, rest: fmpq_mpoly) -> list[Expr] | None:
+    """Terms, each a positive multiple of a square, whose sum is a quadratic polynomial."""
+    terms = []
     for index in used_atoms(ring, rest):
         slope = rest.derivative(index)
         curvature = slope.derivative(index)
         if not slope:
             continue
         if not curvature or curvature.leading_coefficient() < 0:
-            return
+            return None
         pivot = curvature.leading_coefficient()
-        products.append([to_expr(ring, slope / pivot) ** 2 * (pivot / 2)])
-        rest -= slope**2 / (2 * pivot)
-    if not rest or rest.leading_coefficient() > 0:
-        yield identity([*products, [to_expr(ring, rest)]])
+        terms.append(to_expr(ring, slope / pivot) ** 2 * (pivot / 2))
+        rest = rest - slope**2 / (2 * pivot)
+    return [*terms, to_expr(ring, rest)] if not rest or rest.leading_coefficient() > 0 else None
 
 
 def quadratic_surd(slope: Expr, x: Expr, guess: float) -> Expr | None:

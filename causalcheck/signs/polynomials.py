@@ -1,14 +1,20 @@
 """Between the checker's polynomials and expressions."""
 
+import math
 from collections.abc import Collection
+from contextlib import suppress
+from functools import lru_cache
 
 from flint import fmpq, fmpq_mpoly
 
 from causalcheck.checker.algebra import Ring
-from causalcheck.checker.expression import Expr, add, mul, number, power
+from causalcheck.checker.expression import Expr, add, mul, number, power, rebuild
 from causalcheck.errors import InputError
+from causalcheck.signs.floats import nodes_of
 
+ARITHMETIC = ("number", "symbol", "add", "mul", "pow")
 MAX_TERMS = 3_000
+MAX_SHORTENED = 300
 
 
 def to_expr(ring: Ring, polynomial: fmpq_mpoly) -> Expr:
@@ -46,3 +52,38 @@ def expanded(expr: Expr) -> Expr:
     ring = Ring(expr)
     above, below = ring.ratio(expr)
     return to_expr(ring, above) / to_expr(ring, below)
+
+
+@lru_cache(maxsize=1024)
+def shortened(expr: Expr) -> Expr:
+    """The same, with each polynomial part multiplied out where that makes it much shorter."""
+    new: dict[Expr, Expr] = {}
+    sizes: dict[Expr, float] = {}
+    for node in nodes_of(expr):
+        new[node] = rebuild(node, [new[arg] for arg in node.args])
+        plain = node.op in ARITHMETIC and not (node.op == "pow" and not 0 < node.value < 9)
+        sizes[node] = 1 + sum(sizes[arg] for arg in node.args) if plain else math.inf
+        if node.op == "add" and 6 < sizes[node] < MAX_SHORTENED:
+            with suppress(InputError):
+                if _occurrences(flat := expanded(new[node])) < _occurrences(new[node]):
+                    new[node] = flat
+    return new[expr]
+
+
+def _occurrences(expr: Expr) -> int:
+    """How often symbols appear, which is what widens an interval."""
+    return (expr.op == "symbol") + sum(map(_occurrences, expr.args))
+
+
+def is_polynomial(expr: Expr, variables: tuple[Expr, ...], degree: int) -> bool:
+    """Whether it is written as a polynomial of at most this degree in the variables."""
+    degrees: dict[Expr, float] = {}
+    for node in nodes_of(expr):
+        inner = [degrees[arg] for arg in node.args]
+        if not any(inner):
+            degrees[node] = node in variables
+        elif node.op in ("add", "mul"):
+            degrees[node] = max(inner) if node.op == "add" else sum(inner)
+        else:
+            degrees[node] = inner[0] * node.value if node.op == "pow" and node.value > 0 else 1e9
+    return degrees[expr] <= degree

@@ -10,19 +10,20 @@ from typing import Any
 
 from flint import fmpq
 
-from causalcheck.checker.calculus import KINKS
+from causalcheck.checker.calculus import KINKS, derivative
 from causalcheck.checker.expression import Expr
 from causalcheck.checker.inequalities import Sign, mean_value_form
 from causalcheck.checker.replay import expressions
 from causalcheck.errors import InputError, VerificationError
-from causalcheck.signs import boxes, definedness, factoring, simplex, structure
-from causalcheck.signs.effort import SECOND, Effort, Unproven
+from causalcheck.signs import boxes, definedness, factoring, kinks, quadratics, simplex, structure
+from causalcheck.signs.effort import Effort, Unproven, suppress_unless_refuted
 from causalcheck.signs.floats import nodes_of
+from causalcheck.signs.polynomials import shortened
 from causalcheck.signs.sampling import Point, Sampler, in_order
-from causalcheck.signs.steps import Proof, Step, step
+from causalcheck.signs.steps import Proof, Step, identity, step
 from causalcheck.signs.survey import Survey, refutes
 
-MAX_DEPTH = 130
+MAX_DEPTH = 150
 MAX_GUESSES = 12
 
 Tactic = Callable[[Survey], Iterator[Step]]
@@ -30,9 +31,10 @@ Tactic = Callable[[Survey], Iterator[Step]]
 _ON_SIMPLEX: tuple[Tactic, ...] = (
     structure.equations,
     structure.by_parts,
-    simplex.largest_share,
     simplex.positive_coefficients,
     factoring.squares,
+    quadratics.positive_definite,
+    quadratics.under_a_norm,
     simplex.separable,
     simplex.without_roots,
     simplex.shorter_linear_part,
@@ -41,7 +43,12 @@ _ON_BOX: tuple[Tactic, ...] = (
     structure.equations,
     structure.by_parts,
     factoring.squares,
+    structure.multiple_of_hypothesis,
+    structure.same_function,
+    quadratics.positive_definite,
     boxes.quadratic,
+    boxes.periodic,
+    boxes.transversal,
     factoring.factors,
     boxes.monotone,
     factoring.conjugate,
@@ -77,6 +84,7 @@ class Search:
         """Apply a step and close what it leaves."""
         proof = [move]
         try:
+            self.effort.spend(len(str(move)) // 2)
             for part in Sign.rules[move[0]](goal, *move[1:]):
                 assert isinstance(part, Sign)
                 proof += self.prove(part, clear and (move[0] != "lemma" or part.expr is goal.expr))
@@ -98,6 +106,9 @@ class Search:
             return self.take(goal, step("simplify"), clear)
         if not expr.symbols:
             return self._constant(goal)
+        if _has_kinks(expr) and (move := kinks.branch(goal)):
+            with suppress_unless_refuted(), self.effort.at_most(self.effort.left * 0.8):
+                return self.take(goal, move, clear)
         if not expr.symbols.isdisjoint(region.simplex):
             return self._on_simplex(goal)
         return self._on_box(goal, clear)
@@ -122,22 +133,29 @@ class Search:
         return self.take(goal, boxes.bisection(goal.region, variables, None))
 
     def _on_simplex(self, goal: Sign) -> Proof:
+        if move := simplex.sure_step(goal):
+            with suppress_unless_refuted():
+                return self.take(goal, move)
         survey = self._survey(goal)
         return self._try(survey, _ON_SIMPLEX) or self.take(goal, simplex.chart(survey))
 
     def _on_box(self, goal: Sign, clear: bool) -> Proof:
         expr, region = goal.expr, goal.region
-        self.effort.spend(len(nodes_of(expr)) * (2 + len(expr.symbols)))
+        slopes = nodes_of(expr, *(derivative(expr, x) for x in in_order(expr.symbols)))
+        self.effort.spend(len(nodes_of(expr)) + len(slopes))
         form = mean_value_form(expr, region)
         if form and goal.admits(form.bound):
             return [step("mean-value")]
         if form and form.at_centre.hi < 0 and refutes(goal, form.centre):
             raise Unproven(form.centre)
-        if move := boxes.kink(goal, clear):
+        if move := kinks.split(goal, clear):
             return self.take(goal, move, clear)
         if move := boxes.evident_monotone(goal, form):
-            return self.take(goal, move, clear)
+            with suppress_unless_refuted():
+                return self.take(goal, move, clear)
         if not clear:
+            if (shorter := shortened(expr)) is not expr and region.enclose(shorter):
+                return self.take(goal, identity([[shorter]]))
             survey = self._survey(goal)
             if move := boxes.through_zero(survey):
                 return self.take(goal, move)
@@ -163,12 +181,8 @@ class Search:
         self._guesses += 1
         try:
             for move in _moves(survey, tactics):
-                try:
-                    with self.effort.at_most(min(self.effort.left * 0.6, 8 * SECOND)):
-                        return self.take(survey.goal, move)
-                except Unproven as failure:
-                    if failure.point:
-                        raise
+                with suppress_unless_refuted(), self.effort.at_most(self.effort.left * 0.6):
+                    return self.take(survey.goal, move)
             return None
         finally:
             self._guesses -= 1

@@ -9,6 +9,7 @@ from flint import fmpq
 
 from causalcheck.checker.algebra import Ring
 from causalcheck.checker.calculus import derivative, substitute
+from causalcheck.checker.composition import CONCAVE, Composition
 from causalcheck.checker.expression import (
     ONE,
     ZERO,
@@ -19,7 +20,9 @@ from causalcheck.checker.expression import (
     number,
     parts,
 )
+from causalcheck.checker.inequalities import Sign
 from causalcheck.checker.intervals import Interval
+from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition
 from causalcheck.signs import factoring
 from causalcheck.signs.floats import (
@@ -29,13 +32,14 @@ from causalcheck.signs.floats import (
     simplest_between,
     to_rational,
 )
-from causalcheck.signs.polynomials import collect, to_expr, used_atoms
+from causalcheck.signs.polynomials import collect, is_polynomial, to_expr, used_atoms
 from causalcheck.signs.sampling import TINY, Sampler
 from causalcheck.signs.steps import Step, identity, step
 from causalcheck.signs.survey import Survey
 
 # In up to this many variables the chart is the better way.
 FEW = 3
+_CORNERS = [fmpq(1, 10**k) for k in (100, 50, 25, 12, 6)]
 
 
 def _is_wide(survey: Survey) -> bool:
@@ -50,20 +54,68 @@ def chart(survey: Survey) -> Step:
     return step("chart", order)
 
 
-def largest_share(survey: Survey) -> Iterator[Step]:
+def sure_step(goal: Sign) -> Step | None:
+    """A step that needs no guess about where the expression is least."""
+    region = goal.region
+    if move := _sums_to_one(goal):
+        return move
+    if not any(key.args and key.symbols <= goal.expr.symbols for key in region.bounds):
+        linear = is_polynomial(goal.expr, region.simplex, 1)
+        if (linear or len(region.simplex) > FEW) and is_concave(goal.expr, region):
+            return step("vertices")
+    return _largest_share(goal) or _near_a_vertex(goal)
+
+
+def is_concave(expr: Expr, region: Region) -> bool:
+    simplex = region.simplex
+    whole = all(region.range(x).lo == 0 and region.range(x).hi == 1 for x in simplex)
+    inside = Composition(simplex, region.over_simplex(simplex, interior=True))
+    return (
+        whole and inside.bends(expr, CONCAVE) and bool(region.over_simplex(simplex).enclose(expr))
+    )
+
+
+def _admits_above(goal: Sign, x: Expr, floor: fmpq) -> bool:
+    return goal.admits(goal.region.within(x, Interval(floor, fmpq(1))).enclose(goal.expr))
+
+
+def _largest_share(goal: Sign) -> Step | None:
     """Some probability is at least 1/(n + 1), and that alone makes the expression positive."""
-    goal, region = survey.goal, survey.goal.region
-    floor = fmpq(1, len(region.simplex) + 1)
-    undecided = [
-        x for x in region.simplex if not region.range(x).hi < floor and region.range(x).hi != floor
-    ]
+    simplex = goal.region.simplex
+    floor = fmpq(1, len(simplex) + 1)
+    undecided = [x for x in simplex if goal.region.range(x).hi > floor]
     if not undecided:
-        yield step("lemma", add(*region.simplex) - 1, False)
-    elif goal.relation == "> 0" and all(
-        goal.admits(region.within(x, Interval(floor, fmpq(1))).enclose(goal.expr))
-        for x in undecided
-    ):
-        yield step("split", undecided[0] - floor)
+        return step("lemma", add(*simplex) - 1, False)
+    if goal.relation == "> 0" and all(_admits_above(goal, x, floor) for x in undecided):
+        return step("split", undecided[0] - floor)
+    return None
+
+
+def _near_a_vertex(goal: Sign) -> Step | None:
+    """Huge slopes confine the question to a tiny corner, as in the proof of a witness."""
+    region = goal.region
+    free = [x for x in region.simplex if region.range(x).hi > _CORNERS[-1]]
+    if len(region.simplex) <= FEW + 1:
+        return None
+    if len(free) == 1:
+        others = (x for x in region.simplex if x is not free[0])
+        floor = 1 - sum(region.range(x).hi for x in others)
+        return step("lemma", free[0] - floor, False) if region.range(free[0]).lo < floor else None
+    for x in free[:2]:
+        if _admits_above(goal, x, _CORNERS[-1]):
+            return step("split", x - next(c for c in _CORNERS if _admits_above(goal, x, c)))
+    return None
+
+
+def _sums_to_one(goal: Sign) -> Step | None:
+    """The goal follows from the ranges once a multiple of (sum of xi) - 1 is taken away."""
+    simplex = goal.region.simplex
+    terms = map(coefficient_and_rest, parts(goal.expr, "add"))
+    for coefficient in dict.fromkeys(c for c, rest in terms if rest in simplex):
+        shorter = goal.expr - (add(*simplex) - 1) * coefficient
+        if goal.admits(goal.region.enclose(shorter)):
+            return identity([[shorter]])
+    return None
 
 
 def without_roots(survey: Survey) -> Iterator[Step]:

@@ -1,5 +1,6 @@
 """Tactics that follow the way an expression is written: its sums, products and equations."""
 
+import itertools
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -15,12 +16,16 @@ from causalcheck.checker.expression import (
     mul,
     parts,
 )
+from causalcheck.checker.inequalities import RISING
 from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition
-from causalcheck.signs.polynomials import to_expr
+from causalcheck.signs.floats import nodes_of
+from causalcheck.signs.polynomials import expanded, to_expr
 from causalcheck.signs.sampling import Sampler
 from causalcheck.signs.steps import Step, identity, step
 from causalcheck.signs.survey import Survey
+
+MAX_DIVIDED = 200
 
 
 def equations(survey: Survey) -> Iterator[Step]:
@@ -127,3 +132,24 @@ def contradiction(survey: Survey) -> Iterator[Step]:
         box = region.moving({x: region.range(x) for x in test.symbols})
         if Sampler(box, test).sign(test) in (0, -1) and survey.goal.expr is not add(-test):
             yield step("lemma", add(-test), not strict)
+
+
+def multiple_of_hypothesis(survey: Survey) -> Iterator[Step]:
+    """The expression is a hypothesis, written another way, times something plainly positive."""
+    goal = survey.goal
+    for test, _ in hypotheses(goal.region) if len(nodes_of(goal.expr)) < MAX_DIVIDED else ():
+        if test.symbols <= goal.expr.symbols:
+            ratio = expanded(goal.expr / test)
+            if goal.admits(goal.region.enclose(ratio)):
+                yield identity([[ratio, test]])
+
+
+def same_function(survey: Survey) -> Iterator[Step]:
+    """Two terms are one rising function of different arguments, such as log(a + 1) - log(a)."""
+    expr = survey.goal.expr
+    terms = [coefficient_and_rest(term) for term in parts(add(expr), "add")]
+    for (c, f), (d, g) in itertools.permutations([t for t in terms if t[1].op in RISING][:6], 2):
+        if c > 0 > d and f.op == g.op and f.value == g.value:
+            sides = f.args[0] - g.args[0], expr - (f - g) * -d
+            if all(survey.sampler.sign(side) in (0, 1) for side in sides):
+                yield step("rising", f * -d, g * -d)

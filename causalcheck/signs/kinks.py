@@ -1,0 +1,59 @@
+"""Tactics for Abs, Max, Min and Piecewise."""
+
+from causalcheck.checker.algebra import Ring
+from causalcheck.checker.calculus import KINKS, branches
+from causalcheck.checker.expression import Expr, add, coefficient_and_rest, parts
+from causalcheck.checker.inequalities import Sign
+from causalcheck.checker.regions import Region
+from causalcheck.signs.floats import nodes_of, with_noise
+from causalcheck.signs.polynomials import to_expr
+from causalcheck.signs.sampling import Sampler
+from causalcheck.signs.steps import Step, step
+
+MAX_DOUBLINGS = 4
+
+
+def branch(goal: Sign) -> Step | None:
+    """Replace a term that is a minimum by each of its branches, or a maximum by one that will do."""
+    terms = [(term, *coefficient_and_rest(term)) for term in parts(add(goal.expr), "add")]
+    kinked = [entry for entry in terms if entry[2].op in ("abs", "max", "min")]
+    for term, scale, kink in kinked if goal.relation != "is defined" else ():
+        if (scale > 0) == (kink.op == "min"):
+            if len(kinked) <= MAX_DOUBLINGS:
+                return step("branch", term, None)
+            continue
+        samples = Sampler(goal.region, goal.expr).samples
+        for side, value in enumerate(branches(kink)[1:]):
+            values, noise = with_noise(goal.expr - term + value * scale, samples)
+            if (
+                values.size
+                and (values > noise if goal.relation == "> 0" else values >= -noise).all()
+            ):
+                return step("branch", term, side)
+    return None
+
+
+def _zero_of(test: Expr, region: Region) -> Expr | None:
+    """x - r, if the test is in one variable x and has the rational zero r inside the region."""
+    if len(test.symbols) != 1:
+        return None
+    (x,) = test.symbols
+    ring = Ring(test)
+    for factor, _ in ring.ratio(test).above.factor()[1]:
+        line = to_expr(ring, factor / factor.leading_coefficient())
+        if (x - line).op == "number" and region.range(x).lo < (x - line).value < region.range(x).hi:
+            return line
+    return None
+
+
+def split(goal: Sign, clear: bool) -> Step | None:
+    """Split at the innermost kink, unless there are so many that bisection should thin them."""
+    tests = list(dict.fromkeys(branches(n)[0] for n in nodes_of(goal.expr) if n.op in KINKS))
+    if not tests or (clear and len(tests) > 4):
+        return None
+    test = tests[0]
+    value = goal.region.enclose(test)
+    if value is None:
+        return None
+    # A test that only touches zero is cut from the other side, to part the zero from the rest.
+    return step("split", _zero_of(test, goal.region) or test)
