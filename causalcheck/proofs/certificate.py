@@ -11,7 +11,7 @@ from causalcheck.checker.claims import Document
 from causalcheck.checker.printing import show_condition
 from causalcheck.checker.syntax import parse, parse_condition
 from causalcheck.costs.cost import Cost
-from causalcheck.displayed import Displayed
+from causalcheck.displayed import Printed, view
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class CausalCondition:
 
 
 @dataclass(frozen=True, repr=False)
-class BaseCertificate(Displayed):
+class BaseCertificate(Printed):
     _json: str
 
     @cached_property
@@ -92,6 +92,10 @@ class BaseCertificate(Displayed):
     def to_json(self) -> str:
         """The certificate as a file's text, which `verify` replays."""
         return self._json
+
+    def derivation(self) -> Any:
+        """The argument step by step, to read, to typeset, or to take formulas from."""
+        return view("derivation").derivation_of(self)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}

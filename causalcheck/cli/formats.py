@@ -1,0 +1,59 @@
+"""The forms in which the command line gives a certificate."""
+
+import argparse
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from causalcheck.displayed import view
+from causalcheck.proofs.certificate import BaseCertificate
+from causalcheck.views import text
+from causalcheck.views.blocks import Block
+from causalcheck.views.pages import page_of
+
+_FORMS = {
+    "json": "print the certificate file",
+    "explain": "print the derivation, step by step",
+    "latex": "print the derivation as a LaTeX document",
+    "markdown": "print the derivation as Markdown",
+}
+_NARROWEST, _WIDEST = 40, 100
+
+
+def add_formats(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_mutually_exclusive_group()
+    for name, summary in _FORMS.items():
+        group.add_argument(f"--{name}", action="store_true", help=summary)
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw it (.png, .svg, .pdf)")
+
+
+def plotter(path: Path | None) -> Callable[[Any], None]:
+    """What draws a result in the file. It is refused now, before the work, if it cannot be made."""
+    return view("pictures").saver(path) if path else lambda result: None  # type: ignore[no-any-return]
+
+
+def print_certificate(certificate: BaseCertificate, args: argparse.Namespace) -> None:
+    if args.json:
+        print(certificate.to_json())
+    elif args.latex:
+        print(certificate.derivation().to_latex())
+    elif args.markdown:
+        # Markdown has entities for whatever standard output cannot encode.
+        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+        written = certificate.derivation().to_markdown()
+        print(written.encode(encoding, "xmlcharrefreplace").decode(encoding))
+    else:
+        print_page(certificate.derivation()._page if args.explain else page_of(certificate))
+
+
+def print_page(page: Sequence[Block]) -> None:
+    """In colour, and to its width, on a terminal. Anywhere else it is plain."""
+    if not sys.stdout.isatty():
+        print(text.write(page))
+        return
+    from rich.console import Console
+
+    console = Console()
+    for line, style in text.styled(page, max(_NARROWEST, min(console.width, _WIDEST))):
+        console.out(line, style=style.strip() or None, highlight=False)

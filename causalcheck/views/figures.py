@@ -1,0 +1,108 @@
+"""Proven figures as they are shown: exact, or as a decimal that is rounded to the safe side."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context, Decimal, Inexact
+
+from causalcheck.checker.algebra import is_zero
+from causalcheck.checker.expression import Expr, add, coefficient_and_rest, parts
+from causalcheck.checker.printing import show
+from causalcheck.checker.regions import Region
+from causalcheck.checker.statement import Statement
+from causalcheck.checker.syntax import Condition
+from causalcheck.errors import InputError
+from causalcheck.views.blocks import Line, Math, Value, listing, math, say
+
+DIGITS = 9
+_MOST_EXACT_DIGITS = 40
+_LONGEST_BRIEF = 24
+_LONGEST_EXACT = 400
+
+
+def rounded(constant: Expr, *, up: bool = False, digits: int = DIGITS) -> Decimal | None:
+    """A decimal that is certainly not above the constant, or with `up` not below it."""
+    span = None if constant.symbols else Region().enclose(constant)
+    if not span or not span.bounded:
+        return None
+    end = span.hi if up else span.lo
+    context = Context(digits, ROUND_CEILING if up else ROUND_FLOOR, MIN_EMIN, MAX_EMAX)
+    return context.divide(Decimal(int(end.p)), Decimal(int(end.q))).normalize(context)
+
+
+def terminating(constant: Expr) -> Decimal | None:
+    """The decimal that equals the constant, if there is a short one."""
+    if constant.op == "number":
+        context = Context(_MOST_EXACT_DIGITS, traps=[Inexact])
+        with suppress(Inexact):
+            ends = map(Decimal, (int(constant.value.p), int(constant.value.q)))
+            return context.divide(*ends).normalize(context)
+    return None
+
+
+def exact(value: Expr) -> Value:
+    """A simple fraction as it is, and a long one as its decimal."""
+    simple = value.op == "number" and value.value.q <= 1000 and abs(value.value) < 10**9
+    return value if simple else terminating(value) or value
+
+
+def vector(entries: Sequence[Expr]) -> Math:
+    """Exact too, but in decimals wherever that is possible, since the entries are compared."""
+    return math("{}", tuple(terminating(entry) or entry for entry in entries))
+
+
+def with_decimal(value: Expr, *, up: bool = False) -> Math:
+    """27/8 = 3.375, or sqrt(2)/2 ≥ 0.707106781."""
+    if (equal := terminating(value)) is not None:
+        return math("{}", exact(value)) if value.value.q == 1 else math("{} = {}", value, equal)
+    near = rounded(value, up=up)
+    if near is None:
+        return math("{}", value)
+    return math("{} ≤ {}" if up else "{} ≥ {}", value, near)
+
+
+def brief(bound: Expr) -> Value:
+    """A lower bound for a cell of a table: rounded down if its exact form is long."""
+    short = len(show(bound)) <= _LONGEST_BRIEF
+    return exact(bound) if short else rounded(bound) or bound
+
+
+def apart(low: Expr, high: Expr) -> tuple[Value, Value]:
+    """`low` rounded up and `high` rounded down, with enough digits to show which is less."""
+    for digits in (DIGITS, *range(2 * DIGITS, _LONGEST_EXACT, DIGITS)):
+        above, below = rounded(low, up=True, digits=digits), rounded(high, digits=digits)
+        if above is not None and below is not None and above < below:
+            return above, below
+    return low, high
+
+
+def same(a: Expr, b: Expr) -> bool:
+    """True only if the two are equal wherever both are defined."""
+    with suppress(InputError):
+        return is_zero(a - b)
+    return False
+
+
+def bracketed(value: Expr) -> Value:
+    """In brackets if it would need them after a minus sign."""
+    return (value,) if value.op == "add" or coefficient_and_rest(value)[0] < 0 else exact(value)
+
+
+def inequality(condition: Condition) -> Math:
+    """With the negative terms moved to the other side."""
+    terms = parts(add(condition.expr), "add")
+    below = add(*(-term for term in terms if coefficient_and_rest(term)[0] < 0))
+    above = condition.expr + below
+    if not above.symbols:
+        return math("{} < {}" if condition.strict else "{} ≤ {}", below, above)
+    return math("{} > {}" if condition.strict else "{} ≥ {}", above, below)
+
+
+def inequalities(conditions: Sequence[Condition]) -> Line:
+    return listing(say("{}", inequality(condition)) for condition in conditions)
+
+
+def probabilities(statement: Statement) -> Math:
+    xi = statement.xi
+    if len(xi) == 1:
+        return math("({}, 1 - {})", xi[0], xi[0])
+    return math("({}, {}, …, {})", *xi[:2], xi[-1]) if len(xi) > 8 else math("{}", xi)

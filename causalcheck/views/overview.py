@@ -1,0 +1,93 @@
+"""The pages of a problem and of a solution."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from causalcheck.problems.problem import Problem
+from causalcheck.views import summary
+from causalcheck.views.blocks import (
+    Banner,
+    Block,
+    Code,
+    Line,
+    Table,
+    fields,
+    paragraph,
+    say,
+)
+
+if TYPE_CHECKING:
+    from causalcheck.solvers.solution import Solution
+
+MOST_NODES_LISTED = 20
+
+
+def overview(result: "Problem | Solution") -> list[Block]:
+    return _problem(result) if isinstance(result, Problem) else _solution(result)
+
+
+def _title(problem: Problem) -> str:
+    return repr(problem)[1:-1]
+
+
+def _problem(problem: Problem) -> list[Block]:
+    """Looking at a problem never starts a proof, which can take seconds."""
+    proof = problem._derived.get("proof")
+    if proof is None:
+        verdict = say("none yet: {} gives one, and so does a solve", Code("prove(problem)"))
+    else:
+        verdict = summary.banner(proof.certificate._document).line
+    return [Banner(say("{}", _title(problem))), fields([("verdict", verdict)])]
+
+
+def _solution(solution: "Solution") -> list[Block]:
+    values = solution.values
+    finite = np.isfinite(values)
+    reached = say("finite at {} of {} nodes", int(np.count_nonzero(finite)), values.size)
+    if finite.any():
+        ends = values.min(where=finite, initial=np.inf), values.max(where=finite, initial=-np.inf)
+        reached = say("{}, from {} to {}", reached, *(f"{end:.12g}" for end in ends))
+    failed = solution.error_bound == math.inf
+    page: list[Block] = [
+        Banner(
+            say("Wrong values, by {}" if failed else "Solved by {}", solution.method),
+            "not-causal" * failed,
+        ),
+        fields(
+            [
+                ("problem", say("{}", _title(solution._problem))),
+                ("verdict", summary.banner(solution.certificate._document).line),
+                ("method", say("{}, since {}", solution.method, solution.reason)),
+                ("values", reached),
+                ("error", _error(solution.error_bound)),
+            ]
+        ),
+    ]
+    if values.size > MOST_NODES_LISTED:
+        return page
+    return [*page, _nodes(solution)]
+
+
+def _error(bound: float | None) -> Line:
+    if bound is None:
+        return say("no bound is known")
+    if bound == math.inf:
+        return say("the values fail the residual test")
+    # Three digits, and 1% more so that rounding them cannot lower the bound.
+    return say("at most {}", f"{bound * 1.01:.3g}") if bound else say("none but rounding")
+
+
+def _nodes(solution: "Solution") -> Table:
+    rows = []
+    for node, choice in enumerate(solution.policy):
+        value = solution.values.flat[node]
+        policy = "target" if value < math.inf else "none"
+        if choice is not None:
+            steps = zip(choice.successors, choice.xi, strict=True)
+            moves = (f"{to} ({chance:.4g})" for to, chance in steps if chance)
+            policy = f"mode {choice.mode}: {', '.join(moves)}"
+        cells = str(solution._problem._label(node)), f"{value:.12g}", policy
+        rows.append([(cell,) for cell in cells])
+    return Table(rows, ("node", "value", "policy"))
