@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from causalcheck.files.results import write_solution
     from causalcheck.problems.graph import Graph
     from causalcheck.problems.grid import Grid
+    from causalcheck.problems.mesh import Mesh
+    from causalcheck.problems.speed import Speed
     from causalcheck.proofs.certificate import Certificate
     from causalcheck.proofs.groups import ProblemCertificate
     from causalcheck.solvers.many import solve_many
@@ -35,6 +37,8 @@ _HOMES = {
     "verify": "checker.certificates",
     "Graph": "problems.graph",
     "Grid": "problems.grid",
+    "Mesh": "problems.mesh",
+    "Speed": "problems.speed",
     "Policy": "solvers.policy",
     "Solution": "solvers.solution",
     "read_problem": "files.problem_file",
@@ -52,10 +56,12 @@ __all__ = [
     "Graph",
     "Grid",
     "InputError",
+    "Mesh",
     "NotCausalError",
     "Policy",
     "ProblemCertificate",
     "Solution",
+    "Speed",
     "VerificationError",
     "prove",
     "read_problem",

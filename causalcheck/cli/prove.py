@@ -3,13 +3,16 @@
 import argparse
 
 from causalcheck.api import prove
-from causalcheck.cli import REFUTED, SUCCESS, UNKNOWN
+from causalcheck.cli import REFUTED, SUCCESS, UNKNOWN, domains, formats
+from causalcheck.proofs.certificate import BaseCertificate
 
 _STATUS = {"delta-causal": SUCCESS, "causal": SUCCESS, "not-causal": REFUTED, "unknown": UNKNOWN}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("cost", help='a cost, such as "4 + (p - 0.5)^3"')
+    parser.add_argument(
+        "cost", nargs="?", help='a cost, such as "4 + (p - 0.5)^3"; a mesh file; or a problem file'
+    )
     parser.add_argument("--vars", metavar="X1,X2", help="the probabilities (default: x1..xn, or p)")
     parser.add_argument(
         "--where",
@@ -24,12 +27,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the gap allowed between delta and its upper bound, relative to the least vertex cost",
     )
     parser.add_argument("--timeout", type=float, metavar="SECONDS", help="when to stop searching")
-    parser.add_argument("--json", action="store_true", help="print the certificate file")
+    formats.add_formats(parser)
+    domains.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    certificate = prove(
-        args.cost, args.vars, args.where, tolerance=args.tolerance, timeout=args.timeout
-    )
-    print(certificate.to_json() if args.json else certificate)
+    certificate: BaseCertificate
+    draw = formats.plotter(args.plot)
+    if (problem := domains.problem_from(args)) is not None:
+        certificate = prove(problem, timeout=args.timeout)
+    else:
+        certificate = prove(
+            args.cost, args.vars, args.where, tolerance=args.tolerance, timeout=args.timeout
+        )
+    formats.print_certificate(certificate, args)
+    draw(certificate if problem is None else problem)
     return _STATUS[certificate.verdict]

@@ -1,23 +1,24 @@
-"""The eikonal equation |∇u| f = 1 on a planar grid, as a stochastic shortest path problem.
+"""The least time to a target on a grid, as a stochastic shortest path problem.
 
-A mode is a pair of neighbours at offsets a and b. The control ξ heads for the point ξ₁a + ξ₂b, at
-the cost |ξ₁a + ξ₂b| / f, where f is the speed at the node. That is √(ξᵀGξ) / f for the Gram matrix
-G of the offsets, so the prover sees one cost for each shape of mode, over the range of the speeds.
+A mode is a set of neighbours at offsets zⱼ. The control ξ heads for the point z = Σ ξⱼ zⱼ, at the
+cost |z| / f, where f is the speed at the node in that direction. No mode is stored.
 """
 
+import itertools
 import math
-from fractions import Fraction
-from functools import lru_cache
+from collections.abc import Iterator
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from causalcheck.costs.cost import Cost
 from causalcheck.errors import InputError
+from causalcheck.problems import stencils
 from causalcheck.problems.arrays import (
+    Flags,
     Floats,
     Nodes,
-    decimal,
+    as_array,
     first,
     floats,
     frozen,
@@ -25,44 +26,84 @@ from causalcheck.problems.arrays import (
     real_array,
     require_room,
 )
-from causalcheck.problems.problem import Problem
-from causalcheck.proofs.groups import ModeGroup
-
-Offset = tuple[int, int]
-
-_AXES: tuple[Offset, ...] = ((1, 0), (0, 1), (-1, 0), (0, -1))
-_QUADRANTS = tuple(zip(_AXES, _AXES[1:] + _AXES[:1], strict=True))
-_OCTANTS = tuple((axis, (a[0] + b[0], a[1] + b[1])) for a, b in _QUADRANTS for axis in (a, b))
-_STENCILS = {4: _QUADRANTS, 8: _OCTANTS}
+from causalcheck.problems.grid_groups import Part, Piece, grid_notes, grid_parts
+from causalcheck.problems.media import SCALE_LIMIT, Domain, lay_speed, speed_range
+from causalcheck.problems.problem import Placement, Problem, prove_problem
+from causalcheck.problems.profiles import Formula, Norm, Profile
+from causalcheck.problems.repair import repaired
+from causalcheck.problems.speed import MAX_DIMENSION, Speed
+from causalcheck.problems.stencils import Mode, Stencil
+from causalcheck.problems.walls import in_sight
+from causalcheck.proofs.groups import FixedGroup, ModeGroup
 
 _BYTES_A_NODE = 21
-# Within this range, a length, a time and a sum of 2³¹ times are all normal floats.
-_SCALE_LIMIT = 1e290
+# With this, a length over a speed, and a sum of 2³¹ of those, are normal floats.
+_SPEED_LIMIT = 1e230
 
 
 class Grid(Problem):
-    """A planar grid with a speed at each node. A speed of 0, or a masked entry, is an obstacle.
+    """A grid in up to 8 dimensions, with a speed that is read at the node being updated.
 
-    `spacing` is one number, or one for each axis. `stencil` is 4 or 8 neighbours. A diagonal step
-    needs an open node on at least one side, so a wall one node thick is never crossed.
+    `speed` is an array, a number or a `Speed`. `shape` is needed only if no array gives it.
+    `spacing` is one number, or one for each axis; so is `periodic`, in booleans.
+
+    A node is an obstacle if its speed is 0 or masked, or if `obstacles` is true there. No step
+    enters an obstacle's cell or passes between two that touch, so a wall one node thick is tight.
+
+    `stencil` is a count of neighbours (4 or 8; 6 or 26), or a list of modes, each a list of
+    offsets. "auto" splits modes, node by node, until they are causal with a δ of `min_delta` or
+    more. For a speed that is the same in all directions, and no `min_delta`, it is 8 neighbours in
+    the plane and 2d elsewhere.
 
     >>> Grid(np.ones((3, 5)), spacing=(20, 10), stencil=4)
     <Grid of 3 × 5 nodes, spacing 20 × 10, 4 neighbours>
+    >>> Grid(Speed.ellipse(10, 1, np.pi / 6), shape=(50, 50))
+    <Grid of 50 × 50 nodes, spacing 1 × 1, 10 neighbours>
     """
 
-    def __init__(self, speed: Any, spacing: Any = 1.0, stencil: int = 8) -> None:
-        if not isinstance(stencil, int | np.integer) or stencil not in _STENCILS:
-            raise InputError(f"stencil must be 4 or 8 on a planar grid, not {stencil!r}")
-        self._stencil = int(stencil)
-        self._spacing = _read_spacing(spacing)
-        self._bordered = _read_speed(speed)
-        super().__init__(self.speed.shape)
-        self._speed_range = self._checked_speed_range()
+    _bordered: Floats
+    _profile: Profile | None
+    _stencil: Stencil
+    _speed_range: tuple[float, float]
+    _has_obstacles: bool
 
-    @property
-    def speed(self) -> Floats:
-        """The speeds, with 0 at obstacles."""
-        return frozen(self._bordered[1:-1, 1:-1])
+    def __init__(
+        self,
+        speed: Any,
+        spacing: Any = 1.0,
+        stencil: Any = "auto",
+        *,
+        shape: Any = None,
+        obstacles: Any = None,
+        periodic: Any = False,
+        min_delta: float = 0.0,
+    ) -> None:
+        if not isinstance(speed, Speed) and not np.ma.isMA(speed):
+            speed = real_array(speed, "the speeds")
+        known = _read_shape(shape, speed, obstacles)
+        self._shapeless = known is None
+        super().__init__(known or (1,) * _guess_dimension(speed, spacing, stencil))
+        d = len(self.shape)
+        self._kept: dict[str, Any] = {}  # unlike `_derived`, this outlasts a new proof
+        self._spacing = _read_spacing(spacing, d)
+        self._periodic = _read_periodic(periodic, d)
+        automatic = isinstance(stencil, str) and stencil == "auto"
+        if not (isinstance(min_delta, Real) and 0 <= float(min_delta) < np.inf):
+            raise InputError(f"min_delta must be a number, 0 or more, not {min_delta!r}")
+        if min_delta and not automatic:
+            raise InputError("min_delta needs stencil='auto', since it splits modes")
+        self._stencil = stencils.read_stencil({2: 8}.get(d, 2 * d) if automatic else stencil, d)
+
+        # A border of obstacles saves the kernels a test for the edge.
+        bordered = tuple(length + 2 for length in self.shape)
+        require_room(math.prod(bordered), _BYTES_A_NODE, "grid nodes")
+        self._bordered = np.zeros(bordered)
+        speeds = self._bordered[self._inside]
+        domain = Domain(self.shape, d, self._coordinate, self._name)
+        self._profile = lay_speed(speed, obstacles, domain, speeds)
+        self._speed_range, self._has_obstacles = speed_range(speeds, self._name, _SPEED_LIMIT)
+        if automatic and (self._profile or min_delta):
+            self._stencil = self._repaired(float(min_delta))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -73,106 +114,203 @@ class Grid(Problem):
         return self._spacing
 
     @property
-    def stencil(self) -> int:
-        return self._stencil
+    def periodic(self) -> tuple[bool, ...]:
+        return self._periodic
 
     @property
-    def modes(self) -> tuple[tuple[Offset, Offset], ...]:
-        """The offsets of each mode's successors, in the order in which a policy numbers them."""
-        return _STENCILS[self._stencil]
+    def obstacles(self) -> Flags:
+        """A mask of the nodes that cannot be entered."""
+        return frozen(np.asarray(self._speeds == 0))
+
+    def modes(self, node: Any) -> tuple[Mode, ...]:
+        """The modes of a node as offsets, in the order in which a policy numbers them.
+
+        >>> Grid(np.ones((3, 3)), stencil=4).modes((1, 1))[:2]
+        (((1, 0), (0, 1)), ((1, 0), (0, -1)))
+        """
+        numbers = self._stencil.numbers_at(self._locate_one(node, "the node"))
+        return tuple(self._stencil.modes[number] for number in numbers)
+
+    def failing_modes(self, node: Any) -> tuple[Mode, ...]:
+        """Those modes of a node that are not proven causal."""
+        flat = self._locate_one(node, "the node")
+        numbers = {k for k, nodes in self._failing() if nodes is None or flat in nodes}
+        return tuple(self._stencil.modes[number] for number in sorted(numbers))
 
     def __repr__(self) -> str:
-        shape = " × ".join(map(str, self.shape))
+        nodes = "any number of" if self._shapeless else " × ".join(map(str, self.shape))
         spacing = " × ".join(f"{h:g}" for h in self.spacing)
-        return f"<Grid of {shape} nodes, spacing {spacing}, {self.stencil} neighbours>"
+        return f"<Grid of {nodes} nodes, spacing {spacing}, {stencils.describe(self._stencil)}>"
 
-    def _checked_speed_range(self) -> tuple[float, float]:
-        speed = self.speed
-        slowest, fastest = float(speed.min()), float(speed.max())
-        if not (slowest >= 0 and fastest < np.inf):
-            bad = int((~((speed >= 0) & (speed < np.inf))).argmax())
-            raise InputError(
-                f"the speed at {self._name(bad)} is {speed.flat[bad]}, but it must be finite and "
-                "not negative: to make an obstacle, set it to 0 or mask it with numpy.ma"
-            )
-        if fastest == 0:
-            return 1.0, 1.0
-        slowest = slowest or float(speed.min(where=speed > 0, initial=fastest))
-        scales = [*self.spacing, slowest, fastest]
-        scales += [max(self.spacing) / slowest, min(self.spacing) / fastest]
-        if not 1 / _SCALE_LIMIT < min(scales) <= max(scales) < _SCALE_LIMIT:
-            raise InputError(
-                f"speeds from {slowest:g} to {fastest:g} at spacing {self.spacing} are past the "
-                f"limit: each, and their ratio, must be within a factor {_SCALE_LIMIT:g} of 1"
-            )
-        return slowest, fastest
+    @property
+    def _inside(self) -> tuple[slice, ...]:
+        return (slice(1, -1),) * len(self.shape)
 
-    def _groups(self) -> list[ModeGroup]:
-        squares = [decimal(h) ** 2 for h in self.spacing]
-        shapes: dict[tuple[Fraction, ...], list[tuple[Offset, Offset]]] = {}
-        for a, b in self.modes:
-            gram = [
-                u[0] * v[0] * squares[0] + u[1] * v[1] * squares[1]
-                for u, v in ((a, a), (a, b), (b, b))
-            ]
-            shapes.setdefault((min(gram[::2]), gram[1], max(gram[::2])), []).append((a, b))
-        return [
-            ModeGroup(
-                f"modes like {modes[0]}",
-                _travel_time(*gram),
-                {"f": np.array(self._speed_range)},
-                len(modes) * math.prod(self.shape),
-                lambda row: f"the {('slowest', 'fastest')[row]} node",
-            )
-            for gram, modes in shapes.items()
-        ]
+    @property
+    def _speeds(self) -> Floats:
+        """What divides the profile's times: 0 at obstacles."""
+        return self._bordered[self._inside]
 
-    def _locate(self, nodes: Any, what: str) -> Nodes:
-        indices = integer_array(nodes, f"the indices of {what}")
-        if indices.size and (indices.ndim not in (1, 2) or indices.shape[-1] != len(self.shape)):
+    def _times(self, nodes: Any, step: Any) -> Floats:
+        """The times from flat nodes, for a step whose components are lengths."""
+        profile = self._profile or Norm.euclidean(len(self.shape))
+        return np.asarray(profile.times(nodes, step) / self._speeds.flat[nodes])
+
+    def _coordinate(self, axis: int) -> Floats:
+        if self._shapeless:
+            raise InputError("a speed that depends on the position needs the grid's shape")
+        return np.indices(self.shape, np.float64, sparse=True)[axis] * self.spacing[axis]
+
+    def _repaired(self, delta: float) -> Stencil:
+        if isinstance(self._profile, Formula) and self._profile.unknowns:
             raise InputError(
-                f"{what} on this grid is a tuple of {len(self.shape)} indices, and a mask must be "
-                f"boolean, but the input has shape {indices.shape}"
+                f"stencil='auto' needs a value for {', '.join(self._profile.unknowns)}: give it in "
+                "params, or choose a stencil to prove it for every value"
             )
-        indices = indices.reshape(-1, len(self.shape))
-        if (bad := first(((indices < 0) | (indices >= self.shape)).any(axis=1))) is not None:
+        profile = self._profile or Norm.euclidean(len(self.shape))
+        return repaired(profile, self.spacing, self._speeds > 0, delta * self._speed_range[1])
+
+    def _require_solvable(self) -> None:
+        if isinstance(self._profile, Formula):
+            self._profile.require_values()
+        if self._shapeless:
+            raise InputError("no array gives this grid a shape: to solve on it, pass shape=")
+
+    def _parts(self) -> list[Part]:
+        if "parts" not in self._kept:
+            self._kept["parts"] = grid_parts(self)
+        parts: list[Part] = self._kept["parts"]
+        return parts
+
+    def _groups(self) -> list[ModeGroup | FixedGroup]:
+        return [part.screened.group for part in self._parts()]
+
+    def _failing(self) -> Iterator[Piece]:
+        for part, outcome in zip(self._parts(), prove_problem(self).outcomes, strict=True):
+            yield from part.failing(outcome.failing)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_kept": {}}
+
+    def _notes(self) -> list[str]:
+        return grid_notes(self)
+
+    def _rows_of_indices(self, indices: Any, what: str) -> Any:
+        d = len(self.shape)
+        listed = indices.ndim in (1, 2) and indices.shape[-1] == d
+        if indices.size and not (listed or (d == 1 and indices.ndim < 2)):
+            raise InputError(
+                f"{what} on this grid is a tuple of {d} indices, and a mask must be boolean, but "
+                f"the input has shape {indices.shape}"
+            )
+        indices = indices.reshape(-1, d)
+        last = np.subtract(self.shape, 1)
+        inside = (indices >= 0) & ((indices <= last) | (indices < last + self.periodic))
+        if (bad := first(~inside.all(axis=1))) is not None:
             place = tuple(indices[bad].tolist())
             raise InputError(f"{what}, {place}, is outside the grid of shape {self.shape}")
-        flat = np.ravel_multi_index(tuple(indices.astype(np.intp).T), self.shape)
-        return np.asarray(flat, np.int32)
+        return indices
+
+    def _locate(self, nodes: Any, what: str) -> Nodes:
+        indices = self._rows_of_indices(integer_array(nodes, f"the indices of {what}"), what)
+        return self._flat(indices)
+
+    def _flat(self, indices: Any) -> Nodes:
+        columns = tuple(np.asarray(indices).astype(np.intp).T)
+        return np.asarray(np.ravel_multi_index(columns, self.shape, mode="wrap"), np.int32)
+
+    def _points(self, given: Any, what: str) -> Floats:
+        """Rows of indices that need not be whole."""
+        points: Floats = self._rows_of_indices(floats(given, f"the indices of {what}"), what)
+        if (bad := first(self._speeds.flat[self._flat(np.rint(points))] == 0)) is not None:
+            raise InputError(f"{what}, {tuple(points[bad].tolist())}, is in an obstacle")
+        return points
+
+    def _place(self, targets: Any) -> Placement | None:
+        given = as_array(targets, "the targets")
+        if given.dtype.kind != "f" or (given == np.floor(given)).all():
+            return None
+        points = self._points(given, "a target")
+        found = []
+        for corner in itertools.product((0, 1), repeat=len(self.shape)):
+            corners = np.floor(points) + corner
+            near = np.flatnonzero((corners <= np.ceil(points)).all(axis=1))
+            if self._has_obstacles:
+                near = near[[self._sees(corners[k], points[k]) for k in near]]
+            nodes, steps = self._flat(corners[near]), (points - corners)[near] * self.spacing
+            times = np.zeros(len(near))
+            moves = steps.any(axis=1)
+            if moves.any():
+                times[moves] = self._times(nodes[moves], list(steps[moves].T))
+            found.append((nodes, near, times))
+        nodes, owners, times = map(np.concatenate, zip(*found, strict=True))
+        if (bad := first(np.bincount(owners, minlength=len(points)) == 0)) is not None:
+            raise InputError(f"the target at {tuple(points[bad].tolist())} touches an obstacle")
+        return Placement(nodes, owners, times, points)
+
+    def _sees(self, start: Floats, end: Floats) -> bool:
+        return in_sight(self._speeds, self.periodic, start, end)
 
     def _label(self, node: int) -> tuple[int, ...]:
         return tuple(map(int, np.unravel_index(node, self.shape)))
 
     def _obstacle_among(self, nodes: Nodes) -> int | None:
-        found = first(self.speed.flat[nodes] == 0)
+        found = first(self._speeds.flat[nodes] == 0)
         return None if found is None else int(nodes[found])
 
 
-@lru_cache(maxsize=256)
-def _travel_time(aa: Fraction, ab: Fraction, bb: Fraction) -> Cost:
-    return Cost(f"sqrt(({aa})*x1^2 + ({2 * ab})*x1*x2 + ({bb})*x2^2)/f", where=["f > 0"])
-
-
-def _read_spacing(spacing: Any) -> tuple[float, ...]:
-    steps = floats(spacing, "spacing")
-    if steps.shape not in ((), (2,)) or not ((steps > 0) & (steps < np.inf)).all():
-        raise InputError(f"spacing must be one positive number or two, not {steps.tolist()}")
-    return tuple(np.broadcast_to(steps, 2).tolist())
-
-
-def _read_speed(speed: Any) -> Floats:
-    """A float64 copy of the speeds, with 0 at masked entries and on a border one node wide."""
-    masked = np.ma.isMA(speed)
-    given = real_array(np.ma.getdata(speed) if masked else speed, "the speeds")
-    if given.ndim != 2 or not given.size:
+def _read_shape(given: Any, speed: Any, obstacles: Any) -> tuple[int, ...] | None:
+    if given is not None:
+        lengths = np.atleast_1d(integer_array(given, "shape"))
+        if lengths.ndim != 1 or not lengths.size or not np.all((lengths > 0) & (lengths < np.inf)):
+            raise InputError(f"shape must be a positive whole number for each axis, not {given!r}")
+        shape = tuple(map(int, lengths))
+    else:
+        arrays = [*speed._params.values()] if isinstance(speed, Speed) else [speed]
+        arrays += [] if obstacles is None else [as_array(obstacles, "obstacles")]
+        shapes = [array.shape for array in arrays if array.ndim]
+        if not shapes:
+            return None
+        alike = [shape for shape in shapes if len(shape) == max(map(len, shapes))]
+        shape = tuple(map(max, zip(*alike, strict=True)))
+    if len(shape) > MAX_DIMENSION or 0 in shape:
         raise InputError(
-            f"the speeds must be a 2-dimensional array, not one of shape {given.shape}"
+            f"a grid has from 1 to {MAX_DIMENSION} axes, none empty, but the shape is {shape}"
         )
-    shape = tuple(length + 2 for length in given.shape)
-    require_room(math.prod(shape), _BYTES_A_NODE, "grid nodes")
-    bordered = np.zeros(shape)
-    bordered[1:-1, 1:-1] = given
-    if masked:
-        bordered[1:-1, 1:-1][np.ma.getmaskarray(speed)] = 0
-    return bordered
+    return shape
+
+
+def _guess_dimension(speed: Any, spacing: Any, stencil: Any) -> int:
+    if isinstance(speed, Speed) and speed._direction:
+        return len(speed._direction)
+    if (
+        np.ndim(lengths := real_array(spacing, "spacing")) == 1
+        and 1 < len(lengths) <= MAX_DIMENSION
+    ):
+        return len(lengths)
+    least = speed._least_dimension() if isinstance(speed, Speed) else 1
+    if isinstance(stencil, list | tuple) and stencil:
+        least = max(least, *as_array(stencil[0], "a mode").shape[1:2], 1)
+    return max(least, 3 if isinstance(stencil, int) and stencil in (6, 26) else 2)
+
+
+def _read_spacing(spacing: Any, dimension: int) -> tuple[float, ...]:
+    steps = floats(spacing, "spacing")
+    if steps.shape not in ((), (dimension,)) or not ((steps > 0) & (steps < np.inf)).all():
+        raise InputError(
+            f"spacing must be one positive number, or one for each of the {dimension} axes, "
+            f"not {steps.tolist()}"
+        )
+    if not 1 / SCALE_LIMIT < steps.min() <= steps.max() < SCALE_LIMIT:
+        raise InputError(f"the spacing is past the limit, a factor {SCALE_LIMIT:g} from 1")
+    return tuple(np.broadcast_to(steps, dimension).tolist())
+
+
+def _read_periodic(periodic: Any, dimension: int) -> tuple[bool, ...]:
+    flags = as_array(periodic, "periodic")
+    if flags.dtype.kind != "b" or flags.shape not in ((), (dimension,)):
+        raise InputError(
+            f"periodic must be True or False, or one of those for each of the {dimension} axes, "
+            f"not {periodic!r}"
+        )
+    return tuple(np.broadcast_to(flags, dimension).tolist())

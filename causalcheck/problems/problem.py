@@ -2,14 +2,24 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
+from causalcheck.displayed import Displayed, view
 from causalcheck.errors import InputError
-from causalcheck.problems.arrays import Nodes
+from causalcheck.problems.arrays import Floats, Integers, Nodes
 from causalcheck.proofs.groups import FixedGroup, ModeGroup, ProblemProof, prove_groups
 
 
-class Problem(ABC):
+class Placement(NamedTuple):
+    """Targets between nodes. From `nodes[k]` it costs `costs[k]` to go to `points[owners[k]]`."""
+
+    nodes: Nodes
+    owners: Integers
+    costs: Floats
+    points: Floats
+
+
+class Problem(Displayed, ABC):
     """A stochastic shortest path problem without its targets.
 
     Nodes are numbered as the flat indices of an array of shape `_shape`, that of the values.
@@ -19,6 +29,10 @@ class Problem(ABC):
         self._shape = shape
         # What has been worked out from the problem as it now stands. A change replaces it.
         self._derived: dict[str, Any] = {}
+
+    def plot(self, node: Any = None, *, ax: Any = None) -> Any:
+        """Draw a grid node's speed over its stencil, or a mesh, with the failing modes marked."""
+        return view("plots.problems").plot(self, node, ax)
 
     @abstractmethod
     def _groups(self) -> Sequence[ModeGroup | FixedGroup]:
@@ -31,6 +45,17 @@ class Problem(ABC):
     @abstractmethod
     def _label(self, node: int) -> Any:
         """A node as the user names it."""
+
+    def _notes(self) -> Sequence[str]:
+        """What the certificate should say besides."""
+        return ()
+
+    def _require_solvable(self) -> None:  # noqa: B027
+        """Raise if the problem says enough to be proven, but not to be solved."""
+
+    def _place(self, targets: Any) -> Placement | None:
+        """The nodes around the targets, unless all of those are nodes themselves."""
+        return None
 
     def _obstacle_among(self, nodes: Nodes) -> int | None:
         """One of these nodes that cannot be a target."""
@@ -66,6 +91,6 @@ def prove_problem(problem: Problem, *, timeout: float | None = None) -> ProblemP
     if proof is None or (
         proof.certificate.verdict == "unknown" and timeout not in (None, derived["timeout"])
     ):
-        proof = prove_groups(problem._groups(), timeout=timeout)
+        proof = prove_groups(problem._groups(), timeout=timeout, notes=tuple(problem._notes()))
         problem._derived = {"proof": proof, "timeout": timeout}
     return proof

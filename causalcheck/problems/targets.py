@@ -1,30 +1,47 @@
 """Targets and their exit costs."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from causalcheck.errors import InputError
-from causalcheck.problems.arrays import Floats, Nodes, real_array, require_costs
+from causalcheck.problems.arrays import Floats, Integers, Nodes, real_array, require_costs
 from causalcheck.problems.problem import Problem
 
 
-def read_targets(problem: Problem, targets: Any, exit_costs: Any) -> tuple[Nodes, Floats]:
-    """The distinct targets, each with the least exit cost given for it."""
-    nodes = _nodes(problem, targets)
+class Targets(NamedTuple):
+    """The distinct nodes at which the process stops, each with the least that it pays there."""
+
+    nodes: Nodes
+    costs: Floats
+    owners: Integers  # for each, its place among the targets as they were given
+    points: Floats | None  # the targets as they were given, if some lie between nodes
+
+    def place_of(self, node: int) -> int | None:
+        """Where a node is in `nodes`, which are in rising order."""
+        place = int(self.nodes.searchsorted(node))
+        return place if place < len(self.nodes) and self.nodes[place] == node else None
+
+
+def read_targets(problem: Problem, targets: Any, exit_costs: Any) -> Targets:
+    problem._require_solvable()
+    placed = None if targets is None or _is_mask(targets) else problem._place(targets)
+    nodes = placed.nodes if placed else read_nodes(problem, targets, "a target")
     if not len(nodes):
         raise InputError("there is no target: give a list of nodes, or a mask with a true entry")
     if (blocked := problem._obstacle_among(nodes)) is not None:
         raise InputError(f"the target at {problem._name(blocked)} is in an obstacle")
+    owners = placed.owners if placed else np.arange(len(nodes))
+    count = len(placed.points if placed else nodes)
     given = real_array(exit_costs, "exit_costs")
-    if given.shape in ((), (1,), nodes.shape):
-        costs = np.broadcast_to(given, nodes.shape).astype(np.float64)
+    if given.shape in ((), (1,), (count,)):
+        costs = np.broadcast_to(given, count)[owners].astype(np.float64)
     elif given.shape == problem._shape:
         costs = given[np.unravel_index(nodes, given.shape)].astype(np.float64)
     else:
         raise InputError(
             f"exit_costs has shape {given.shape}: give one number, one for each of the "
-            f"{len(nodes):,} targets, or an array of shape {problem._shape}"
+            f"{count:,} targets, or an array of shape {problem._shape}"
         )
     require_costs(costs, lambda k: f"the exit cost of {problem._name(nodes[k])}")
     if costs.max() == np.inf:
@@ -32,21 +49,23 @@ def read_targets(problem: Problem, targets: Any, exit_costs: Any) -> tuple[Nodes
             f"the exit cost of {problem._name(nodes[costs.argmax()])} is inf: "
             "leave it out of the targets"
         )
-    if (nodes[1:] > nodes[:-1]).all():
-        return nodes, costs
-    order = np.lexsort((costs, nodes))
-    cheapest = order[np.diff(nodes[order], prepend=-1) > 0]
-    return nodes[cheapest], costs[cheapest]
+    costs += placed.costs if placed else 0.0
+    if not (nodes[1:] > nodes[:-1]).all():
+        order = np.lexsort((costs, nodes))
+        cheapest = order[np.diff(nodes[order], prepend=-1) > 0]
+        nodes, costs, owners = nodes[cheapest], costs[cheapest], owners[cheapest]
+    return Targets(nodes, costs, owners, placed.points if placed else None)
 
 
-def _nodes(problem: Problem, targets: Any) -> Nodes:
-    if targets is None:
+def read_nodes(problem: Problem, given: Any, what: str) -> Nodes:
+    """From a list of nodes or a mask. `what` is the role of one, for messages."""
+    if given is None:
         return np.empty(0, np.int32)
-    if not _is_mask(targets):
-        return problem._locate(targets, "a target").ravel()
-    mask = real_array(np.ma.filled(targets, False) if np.ma.isMA(targets) else targets, "targets")
+    if not _is_mask(given):
+        return problem._locate(given, what).ravel()
+    mask = real_array(np.ma.filled(given, False) if np.ma.isMA(given) else given, "the mask")
     if mask.shape != problem._shape:
-        raise InputError(f"the mask of targets has shape {mask.shape}, not {problem._shape}")
+        raise InputError(f"the mask for {what} has shape {mask.shape}, not {problem._shape}")
     return np.flatnonzero(mask).astype(np.int32)
 
 

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from causalcheck.solvers.dijkstra import NONE, accept_least, drive_heap
 from causalcheck.solvers.heap import SLACK, Heap, offer
 from causalcheck.solvers.jit import entry
-from causalcheck.solvers.machine import raw
+from causalcheck.solvers.machine import raw, wide
 from causalcheck.solvers.run import Labels, Run
 from causalcheck.solvers.system import ACCEPTED, BLOCKED
 
@@ -70,7 +70,7 @@ def _loop(
                 ):
                     end = offer(heap, labels.state, end, found[k], values[found[k]])
             for k in range(dependents(data[2], node, labels.found)):
-                other = np.int64(found[k])
+                other = wide(found[k])
                 if not (again or marks[other] & _UNPROVEN) or marks[other] & _TARGET:
                     continue
                 closed = state[other] == ACCEPTED

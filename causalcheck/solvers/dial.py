@@ -17,9 +17,9 @@ import numpy as np
 from causalcheck.solvers import ring as buckets
 from causalcheck.solvers.heap import ROOT, SLACK, Heap, drop_root, new_heap, offer, with_room
 from causalcheck.solvers.jit import entry, inline
-from causalcheck.solvers.machine import raw
+from causalcheck.solvers.machine import raw, wide
 from causalcheck.solvers.ring import Ring
-from causalcheck.solvers.run import SPARE, Labels, Run
+from causalcheck.solvers.run import SPARE, Horizon, Labels, Run
 
 
 class _Cursor(NamedTuple):
@@ -31,7 +31,7 @@ class _Cursor(NamedTuple):
     turn: int  # the first target not yet in the ring
 
 
-def dial(run: Run, delta: float) -> None:
+def dial(run: Run, delta: float, horizon: Horizon) -> None:
     relax, labels = run.system.relax(), run.labels
     loop = _loop(relax.function)
     ring, heap = buckets.new_ring(run.system.largest_cost / delta + 3), new_heap(0)
@@ -46,7 +46,7 @@ def dial(run: Run, delta: float) -> None:
         cursor = _Cursor(*place)
         total += count
         run.report("dial", total, run.system.size)
-        if done:
+        if done or cursor.origin + (cursor.bucket - 1) * delta > horizon.cutoff(labels.values):
             return
 
 
@@ -92,7 +92,7 @@ def _loop(relax: Callable[..., int]) -> Callable[..., Any]:
         while count < budget and end <= last_end and buckets.spare_blocks(ring) >= blocks:
             if relaxed < accepted:
                 # Filing many nodes at once saves a mispredicted branch or two on each.
-                lowered, stop = np.int64(0), min(accepted, relaxed + budget - count)
+                lowered, stop = wide(0), min(accepted, relaxed + budget - count)
                 while relaxed < stop and lowered < SPARE:
                     node = np.int64(raw(ring.batch)[relaxed])
                     lowered = relax(data, node, labels.values, labels.state, labels.found, lowered)

@@ -13,20 +13,26 @@ import numpy as np
 from causalcheck.solvers.heap import ROOT, SLACK, Heap, drop_root, new_heap, offer, with_room
 from causalcheck.solvers.jit import entry, inline
 from causalcheck.solvers.machine import raw
-from causalcheck.solvers.run import Labels, Run
+from causalcheck.solvers.run import Horizon, Labels, Run
 from causalcheck.solvers.system import ACCEPTED
 
 # Not a plain 0, for which Numba would compile a kernel a second time.
 NONE = np.int64(0)
 
 
-def dijkstra(run: Run) -> None:
+def dijkstra(run: Run, horizon: Horizon) -> None:
     relax = run.system.relax()
-    drive_heap(run, "dijkstra", _loop(relax.function), relax.data)
+    drive_heap(run, "dijkstra", _loop(relax.function), relax.data, horizon)
 
 
-def drive_heap(run: Run, stage: str, loop: Callable[..., tuple[int, int, int]], data: Any) -> None:
-    """Call a loop until it has accepted every target and emptied its heap."""
+def drive_heap(
+    run: Run,
+    stage: str,
+    loop: Callable[..., tuple[int, int, int]],
+    data: Any,
+    horizon: Horizon | None = None,
+) -> None:
+    """Call a loop until it has nothing left to accept, or has passed the horizon."""
     labels = run.labels
     heap, end, turn, accepted = new_heap(1024), ROOT, 0, 0
     for budget in run.budgets():
@@ -34,7 +40,8 @@ def drive_heap(run: Run, stage: str, loop: Callable[..., tuple[int, int, int]], 
         end, turn, count = loop(data, labels, heap, end, turn, budget)
         accepted += count
         run.report(stage, accepted, run.system.size)
-        if end == ROOT and turn == len(labels.targets):
+        front = labels.values[labels.targets[turn : turn + 1]].min(initial=heap.keys[ROOT])
+        if front == np.inf or (horizon and front > horizon.cutoff(labels.values)):
             return
 
 

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from causalcheck.errors import ConvergenceError
 from causalcheck.problems.arrays import Nodes
 from causalcheck.solvers.best_first import best_first
 from causalcheck.solvers.minimisers.program import ACCURACY
@@ -44,7 +45,9 @@ def iterate(run: Run, method: str, tolerance: float, max_sweeps: int | None) -> 
     _lift_stranded(run, sweeper)
     while True:
         sweeper.lower(order, threshold)
-        error = _relative_error(run, order, threshold + _ROUNDING)
+        if sweeper.policies:  # so slow a chain can stall in rounding, well above its values
+            sweeper.polish(order, threshold)
+        error = _relative_error(run, order, threshold + _ROUNDING * (3 if sweeper.policies else 1))
         if threshold == _ROUNDING or (error is not None and error <= tolerance):
             return Convergence(sweeper.sweeps, error)
         threshold = max(threshold * tolerance / error / 4 if error else 0.0, _ROUNDING)
@@ -59,6 +62,11 @@ def _lift_stranded(run: Run, sweeper: Sweeper) -> None:
         # Any start will do, but a steep ramp is often an upper bound already.
         values[nodes] = highest + _RAMP * surcharge * steps
         sweeper.lift(nodes, surcharge)
+        if values[nodes].max() * 16 * _ROUNDING > surcharge:  # then rounding ended the lifting
+            raise ConvergenceError(
+                "some node needs 10^12 steps or more, on average, to reach a target: "
+                "floats cannot resolve the cost of one step among so many"
+            )
 
 
 def _relative_error(run: Run, order: Nodes, relative_residual: float) -> float | None:
@@ -74,12 +82,17 @@ def _relative_error(run: Run, order: Nodes, relative_residual: float) -> float |
     return _PROBE * relative_residual / (least + relative_residual) + ACCURACY
 
 
-def residual(run: Run) -> float:
-    """The largest change that one value iteration makes, or inf if a value is wrongly inf."""
+def residual(run: Run, cutoff: float = np.inf) -> float:
+    """The largest change that one value iteration makes, or inf if a value is wrongly inf.
+
+    Values past `cutoff` count as equal.
+    """
     values, nodes = run.labels.values, run.free_nodes()
-    if len(run.system.stranded(values, run.labels.targets)[0]):
+    if cutoff == np.inf and len(run.system.stranded(values, run.labels.targets)[0]):
         return np.inf
     image = values.copy()
     apply_operator(run, nodes, values, image, "testing the values")
+    if cutoff < np.inf:
+        image, values = np.minimum(image, cutoff), np.minimum(values, cutoff)
     differ = image != values
     return float(np.abs(image[differ] - values[differ]).max(initial=0.0))

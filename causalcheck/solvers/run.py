@@ -28,6 +28,16 @@ class Labels(NamedTuple):
     found: Nodes
 
 
+class Horizon(NamedTuple):
+    """Which values are wanted: none above `value`, nor above all those of `nodes`, if any."""
+
+    value: float = np.inf
+    nodes: Nodes | None = None
+
+    def cutoff(self, values: Floats) -> float:
+        return self.value if self.nodes is None else min(self.value, values[self.nodes].max())
+
+
 class Run:
     """A system with its labels. `values` must hold the exit costs at the targets."""
 

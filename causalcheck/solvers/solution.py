@@ -6,9 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from causalcheck.displayed import Printed, view
 from causalcheck.problems.arrays import Floats, Nodes, frozen, positive_integer
 from causalcheck.problems.problem import Problem
+from causalcheck.problems.targets import Targets
 from causalcheck.solvers.iteration import residual
+from causalcheck.solvers.nearest import nearest_targets
 from causalcheck.solvers.policy import Policy, simulate
 from causalcheck.solvers.run import Run
 from causalcheck.solvers.system import System
@@ -18,7 +21,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Solution:
+class Solution(Printed):
     """The least expected cost from each node to the targets, and how it was found.
 
     `values` is inf where no target can be reached with probability 1. `reason` says why `method`
@@ -45,6 +48,8 @@ class Solution:
     _system: System
     _values: Floats
     _targets: Nodes
+    _goals: Targets  # in the problem's numbering
+    _cutoff: float
 
     @property
     def _problem(self) -> Problem:
@@ -55,16 +60,29 @@ class Solution:
         """An optimal control at each node, computed when it is first asked for."""
         return self._system.policy(self._values, self._targets)
 
+    @cached_property
+    def nearest(self) -> Nodes:
+        """For each node, the place in `targets` of the one it goes to, or -1 if its value is inf.
+
+        The true entries of a mask count in row-major order.
+        """
+        labels = nearest_targets(self.policy, self._system.present(self._values), self._goals)
+        return frozen(np.where(self.values < np.inf, labels.reshape(self.values.shape), -1))
+
     def residual(self) -> float:
         """The most that one value iteration changes a value: 0 but for rounding if all are right.
 
         It is inf if a node has the value inf although it reaches a target with probability 1.
         """
-        return residual(Run(self._system, self._values, self._targets))
+        return residual(Run(self._system, self._values, self._targets), self._cutoff)
 
     def path(self, start: Any) -> Any:
-        """The nodes from `start` to a target; the likeliest such path if the policy is random."""
-        return self._system.path(self._values, lambda: self.policy, start)
+        """The way from `start` to a target. It raises `InputError` if there is none.
+
+        On a graph it is a list of nodes, the likeliest if the policy is random. On a grid it is an
+        array of points in indices, and on a mesh an array of points in space.
+        """
+        return self._system.path(self._values, lambda: self.policy, start, self._goals)
 
     def simulate(
         self, start: Any, *, runs: int = 1000, seed: Any = 0, max_steps: int = 1_000_000
@@ -73,14 +91,26 @@ class Solution:
         runs, max_steps = positive_integer(runs, "runs"), positive_integer(max_steps, "max_steps")
         return simulate(self.policy, start, runs, seed, max_steps)
 
+    def plot(self, paths: Any = (), *, ax: Any = None) -> Any:
+        """Draw the level sets, and the way from each start in `paths`. It needs the extra `plot`."""
+        return view("plots.solutions").plot(self, paths, ax)
+
     def __getstate__(self) -> dict[str, Any]:
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "values"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, values=frozen(state["_system"].present(state["_values"])))
+        self.__dict__.update(
+            state, values=shown(state["_system"], state["_values"], state["_cutoff"])
+        )
 
     def __repr__(self) -> str:
         reached = np.count_nonzero(np.isfinite(self.values))
         return (
             f"<Solution by {self.method}: {reached:,} of {self.values.size:,} nodes reach a target>"
         )
+
+
+def shown(system: System, values: Floats, cutoff: float) -> Floats:
+    """The values as the user sees them."""
+    values = system.present(values)
+    return frozen(values if cutoff == np.inf else np.where(values <= cutoff, values, np.inf))

@@ -7,27 +7,30 @@ from typing import Any
 import numpy as np
 
 from causalcheck.errors import InputError
-from causalcheck.problems.arrays import frozen, positive_integer
+from causalcheck.problems.arrays import positive_integer
 from causalcheck.problems.graph import Graph
 from causalcheck.problems.grid import Grid
+from causalcheck.problems.mesh import Mesh
 from causalcheck.problems.problem import Problem, prove_problem
-from causalcheck.problems.targets import read_targets
+from causalcheck.problems.targets import read_nodes, read_targets
 from causalcheck.solvers.choice import Plan, choose
 from causalcheck.solvers.dial import dial
 from causalcheck.solvers.dijkstra import dijkstra
 from causalcheck.solvers.graph_system import GraphSystem
 from causalcheck.solvers.grid_system import GridSystem
 from causalcheck.solvers.iteration import iterate, residual
+from causalcheck.solvers.mesh_system import MeshSystem
 from causalcheck.solvers.methods import check_method
 from causalcheck.solvers.progress import reporter
-from causalcheck.solvers.run import Progress, Run
-from causalcheck.solvers.solution import Solution
+from causalcheck.solvers.run import Horizon, Progress, Run
+from causalcheck.solvers.solution import Solution, shown
 from causalcheck.solvers.sweeps import apply_operator
 from causalcheck.solvers.system import System
 
 _SYSTEMS: dict[type[Problem], Any] = {
     Graph: GraphSystem,
     Grid: GridSystem,
+    Mesh: MeshSystem,
 }
 
 
@@ -38,6 +41,8 @@ def solve(
     method: str = "auto",
     *,
     assume_causal: bool = False,
+    max_value: float | None = None,
+    stop_at: Any = None,
     tolerance: float = 1e-12,
     max_iterations: int | None = None,
     timeout: float | None = None,
@@ -55,6 +60,9 @@ def solve(
     any problem to the relative `tolerance`, and raise `ConvergenceError` after `max_iterations`
     sweeps.
 
+    To stop early, give `max_value`, or in `stop_at` the nodes whose values are wanted. Then every
+    value above `max_value`, or above all of theirs, is left at inf.
+
     `timeout` is the prover's budget in seconds. `progress` is a function of (stage, done, total),
     or whether to show a bar; by default a long solve shows one on a terminal.
 
@@ -69,19 +77,32 @@ def solve(
         raise InputError(f"tolerance is relative, and must be between 0 and 1, not {tolerance!r}")
     if max_iterations is not None:
         max_iterations = positive_integer(max_iterations, "max_iterations")
-    nodes, costs = read_targets(problem, targets, exit_costs)
+    if max_value is not None and not (isinstance(max_value, Real) and float(max_value) >= 0):
+        raise InputError(f"max_value must be a number, 0 or more, not {max_value!r}")
+    goals = read_targets(problem, targets, exit_costs)
+    wanted = read_nodes(problem, stop_at, "a node to stop at")
+    if stop_at is not None and not len(wanted):
+        raise InputError("stop_at has no node: give a list of nodes, or a mask with a true entry")
 
     system = system_for(problem, timeout)
     proof = system.proof
-    nodes = system.embed(nodes)
+    nodes = system.embed(goals.nodes)
+    horizon = Horizon(
+        np.inf if max_value is None else float(max_value),
+        system.embed(wanted) if len(wanted) else None,
+    )
     plan = choose(method, system, nodes, proof.certificate, assume_causal)
     values = np.full(system.size, np.inf)
-    values[nodes] = costs
+    values[nodes] = goals.costs
     with reporter(progress) as report:
         run = Run(system, values, nodes, report)
-        remark, error_bound = _execute(plan, run, float(tolerance), max_iterations)
+        remark, error_bound = _execute(plan, run, horizon, float(tolerance), max_iterations)
+    if (cutoff := float(horizon.cutoff(values))) < np.inf:
+        remark += f"; values above {cutoff:.6g} were not asked for, and are inf"
+        if plan.method in ("dial", "dijkstra") and not plan.assumed:
+            values[values > cutoff] = np.inf  # some are only tentative
     return Solution(
-        values=frozen(system.present(values)),
+        values=shown(system, values, cutoff),
         method=plan.method,
         reason=plan.reason + remark,
         delta=plan.delta,
@@ -90,6 +111,8 @@ def solve(
         _system=system,
         _values=values,
         _targets=nodes,
+        _goals=goals,
+        _cutoff=cutoff,
     )
 
 
@@ -108,22 +131,20 @@ def system_for(problem: Problem, timeout: float | None) -> System:
 
 
 def _execute(
-    plan: Plan, run: Run, tolerance: float, max_iterations: int | None
+    plan: Plan, run: Run, horizon: Horizon, tolerance: float, max_iterations: int | None
 ) -> tuple[str, float | None]:
     """Fill in the values. Returns what to add to the reason, and the error bound."""
     values = run.labels.values
+    horizon = Horizon() if plan.assumed else horizon  # the residual test needs every value
     if plan.order is not None:
         apply_operator(run, plan.order, values, values, plan.method)
     elif plan.delta is not None:
-        dial(run, plan.delta)
+        dial(run, plan.delta, horizon)
     elif plan.method == "dijkstra":
-        dijkstra(run)
+        dijkstra(run, horizon)
     else:
         sweeps, error = iterate(run, plan.method, tolerance, max_iterations)
-        if error is None:
-            return f"; no value moves after sweep {sweeps:,}, but free steps prevent a bound", None
-        remark = f"; the relative error is at most {error:.2g} after sweep {sweeps:,}"
-        return remark, error * _largest_value(run)
+        return _judge_iteration(run, sweeps, error, tolerance)
     if not plan.assumed:
         return "", 0.0
     change = residual(run)
@@ -132,6 +153,22 @@ def _execute(
     failure = f"the result FAILS the residual test ({change:.3g}), so some values are wrong"
     warnings.warn(f"{plan.method} was run without a proof, and {failure}", RuntimeWarning, 3)
     return f"; {failure}", np.inf
+
+
+def _judge_iteration(
+    run: Run, sweeps: int, error: float | None, tolerance: float
+) -> tuple[str, float | None]:
+    largest = _largest_value(run)
+    if error is None:
+        remark = f"no value moves after sweep {sweeps:,}, but steps that cost "
+        doubtful = run.system.least_cost() < 1e-12 * largest
+        remark += f"{'next to ' * doubtful}nothing prevent a bound on the error"
+    else:
+        remark = f"the relative error is at most {error:.2g} after sweep {sweeps:,}"
+        doubtful = error > max(tolerance, 1e-6)
+    if doubtful:
+        warnings.warn(f"rounding may have limited the accuracy: {remark}", RuntimeWarning, 4)
+    return f"; {remark}", None if error is None else error * largest
 
 
 def _largest_value(run: Run) -> float:

@@ -33,6 +33,7 @@ import numpy as np
 
 from causalcheck.problems.arrays import Flags, Floats, Nodes
 from causalcheck.problems.problem import Problem
+from causalcheck.problems.targets import Targets
 from causalcheck.proofs.groups import ProblemProof
 from causalcheck.solvers.policy import Policy, likeliest_path
 
@@ -87,7 +88,9 @@ class System(ABC):
     def policy(self, values: Floats, targets: Nodes) -> Policy:
         """An optimal control at each node, in the problem's own numbering."""
 
-    def path(self, values: Floats, policy: Callable[[], Policy], start: Any) -> Any:
+    def path(
+        self, values: Floats, policy: Callable[[], Policy], start: Any, targets: Targets
+    ) -> Any:
         """The way to a target from `start`, as the user gave it. The policy is computed on call."""
         return likeliest_path(policy(), start)
 

@@ -1,0 +1,152 @@
+"""A grid's modes as groups for the prover.
+
+- With one speed f in all directions, a mode costs √(ξᵀGξ) / f for the exact Gram matrix G of its
+  steps. There is a group for each G, with two rows: the least and the largest f.
+- With an ellipse or a current, all modes of one size share a cost, and go through `screening`.
+- With any other profile, each mode has a cost of its own, and the rows are the user's parameters.
+"""
+
+import functools
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from causalcheck.costs.cost import Cost
+from causalcheck.problems.arrays import Integers, Nodes, decimal
+from causalcheck.problems.media import exact
+from causalcheck.problems.profiles import Formula, Norm, lower_triangle
+from causalcheck.problems.screening import ROUNDED, Screen, Screened
+from causalcheck.problems.stencils import Mode, steps_of
+from causalcheck.proofs.groups import ModeGroup
+
+if TYPE_CHECKING:
+    from causalcheck.problems.grid import Grid
+
+_ROWS_AT_ONCE = 1 << 14
+
+
+class Piece(NamedTuple):
+    """A mode at these nodes, with a row for each; or at every node, with one row."""
+
+    number: int
+    nodes: Nodes | None
+
+
+class Part(NamedTuple):
+    screened: Screened
+    pieces: list[Piece]
+    alike: bool = False  # whether the modes have one cost, and so fail together
+
+    def failing(self, rows: Integers) -> Iterator[Piece]:
+        """The modes that have these rows of the group, each with its nodes."""
+        rows, start = np.sort(self.screened.originals(rows)), 0
+        for number, nodes in self.pieces:
+            stop = start + (1 if nodes is None else len(nodes))
+            own = rows if self.alike else rows[slice(*rows.searchsorted([start, stop]))] - start
+            if len(own):
+                yield Piece(number, None if nodes is None else nodes[own])
+            start = stop
+
+
+def grid_parts(grid: "Grid") -> list[Part]:
+    profile = grid._profile
+    if profile is None:
+        return _isotropic(grid)
+    users = grid._stencil.users
+    everywhere = None
+    if users is None and profile.varies:
+        everywhere = np.flatnonzero(grid._speeds).astype(np.int32)
+    pieces = [Piece(k, users[k] if users else everywhere) for k in range(len(grid._stencil.modes))]
+    if isinstance(profile, Formula):
+        return [_formula(grid, profile, piece) for piece in pieces]
+    sizes: dict[int, list[Piece]] = defaultdict(list)
+    for piece in pieces:
+        sizes[len(grid._stencil.modes[piece.number])].append(piece)
+    return [part for n, alike in sizes.items() for part in _norm(grid, profile, n, alike)]
+
+
+def grid_notes(grid: "Grid") -> list[str]:
+    notes = [grid._stencil.note, ROUNDED * isinstance(grid._profile, Norm)]
+    return [note for note in notes if note]
+
+
+def _isotropic(grid: "Grid") -> list[Part]:
+    squares = [decimal(h) ** 2 for h in grid.spacing]
+
+    @functools.cache
+    def product(u: tuple[int, ...], v: tuple[int, ...]) -> Fraction:
+        return sum((a * b * s for a, b, s in zip(u, v, squares, strict=True) if a * b), Fraction())
+
+    shapes: dict[tuple[Fraction, ...], list[Piece]] = defaultdict(list)
+    for number, mode in enumerate(grid._stencil.modes):
+        steps = sorted(mode, key=lambda z: product(z, z))
+        gram = tuple(product(steps[i], steps[j]) for i, j in lower_triangle(len(steps)))
+        shapes[gram].append(Piece(number, None))
+    parts = []
+    for gram, pieces in shapes.items():
+        mode = grid._stencil.modes[pieces[0].number]
+        group = ModeGroup(
+            f"modes like {_text(mode)}",
+            _isotropic_cost(len(mode), gram),
+            {"f": np.array(grid._speed_range)},
+            len(pieces) * math.prod(grid.shape),
+            functools.partial(_name_extreme, mode),
+        )
+        parts.append(Part(Screened(group), pieces, alike=True))
+    return parts
+
+
+def _name_extreme(mode: Mode, row: int) -> str:
+    return f"the {('slowest', 'fastest')[row]} node, mode {_text(mode)}"
+
+
+@functools.lru_cache(maxsize=256)
+def _isotropic_cost(n: int, gram: tuple[Fraction, ...]) -> Cost:
+    if n == 1:
+        return Cost(f"sqrt({gram[0]})/f", xi="p", where="f > 0")
+    entries = zip(gram, lower_triangle(n), strict=True)
+    form = " + ".join(f"({g * (1 + (i != j))})*x{i + 1}*x{j + 1}" for g, (i, j) in entries)
+    return Cost(f"sqrt({form})/f", where="f > 0")
+
+
+def _formula(grid: "Grid", profile: Formula, piece: Piece) -> Part:
+    mode = grid._stencil.modes[piece.number]
+    cost = profile.cost(
+        [[exact(h) * k for k, h in zip(z, grid.spacing, strict=True)] for z in mode]
+    )
+    label, params = f"the mode {_text(mode)}", profile.params(cost, piece.nodes)
+    group = ModeGroup(label, cost, params, *_count_and_namer(grid, [piece]))
+    return Part(Screened(group), [piece])
+
+
+def _norm(grid: "Grid", norm: Norm, n: int, pieces: list[Piece]) -> list[Part]:
+    screen = Screen(n)
+    for number, nodes in pieces:
+        steps = steps_of(grid._stencil.modes[number], grid.spacing)
+        for start in [0] if nodes is None else range(0, len(nodes), _ROWS_AT_ONCE):
+            rows = None if nodes is None else nodes[start : start + _ROWS_AT_ONCE]
+            screen.add(norm.coefficients(rows, steps))
+    label = "single steps" if n == 1 else f"modes with {n} successors"
+    return [Part(group, pieces) for group in screen.groups(label, *_count_and_namer(grid, pieces))]
+
+
+def _count_and_namer(grid: "Grid", pieces: list[Piece]) -> tuple[int, Callable[[int], str]]:
+    def name(row: int) -> str:
+        for number, nodes in pieces:
+            mode = f"mode {_text(grid._stencil.modes[number])}"
+            if nodes is not None and row < len(nodes):
+                return f"{grid._name(nodes[row])}, {mode}"
+            if nodes is None and (row == 0 or len(pieces) == 1):
+                break
+            row -= 1 if nodes is None else len(nodes)
+        return f"{mode} at every node"
+
+    return sum(1 if nodes is None else len(nodes) for _, nodes in pieces), name
+
+
+def _text(mode: Mode) -> str:
+    return " ".join(f"({', '.join(map(str, offset))})" for offset in mode)

@@ -1,0 +1,201 @@
+"""The least time to a target on a simplicial mesh, as a stochastic shortest path problem.
+
+Each cell gives each of its vertices a mode, whose successors are the cell's other vertices. The
+control ξ heads for a point of the opposite face, at the speed of the vertex in that direction.
+"""
+
+import os
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from causalcheck.errors import InputError
+from causalcheck.problems.arrays import (
+    Flags,
+    Floats,
+    Nodes,
+    first,
+    floats,
+    frozen,
+    integer_array,
+    require_room,
+)
+from causalcheck.problems.corners import corners_of
+from causalcheck.problems.media import SCALE_LIMIT, Domain, lay_speed, speed_range
+from causalcheck.problems.mesh_groups import MeshGroups
+from causalcheck.problems.mesh_modes import MeshModes, obtuse
+from causalcheck.problems.problem import Problem, prove_problem
+from causalcheck.problems.profiles import Formula
+from causalcheck.problems.speed import MAX_DIMENSION, Speed
+from causalcheck.proofs.groups import FixedGroup, ModeGroup
+
+_BYTES_A_CORNER = 160
+
+
+class Mesh(Problem):
+    """Triangles in the plane or in space, tetrahedra or segments, with a speed at each vertex.
+
+    `cells` has a row of vertex numbers, from 0, for each cell. `speed` is a number, an array with
+    one for each vertex, or a `Speed`. A vertex is an obstacle if its speed is 0 or masked, or if
+    `obstacles` is true there.
+
+    An obtuse angle is not causal, so such a mesh is solved by the label-correcting method. With
+    `repair`, the obtuse angles of triangles are split by unfolding, and the mesh is causal.
+
+    >>> import causalcheck as cc
+    >>> mesh = Mesh([(0, 0), (1, -3), (2, 0), (1, 3)], [(0, 1, 2), (0, 2, 3)])
+    >>> (cc.solve(mesh, [2]).values ** 2).round(9)
+    array([ 4., 10.,  0., 10.])
+    """
+
+    def __init__(
+        self,
+        points: Any,
+        cells: Any,
+        speed: Any = 1.0,
+        *,
+        obstacles: Any = None,
+        repair: bool = False,
+    ) -> None:
+        if not isinstance(repair, bool | np.bool_):
+            raise InputError(f"repair must be True or False, not {repair!r}")
+        self._points = _read_points(points)
+        self._cells = _read_cells(cells, *self._points.shape)
+        super().__init__((len(self._points),))
+        # Files give a planar mesh a third coordinate, which a planar speed does not have.
+        flat = self._points.shape[1] == 3 and not np.ptp(self._points[:, 2])
+        planar = flat and isinstance(speed, Speed) and speed._least_dimension() <= 2
+        self._places = self._points[:, :2] if planar else self._points
+        self._speeds = np.empty(self._shape)
+        domain = Domain(self._shape, self._places.shape[1], self._places.T.__getitem__, self._name)
+        self._profile = lay_speed(speed, obstacles, domain, self._speeds)
+        if isinstance(self._profile, Formula):
+            self._profile.require_values()
+        self._speed_range = speed_range(self._speeds, self._name, SCALE_LIMIT**0.5)[0]
+        self._modes = MeshModes(
+            self._places, self._cells, self._speeds, self._profile, bool(repair)
+        )
+
+    @classmethod
+    def read(
+        cls,
+        path: str | os.PathLike[str],
+        speed: Any = 1.0,
+        *,
+        obstacles: Any = None,
+        repair: bool = False,
+    ) -> "Mesh":
+        """From an OBJ, PLY, STL, OFF, Gmsh, Medit or VTK file. It needs the extra `mesh`.
+
+        Only the cells of the highest dimension are kept, and polygons are cut into triangles.
+        Vertices keep the file's order. In an STL file, equal points are merged.
+        """
+        from causalcheck.files.meshes import read_mesh
+
+        return cls(*read_mesh(path), speed, obstacles=obstacles, repair=repair)
+
+    @property
+    def points(self) -> Floats:
+        return frozen(self._points)
+
+    @property
+    def cells(self) -> Nodes:
+        return frozen(self._cells)
+
+    @property
+    def obstacles(self) -> Flags:
+        """A mask of the vertices that cannot be entered."""
+        return frozen(np.asarray(self._speeds == 0))
+
+    @property
+    def obtuse_cells(self) -> Nodes:
+        """The cells in which two edges meet at more than a right angle, repaired or not."""
+        corners = corners_of(self._places, self._cells)
+        return np.unique(corners.cells[obtuse(corners)])
+
+    @property
+    def failing_cells(self) -> Nodes:
+        """The cells with a mode that is not proven causal."""
+        return np.unique(self._modes.mixed.cells[self._failing()])
+
+    def __repr__(self) -> str:
+        kind = ("segments", "triangles", "tetrahedra")[self._cells.shape[1] - 2]
+        return f"<Mesh of {len(self._points):,} vertices and {len(self._cells):,} {kind}>"
+
+    @cached_property
+    def _grouped(self) -> MeshGroups:
+        return MeshGroups(self._modes, self._profile, self._speed_range[1])
+
+    def _groups(self) -> list[ModeGroup | FixedGroup]:
+        return [screened.group for screened in self._grouped.mixed] + self._grouped.single
+
+    def _notes(self) -> list[str]:
+        return self._grouped.notes()
+
+    def _failing(self) -> Any:
+        """The rows of the mixed modes that are not proven causal."""
+        pairs = zip(self._grouped.mixed, prove_problem(self).outcomes, strict=False)
+        found = [screened.originals(outcome.failing) for screened, outcome in pairs]
+        return np.concatenate([np.empty(0, np.intp), *found])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in super().__getstate__().items() if key != "_grouped"}
+
+    def _locate(self, nodes: Any, what: str) -> Nodes:
+        numbers = integer_array(nodes, f"the number of {what}")
+        if numbers.ndim > 1 and numbers.size not in numbers.shape:
+            raise InputError(
+                f"{what} is a vertex's number, but the input has shape {numbers.shape}"
+            )
+        numbers = numbers.ravel()
+        if (bad := first(~((numbers >= 0) & (numbers < len(self._points))))) is not None:
+            raise InputError(
+                f"{what}, {numbers[bad]}, is not a vertex: they are 0 to {len(self._points) - 1}"
+            )
+        return np.asarray(numbers, np.int32)
+
+    def _label(self, node: int) -> int:
+        return node
+
+    def _name(self, node: Any) -> str:
+        return f"vertex {node}"
+
+    def _obstacle_among(self, nodes: Nodes) -> int | None:
+        found = first(self._speeds[nodes] == 0)
+        return None if found is None else int(nodes[found])
+
+
+def _read_points(given: Any) -> Floats:
+    points = floats(given, "the points")
+    if points.ndim != 2 or not len(points) or not 1 <= points.shape[1] <= MAX_DIMENSION:
+        raise InputError(
+            f"the points must have a row of up to {MAX_DIMENSION} coordinates for each vertex, "
+            f"not the shape {points.shape}"
+        )
+    if not -(SCALE_LIMIT**0.5) < points.min() <= points.max() < SCALE_LIMIT**0.5:
+        bad = int((~(np.abs(points) < SCALE_LIMIT**0.5)).any(axis=1).argmax())
+        raise InputError(
+            f"vertex {bad} is at {tuple(points[bad].tolist())}, but a coordinate must be finite, "
+            f"and within the limit of {SCALE_LIMIT**0.5:g}"
+        )
+    return points
+
+
+def _read_cells(given: Any, count: int, dimension: int) -> Nodes:
+    cells = integer_array(given, "the cells")
+    if cells.ndim != 2 or not len(cells) or not 2 <= cells.shape[1] <= min(dimension, 3) + 1:
+        raise InputError(
+            f"in {dimension} dimension(s), the cells must have a row of 2 to "
+            f"{min(dimension, 3) + 1} vertices for each simplex, not the shape {cells.shape}. "
+            "Cut any other polygon into triangles"
+        )
+    require_room(cells.size * cells.shape[1], _BYTES_A_CORNER // 3, "vertices of the mesh's modes")
+    if not 0 <= cells.min() <= cells.max() < count:
+        bad = int((~((cells >= 0) & (cells < count))).any(axis=1).argmax())
+        hint = " (the cells seem to count from 1)" * bool(cells.min() == 1 and cells.max() == count)
+        raise InputError(
+            f"cell {bad} is {tuple(cells[bad].tolist())}, but the vertices are "
+            f"0 to {count - 1}{hint}"
+        )
+    return np.array(cells, np.int32)

@@ -1,0 +1,194 @@
+"""A speed that depends on the direction of motion, and through its parameters on the place."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from causalcheck.checker.expression import Expr, symbol
+from causalcheck.checker.printing import show
+from causalcheck.checker.syntax import Condition
+from causalcheck.costs import text
+from causalcheck.costs.cost import _limit_size, _read_where, _read_xi
+from causalcheck.costs.symbolic import Reader, to_sympy
+from causalcheck.errors import InputError
+from causalcheck.problems.arrays import Flags, Floats, first, floats, frozen
+
+MAX_DIMENSION = 8
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Speed:
+    """The speed f(x, a) at a node x in the direction of the unit vector a.
+
+    `expr` is a SymPy expression or text. `direction` names the components of a, one for each axis;
+    left out, they are a1, a2 and so on. `params` gives each other symbol a number, or an array with
+    a value for each node. `position` names symbols that stand for a node's coordinates.
+
+    The speed must be positive in every direction. A node where it is 0 in every direction, or where
+    a parameter is masked, is an obstacle.
+
+    A parameter with no value stands for all that `where` allows: such a problem can be proven, but
+    not solved.
+
+    >>> Speed("1/sqrt(a1^2 + k^2*a2^2)", params={"k": [[1, 2], [3, 4]]})
+    <Speed 1/sqrt(a1**2 + a2**2*k**2)>
+    """
+
+    _expr: Expr
+    _direction: tuple[Expr, ...] | None
+    _position: tuple[Expr, ...]
+    _params: dict[Expr, Floats]
+    _masks: tuple[Flags, ...]
+    _where: tuple[Condition, ...]
+
+    def __init__(
+        self,
+        expr: Any,
+        direction: Any = None,
+        params: Mapping[Any, Any] | None = None,
+        *,
+        position: Any = None,
+        where: Any = (),
+    ) -> None:
+        reader = Reader()
+        tree = text.read_expression(expr) if isinstance(expr, str) else reader.expression(expr)
+        _limit_size(tree)
+        axes = None if direction is None else _read_symbols(direction, reader, tree, "direction")
+        places = () if position is None else _read_symbols(position, reader, tree, "position")
+        if not isinstance(params, Mapping | None):
+            raise InputError("params must be a dictionary from symbols to numbers or arrays")
+        values: dict[Expr, Floats] = {}
+        masks = []
+        for key, given in (params or {}).items():
+            name = _read_symbols([key], reader, tree, "params")[0]
+            if name in (*(axes or ()), *places, *values):
+                raise InputError(f"the symbol {name.value!r} is given more than one meaning")
+            if name not in tree.symbols:
+                raise InputError(f"params has {name.value!r}, which is not in the speed")
+            values[name] = frozen(unmasked(given, f"the parameter {name.value!r}"))
+            if np.ma.is_masked(given):
+                masks.append(np.ma.getmaskarray(given).copy())
+        conditions = _read_where(where, reader)
+        for name in sorted(tree.symbols.difference(axes or ()), key=show):
+            conditions += reader.assumptions(name)
+        fields = tree, axes, places, values, tuple(masks), tuple(conditions)
+        for field, value in zip(self.__dataclass_fields__, fields, strict=True):
+            object.__setattr__(self, field, value)
+
+    @classmethod
+    def ellipse(cls, along: Any, across: Any, angle: Any = 0.0) -> "Speed":
+        """Speeds `along` and `across` an axis at `angle` radians from the first axis to the second.
+
+        >>> Speed.ellipse(10, 1, np.pi / 6)  # doctest: +ELLIPSIS
+        <Speed 1/sqrt(...)>
+        """
+        lengthwise = "(a1*cos(angle) + a2*sin(angle))/along"
+        sideways = "(a2*cos(angle) - a1*sin(angle))/across"
+        return cls(
+            f"1/sqrt(({lengthwise})^2 + ({sideways})^2)",
+            "a1, a2",
+            {"along": _masked_at_0(along), "across": _masked_at_0(across), "angle": angle},
+            where="along > 0, across > 0",
+        )
+
+    @classmethod
+    def metric(cls, tensor: Any) -> "Speed":
+        """A step z takes the time √(zᵀMz). `tensor` is M, with shape (d, d) or (nodes..., d, d).
+
+        >>> Speed.metric([[2, 1], [1, 2]])
+        <Speed 1/sqrt(2*a1*a2*m21 + a1**2*m11 + a2**2*m22)>
+        """
+        entries = _components(tensor, "the metric")
+        d = entries.shape[-1]
+        if entries.shape[-2:] != (d, d):
+            raise InputError(f"the metric must have shape (..., d, d), not {entries.shape}")
+        with np.errstate(invalid="ignore"):
+            skew = abs(entries - entries.swapaxes(-1, -2)).max(axis=(-1, -2))
+            skewed = np.ma.filled(skew > 1e-6 * abs(entries).max(axis=(-1, -2)), False)
+        if (bad := first(np.asarray(skewed))) is not None:
+            node = tuple(map(int, np.unravel_index(bad, entries.shape[:-2])))
+            raise InputError(f"the metric{f' at {node}' * bool(node)} is not symmetric")
+        pairs = [(i, j) for i in range(1, d + 1) for j in range(1, i + 1)]
+        form = " + ".join(f"{1 + (i != j)}*m{i}{j}*a{i}*a{j}" for i, j in pairs)
+        params = {f"m{i}{j}": entries[..., i - 1, j - 1] for i, j in pairs}
+        return cls(f"1/sqrt({form})", _default_direction(d), params)
+
+    @classmethod
+    def current(cls, velocity: Any, speed: Any = 1.0) -> "Speed":
+        """A vehicle with its own `speed`, carried by a slower current or wind.
+
+        `velocity` is that of the current, with shape (d,) or (nodes..., d).
+
+        >>> Speed.current([0.9, 0])  # doctest: +ELLIPSIS
+        <Speed sqrt(...) + a1*w1 + a2*w2>
+        """
+        entries = _components(velocity, "the velocity")
+        axes = range(1, entries.shape[-1] + 1)
+        help_ = " + ".join(f"w{i}*a{i}" for i in axes)
+        spare = " - ".join(["speed^2", *(f"w{i}^2" for i in axes)])
+        params = {f"w{i}": entries[..., i - 1] for i in axes} | {"speed": _masked_at_0(speed)}
+        direction = _default_direction(len(axes))
+        return cls(f"{help_} + sqrt({spare} + ({help_})^2)", direction, params, where="speed > 0")
+
+    @property
+    def expr(self) -> Any:
+        """The speed as it was understood, in SymPy."""
+        return to_sympy(self._expr, {})
+
+    def _axes(self, dimension: int) -> tuple[Expr, ...]:
+        """The symbols of the direction, in a space of so many dimensions."""
+        least = self._least_dimension()
+        if least > dimension or (least != dimension and (self._direction or self._position)):
+            raise InputError(f"the speed is for {least} dimensions, but the domain has {dimension}")
+        if self._direction:
+            return self._direction
+        names = map(symbol, _default_direction(dimension))
+        return tuple(symbol(f"#{a.value}") if a in self._params else a for a in names)
+
+    def _least_dimension(self) -> int:
+        if self._direction or self._position:
+            return len(self._direction or self._position)
+        names = [name.value for name in self._expr.symbols.difference(self._params)]
+        return max((int(name[1]) for name in names if re.fullmatch("a[1-8]", name)), default=1)
+
+    def __repr__(self) -> str:
+        return f"<Speed {show(self._expr)}>"
+
+
+def _default_direction(dimension: int) -> list[str]:
+    return [f"a{i}" for i in range(1, dimension + 1)]
+
+
+def _read_symbols(given: Any, reader: Reader, tree: Expr, what: str) -> tuple[Expr, ...]:
+    if isinstance(given, set | frozenset):
+        raise InputError(f"{what} must be in the order of the axes, and a set has no order")
+    names = _read_xi(given, reader, tree)
+    if any(name.op != "symbol" for name in names) or len(set(names)) < len(names):
+        raise InputError(f"{what} must name distinct symbols")
+    if not 1 <= len(names) <= MAX_DIMENSION:
+        raise InputError(f"{what} must name from 1 to {MAX_DIMENSION} symbols, not {len(names)}")
+    return names
+
+
+def _components(given: Any, what: str) -> Any:
+    """A masked array whose last axis has an entry for each dimension."""
+    array = unmasked(given, what)
+    if not array.ndim or not 1 <= array.shape[-1] <= MAX_DIMENSION:
+        raise InputError(
+            f"{what} has shape {array.shape}, but its last axis must have one entry for each "
+            f"dimension, of which there can be {MAX_DIMENSION}: use numpy.stack(..., axis=-1)"
+        )
+    return np.ma.array(array, mask=np.ma.getmask(given))
+
+
+def _masked_at_0(given: Any) -> Any:
+    array = unmasked(given, "a speed")
+    return np.ma.array(array, mask=np.ma.getmask(given) | (array == 0))
+
+
+def unmasked(given: Any, what: str) -> Floats:
+    """A float64 copy, with whatever lies under the mask."""
+    return floats(np.ma.getdata(given) if np.ma.isMA(given) else given, what)

@@ -1,0 +1,135 @@
+"""A mesh as the solvers see it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from causalcheck.errors import ConvergenceError
+from causalcheck.problems.arrays import Flags, Floats, Nodes
+from causalcheck.problems.mesh import Mesh
+from causalcheck.problems.profiles import Formula
+from causalcheck.problems.targets import Targets
+from causalcheck.proofs.groups import ModeGroup, ProblemProof
+from causalcheck.solvers import mesh_kernels
+from causalcheck.solvers.mesh_kernels import Data, listed
+from causalcheck.solvers.mesh_path import trace
+from causalcheck.solvers.minimisers.compiler import compile_cost
+from causalcheck.solvers.policy import Policy
+from causalcheck.solvers.system import BLOCKED, Kernel, System
+
+_TIMES_SAMPLED = 1 << 10
+
+
+class _Layout:
+    def __init__(self, mesh: Mesh, proof: ProblemProof) -> None:
+        modes, absent = mesh._modes, len(mesh.points)
+        mixed, single = modes.mixed, modes.single
+        n, count = max(2, mixed.width), len(mixed.owners)
+        links = np.full((count + len(single.owners), 1 + n), absent, np.int32)
+        for column, line in enumerate((mixed.owners, *mixed.successors)):
+            links[:count, column] = line
+        links[count:, 0], links[count:, 1] = single.owners, single.successors[0]
+
+        columns, program, self.room, self.stride = (
+            modes.coefficients,
+            np.empty(0, np.int64),
+            0,
+            1 << 16,
+        )
+        price: Callable[..., float]
+        price = mesh_kernels.price_triangle if n == 2 else mesh_kernels.price_tetrahedron
+        if isinstance(mesh._profile, Formula) and count:
+            group = mesh._grouped.mixed[0].group
+            assert isinstance(group, ModeGroup)
+            compiled = compile_cost(group, concave=proof.outcomes[0].concave)
+            columns, program, self.room = list(compiled.parameters.T), compiled.words, compiled.room
+            price, self.stride = mesh_kernels.price_formula, max(1, compiled.stride // 32)
+        numbers = np.empty((len(links), max(1, len(columns))))
+        for k, line in enumerate(columns):
+            numbers[:count, k] = line
+        numbers[count:, 0] = modes.single_times
+
+        owned, readers = listed(links, 0, 1, absent + 1), listed(links, 1, 1 + n, absent + 1)
+        drifting = len(modes.coefficients) > len(modes.gram)
+        none = np.empty(0)
+        self.data = Data(links, numbers, owned, readers, absent, drifting, program, none, program)
+        self.kernels = mesh_kernels.kernels(price, n)
+        self.fan = max(1, int(np.diff(readers.starts[: absent + 1]).max()))
+        some = mixed.take(slice(None, None, 1 + count // _TIMES_SAMPLED))
+        times = np.append(modes.times(some.owners, some.steps[0]), modes.single_times)
+        self.largest_cost = float(times.max(initial=0.0)) or 1.0
+        self.least_cost = float(times.min(where=times > 0, initial=self.largest_cost))
+
+
+class MeshSystem(System):
+    def __init__(self, mesh: Mesh, proof: ProblemProof) -> None:
+        super().__init__(mesh, proof)
+        if "layout" not in mesh._derived:
+            mesh._derived["layout"] = _Layout(mesh, proof)
+        layout: _Layout = mesh._derived["layout"]
+        self._mesh, self._layout, self._fault = mesh, layout, np.array([-1])
+        self.size, self.fan, self.stride = len(mesh.points) + 1, layout.fan, layout.stride
+        self.largest_cost = layout.largest_cost
+
+    def least_cost(self) -> float:
+        return self._layout.least_cost
+
+    def _data(self) -> Data:
+        """With scratch space of its own, so that threads can share a problem or a solution."""
+        return self._layout.data._replace(work=np.empty(self._layout.room), fault=self._fault)
+
+    def relax(self) -> Kernel:
+        return Kernel(self._layout.kernels.relax, self._data())
+
+    def update(self) -> Kernel:
+        return Kernel(self._layout.kernels.update, self._data())
+
+    def dependents(self) -> Kernel:
+        return Kernel(mesh_kernels.dependents, self._data())
+
+    def new_state(self) -> Nodes:
+        return np.where(np.append(self._mesh._speeds, 0) > 0, np.int32(0), np.int32(BLOCKED))
+
+    def present(self, values: Floats) -> Floats:
+        return values[:-1]
+
+    def unproven(self) -> Flags:
+        flags = np.zeros(self.size, np.bool_)
+        flags[self._mesh._modes.mixed.owners[self._mesh._failing()]] = True
+        return flags
+
+    def check(self) -> None:
+        if (mode := self._fault[0]) >= 0:
+            mixed = self._mesh._modes.mixed
+            raise ConvergenceError(
+                f"the best direction was not found at vertex {mixed.owners[mode]} of cell "
+                f"{mixed.cells[mode]}: the speed is not finite and positive in every direction "
+                "there, or its search passed a limit"
+            )
+
+    def policy(self, values: Floats, targets: Nodes) -> Policy:
+        data, moving = self._data(), np.isfinite(values[:-1])
+        moving[targets] = False
+        nodes = np.flatnonzero(moving).astype(np.int32)
+        places, prices = np.empty_like(nodes), np.empty(len(nodes))
+        xi = np.empty((len(nodes), data.links.shape[1] - 1))
+        for start in range(0, len(nodes), self.stride):
+            some = slice(start, start + self.stride)
+            choose = self._layout.kernels.choose
+            choose(data, nodes[some], values, places[some], prices[some], xi[some])
+            self.check()
+        modes, costs = np.full(len(moving), -1, np.int32), values[:-1].copy()
+        modes[nodes], costs[nodes] = places - data.owned.starts[nodes], prices
+        starts = np.zeros(self.size, np.int64)
+        starts[nodes + 1] = (xi > 0).sum(axis=1)
+        successors = data.links[data.owned.modes[places], 1:][xi > 0]
+        return Policy(modes, costs, np.cumsum(starts), successors, xi[xi > 0], self._mesh)
+
+    def path(
+        self, values: Floats, policy: Callable[[], Policy], start: Any, targets: Targets
+    ) -> Floats:
+        mesh = self._mesh
+        if "stars" not in mesh._derived:
+            mesh._derived["stars"] = listed(mesh._cells, 0, mesh._cells.shape[1], self.size)
+        return trace(mesh, mesh._derived["stars"], values, policy(), start)
