@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from causalcheck.displayed import view
+from causalcheck.errors import InputError
 from causalcheck.proofs.certificate import BaseCertificate
 from causalcheck.views import text
 from causalcheck.views.blocks import Block
@@ -18,6 +18,7 @@ _FORMS = {
     "latex": "print the derivation as a LaTeX document",
     "markdown": "print the derivation as Markdown",
 }
+_PICTURES = (".png", ".svg", ".pdf")
 _NARROWEST, _WIDEST = 40, 100
 
 
@@ -30,7 +31,22 @@ def add_formats(parser: argparse.ArgumentParser) -> None:
 
 def plotter(path: Path | None) -> Callable[[Any], None]:
     """What draws a result in the file. It is refused now, before the work, if it cannot be made."""
-    return view("pictures").saver(path) if path else lambda result: None  # type: ignore[no-any-return]
+    if path is None:
+        return lambda result: None
+    from causalcheck.files.access import replacing, require_writable
+    from causalcheck.views.plots.canvas import detached_figure
+
+    if path.suffix.lower() not in _PICTURES:
+        raise InputError(f"cannot draw {path}: its name must end in {' or '.join(_PICTURES)}")
+    require_writable(path)
+    figure = detached_figure()
+
+    def save(result: Any) -> None:
+        result.plot(ax=figure)
+        with replacing(path) as temporary:
+            figure.savefig(temporary, dpi=150)
+
+    return save
 
 
 def print_certificate(certificate: BaseCertificate, args: argparse.Namespace) -> None:

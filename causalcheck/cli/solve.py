@@ -5,10 +5,10 @@ import math
 import os
 import sys
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from causalcheck.cli.formats import plotter
 from causalcheck.errors import InputError
 from causalcheck.solvers.methods import METHODS
 
@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
 
     for path in args.out:
         writer_for(path)
-    draw = _plotter(args.plot)
+    draw = plotter(args.plot)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RuntimeWarning)
         read = read_problem(args.file)
@@ -75,11 +75,6 @@ def run(args: argparse.Namespace) -> int:
     draw(solution)
     print(solution.certificate.to_json() if args.json else _report(solution, args.out))
     return int(solution.error_bound == math.inf)
-
-
-def _plotter(path: Path | None) -> Callable[["Solution"], None]:
-    """Raises at once if the picture could not be made."""
-    return lambda solution: None
 
 
 def _keep_inputs(read: "ProblemFile", outputs: list[Path]) -> None:

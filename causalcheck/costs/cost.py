@@ -15,13 +15,14 @@ from causalcheck.costs import derived, text
 from causalcheck.costs.normal_form import normalised
 from causalcheck.costs.symbolic import Reader, to_sympy
 from causalcheck.costs.validation import quick_validity
+from causalcheck.displayed import Displayed, view
 from causalcheck.errors import InputError
 
 MAX_NODES = 20_000
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Cost:
+class Cost(Displayed):
     """A cost that is real, continuous and positive on the simplex.
 
     `expr` is a SymPy expression or text. `xi` names the probabilities of the successors; one
@@ -79,6 +80,10 @@ class Cost:
     def successors(self) -> int:
         """How many successors a mode with this cost has."""
         return len(self._statement.variables)
+
+    def plot(self, *, params: Any = None, ax: Any = None) -> Any:
+        """Draw it with its convex envelope, and return the axes. It needs the extra `plot`."""
+        return view("plots.certificates").plot(self._statement, None, "cost", params, ax)
 
     def _with(self, statement: Statement) -> "Cost":
         """The same cost with other conditions, or with values for its parameters."""

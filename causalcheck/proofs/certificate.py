@@ -171,6 +171,14 @@ class Certificate(BaseCertificate):
             sympy.And(*relations), self._read(entry["delta"]), entry["necessary"], text
         )
 
+    def plot(self, kind: str | None = None, *, params: Any = None, ax: Any = None) -> Any:
+        """Draw the "cost", its "chord", the "witness" or the causal "region", and return the axes.
+
+        `params` gives a parameter a value, or in a region a range. It needs the extra `plot`.
+        """
+        draw = view("plots.certificates").plot
+        return draw(self.cost._statement, self._document, kind, params, ax)
+
 
 def serialised(document: Document) -> str:
     """JSON with a line for each claim and each part of the proof, so that people can read it."""

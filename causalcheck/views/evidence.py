@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
-from causalcheck.checker.claims import CRITERIA, Document, read_statement
+from causalcheck.checker.claims import CRITERIA, Document
 from causalcheck.checker.expression import ONE, ZERO, Expr
 from causalcheck.checker.replay import expression, expressions
 from causalcheck.checker.statement import Statement
@@ -86,13 +86,6 @@ def rays(document: Document) -> list[Ray]:
         if step[0] in ("quotient", "slope")
         for rule, j, start, plane, t in [step]
     ]
-
-
-def ray_of(document: Document) -> Ray:
-    """The first of those, or else the edge from the first vertex to the second."""
-    count = len(read_statement(document).variables)
-    first = [ONE, *[ZERO] * (count - 1)]
-    return next(iter(rays(document)), Ray(1, first, first, None))
 
 
 def in_a_line(steps: Steps) -> Line:

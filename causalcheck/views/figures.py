@@ -5,7 +5,8 @@ from contextlib import suppress
 from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context, Decimal, Inexact
 
 from causalcheck.checker.algebra import is_zero
-from causalcheck.checker.expression import Expr, add, coefficient_and_rest, parts
+from causalcheck.checker.calculus import substitute
+from causalcheck.checker.expression import Expr, add, coefficient_and_rest, parts, symbol, walk
 from causalcheck.checker.printing import show
 from causalcheck.checker.regions import Region
 from causalcheck.checker.statement import Statement
@@ -16,6 +17,7 @@ from causalcheck.views.blocks import Line, Math, Value, listing, math, say
 DIGITS = 9
 _MOST_EXACT_DIGITS = 40
 _LONGEST_BRIEF = 24
+_STAND_IN = "A0_decimal_"
 _LONGEST_EXACT = 400
 
 
@@ -48,6 +50,21 @@ def exact(value: Expr) -> Value:
 def vector(entries: Sequence[Expr]) -> Math:
     """Exact too, but in decimals wherever that is possible, since the entries are compared."""
     return math("{}", tuple(terminating(entry) or entry for entry in entries))
+
+
+def with_stand_ins(expr: Expr) -> tuple[Expr, dict[str, Decimal]]:
+    """A symbol for each coefficient that came from a float, and the decimal that it equals.
+
+    Such a coefficient is unreadable as a fraction. The names sort before those of other symbols.
+    """
+    if not expr.symbols or any(_STAND_IN in x.value for x in expr.symbols):
+        return expr, {}
+    numbers = (node for node in walk(expr) if node.op == "number")
+    long = [n for n in numbers if min(abs(n.value.p), n.value.q) > 10**6 and terminating(n)]
+    names = {node: f"{_STAND_IN}{k}_" for k, node in enumerate(long)}
+    signed = {node: symbol(name) * (1 if node.value > 0 else -1) for node, name in names.items()}
+    decimals = {name: (terminating(n) or Decimal()).copy_abs() for n, name in names.items()}
+    return substitute(expr, signed), decimals
 
 
 def with_decimal(value: Expr, *, up: bool = False) -> Math:

@@ -14,7 +14,6 @@ from causalcheck.views.blocks import (
     Line,
     Table,
     fields,
-    paragraph,
     say,
 )
 
@@ -67,7 +66,7 @@ def _solution(solution: "Solution") -> list[Block]:
     ]
     if values.size > MOST_NODES_LISTED:
         return page
-    return [*page, _nodes(solution)]
+    return [*page, node_table(solution)]
 
 
 def _error(bound: float | None) -> Line:
@@ -79,7 +78,7 @@ def _error(bound: float | None) -> Line:
     return say("at most {}", f"{bound * 1.01:.3g}") if bound else say("none but rounding")
 
 
-def _nodes(solution: "Solution") -> Table:
+def node_table(solution: "Solution") -> Table:
     rows = []
     for node, choice in enumerate(solution.policy):
         value = solution.values.flat[node]

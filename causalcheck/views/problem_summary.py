@@ -69,14 +69,16 @@ def more_costs(document: Document) -> list[Block]:
 def parts_table(document: Document) -> list[Block]:
     rows = []
     for part in _leading_parts(document):
-        label = part["label"]
-        remark = "" if part["cost"] is None else f"cost {part['cost'] + 1}: "
+        label, count, failing = part["label"], part["count"], part["failing"]
+        remark = "not causal" if part["refuted"] else part["reason"]
+        if 0 < failing < count:
+            remark = f"{failing:,} not proven: {remark}"
         rows.append(
             [
                 say("{}", label if len(label) <= _LONGEST_LABEL else f"{label[:_LONGEST_LABEL]}…"),
-                say("{}", part["count"]),
+                say("{}", count),
                 summary.delta_cell(part["delta"]),
-                say("{}{}", remark, "not causal" if part["refuted"] else part["reason"]),
+                say("{}{}", remark, "" if part["cost"] is None else f" (cost {part['cost'] + 1})"),
             ]
         )
     left = len(document["parts"]) - len(rows)

@@ -10,6 +10,7 @@ from sympy.printing.latex import LatexPrinter
 from causalcheck.checker.expression import Expr
 from causalcheck.costs.symbolic import to_sympy
 from causalcheck.views.blocks import Math, Matrix, Value, printable
+from causalcheck.views.figures import with_stand_ins
 from causalcheck.views.text import notation
 
 _GREEK = {
@@ -63,9 +64,13 @@ def _letter(c: str) -> str:
 
 
 class _Printer(LatexPrinter):  # type: ignore[misc]
+    def __init__(self, decimals: dict[str, Decimal]) -> None:
+        super().__init__({"inv_trig_style": "full"})
+        self.decimals = decimals
+
     # SymPy's own method passes a name through as TeX.
     def _print_Symbol(self, expr: Any, style: str = "plain") -> str:
-        return name(expr.name)
+        return tex(self.decimals[expr.name]) if expr.name in self.decimals else name(expr.name)
 
     def _print_Exp1(self, expr: Any) -> str:
         return r"\mathrm{e}"
@@ -78,7 +83,8 @@ def tex(value: Value) -> str:
     if isinstance(value, Math):
         return _filled(value)
     if isinstance(value, Expr):
-        return str(_Printer({"inv_trig_style": "full"}).doprint(to_sympy(value, {})))
+        tree, decimals = with_stand_ins(value)
+        return str(_Printer(decimals).doprint(to_sympy(tree, {})))
     if isinstance(value, Matrix):
         rows = (" & ".join(map(tex, row)) for row in value.rows)
         return r"\begin{pmatrix} " + r" \\[0.5ex] ".join(rows) + r" \end{pmatrix}"

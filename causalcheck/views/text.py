@@ -24,6 +24,7 @@ from causalcheck.views.blocks import (
     Value,
     printable,
 )
+from causalcheck.views.figures import with_stand_ins
 
 WIDTH = 80
 
@@ -43,8 +44,7 @@ def notation(value: Value) -> str:
     if isinstance(value, Math):
         return value.template.format(*map(notation, value.values))
     if isinstance(value, Expr):
-        # A quoted name is passed over.
-        return re.sub(r'("(?:\\.|[^"\\])*")|\*\*', lambda m: m[1] or "^", show(value))
+        return _expression(value)
     if isinstance(value, Matrix):
         return f"[{', '.join('[' + ', '.join(map(notation, row)) + ']' for row in value.rows)}]"
     if isinstance(value, tuple):
@@ -52,6 +52,14 @@ def notation(value: Value) -> str:
     if isinstance(value, Decimal):
         return format(value, "f" if -7 < value.adjusted() < 12 else "e").replace("e+", "e")
     return str(value)
+
+
+def _expression(expr: Expr) -> str:
+    tree, decimals = with_stand_ins(expr)
+    spellings = {"**": "^"} | {name: notation(decimal) for name, decimal in decimals.items()}
+    # A quoted name is matched too, so that it is passed over whole.
+    pattern = "|".join([r'"(?:\\.|[^"\\])*"', *map(re.escape, spellings)])
+    return re.sub(pattern, lambda match: spellings.get(match[0], match[0]), show(tree))
 
 
 def plain(line: Line) -> str:

@@ -1,0 +1,74 @@
+"""A speed profile over its stencil, or a mesh, with what is not proven causal marked."""
+
+from typing import Any
+
+import numpy as np
+
+from causalcheck.errors import InputError
+from causalcheck.problems.grid import Grid
+from causalcheck.problems.mesh import Mesh
+from causalcheck.problems.problem import Problem, prove_problem
+from causalcheck.problems.profiles import Formula
+from causalcheck.views.plots import canvas, meshes
+from causalcheck.views.plots.canvas import BLUE, GREEN, GREY, RED
+
+_DIRECTIONS = 1441
+
+
+def plot(problem: Problem, node: Any, ax: Any) -> Any:
+    if isinstance(problem, Grid):
+        return _stencil(problem, node, ax)
+    if not isinstance(problem, Mesh):
+        raise InputError("a graph's nodes have no places to draw: plot its solution or its costs")
+    if node is not None:
+        raise InputError("a mesh is drawn whole, so it takes no node")
+    return meshes.draw_cells(problem, ax)
+
+
+def _telling_node(grid: Grid) -> tuple[int, ...]:
+    """One with a mode that fails, if any has, and otherwise the open node nearest the centre."""
+    for part, outcome in zip(grid._parts(), prove_problem(grid).outcomes, strict=True):
+        if len(outcome.failing) and all(piece.nodes is not None for piece in part.pieces):
+            nodes = np.concatenate([piece.nodes for piece in part.pieces])
+            return grid._label(int(nodes[outcome.failing[0]]))
+    nodes = np.argwhere(~grid.obstacles)
+    if not len(nodes):
+        raise InputError("every node of this grid is an obstacle")
+    return tuple(nodes[np.abs(nodes - np.divide(grid.shape, 2)).sum(axis=1).argmin()].tolist())
+
+
+def _stencil(grid: Grid, node: Any, ax: Any) -> Any:
+    if len(grid.shape) != 2:
+        raise InputError(
+            f"a stencil is drawn in the plane, but this grid has {len(grid.shape)} axes"
+        )
+    if isinstance(grid._profile, Formula) and grid._profile.unknowns:
+        raise InputError(f"to draw the speed, give it a value for {grid._profile.unknowns}")
+    node = _telling_node(grid) if node is None else node
+    flat = grid._locate_one(node, "the node")
+    if grid._obstacle_among(np.array([flat])) is not None:
+        raise InputError(f"{grid._name(flat)} is an obstacle, which has no speed")
+    ax, modes, failing = canvas.axes(ax), grid.modes(node), grid.failing_modes(node)
+    for name, colour, hatch, chosen in (
+        ("proven causal", GREEN, None, [mode for mode in modes if mode not in failing]),
+        ("not proven causal", RED, "///", failing),
+    ):
+        style = {"facecolor": f"{colour}33", "edgecolor": colour, "hatch": hatch}
+        for mode in chosen:
+            ax.fill(*(np.array([(0, 0), *mode]) * grid.spacing).T, **style)
+        if chosen:
+            canvas.swatch(ax, name, **style)
+    steps = np.array([offset for mode in modes for offset in mode]) * grid.spacing
+    ax.plot(*steps.T, "o", color=GREY, markersize=4)
+    angles = np.linspace(0, 2 * np.pi, _DIRECTIONS)
+    headings = np.array([np.cos(angles), np.sin(angles)])
+    reach = headings / grid._times(np.full(_DIRECTIONS, flat), list(headings))
+    reach *= np.hypot(*steps.T).max() / np.hypot(*reach).max()
+    ax.plot(*reach, color=BLUE, linewidth=2, label="speed profile, scaled")
+    ax.plot(0, 0, "o", color="black")
+    ax.set_aspect("equal", adjustable="datalim")
+    place = "Every node" if grid._shapeless else grid._name(flat).capitalize()
+    outcome = f"{len(failing)} of {len(modes)} modes not" if failing else f"all {len(modes)} modes"
+    canvas.describe(ax, f"{place}: {outcome} proven causal", x="axis 0", y="axis 1")
+    canvas.legend(ax, below=True)
+    return ax
