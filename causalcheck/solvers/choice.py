@@ -38,7 +38,7 @@ def choose(
     if method == "auto":
         return _fastest(system, certificate, causal, delta, assume_causal)
     if method == "dial" and delta > 0:
-        return Plan(method, f"it was asked for, and δ = {delta:.6g} is proven", delta)
+        return Plan(method, "it was asked for, and every mode is proven δ-causal", delta)
     if method == "dijkstra" and causal:
         return Plan(method, "it was asked for, and every mode is proven causal")
     if method not in ("dial", "dijkstra"):
@@ -62,7 +62,7 @@ def _fastest(
         return Plan("label-correcting", f"causality is not proven ({certificate.reason})")
     if delta == 0:
         return Plan("dijkstra", "every mode is proven causal, but with no δ above 0")
-    proven = f"every mode is proven δ-causal with δ = {delta:.6g}"
+    proven = "every mode is proven δ-causal"
     if system.largest_cost > _MOST_BUCKETS * delta:
         buckets = system.largest_cost / delta
         return Plan("dijkstra", f"{proven}, but one step could span {buckets:.2g} buckets")

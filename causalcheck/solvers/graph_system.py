@@ -42,6 +42,12 @@ class GraphSystem(System):
         function = kernels.update if self._layout.blocks else kernels.update_edges
         return Kernel(function, Data(self._layout.forward, self._store()))
 
+    def update_without_edges(self) -> Kernel | None:
+        update = self.update()
+        index, store = update.data
+        no_arcs = index._replace(arc_starts=np.zeros_like(index.arc_starts))
+        return update._replace(data=Data(no_arcs, store)) if len(index.ends) else None
+
     def dependents(self) -> Kernel:
         return Kernel(kernels.dependents, Data(self._layout.backward, self._store()))
 

@@ -8,6 +8,9 @@ A small step does not mean a small error, so the error is bounded from below as 
 then L ≤ U. For L = (1 − ε)W the slack T L − L is concave in ε. It is at least −r at ε = 0, r being
 the residual, and one sweep measures it at a larger ε; the chord between the two gives an ε at which
 it is not negative. Then (1 − ε)W ≤ U ≤ W.
+
+An edge that costs next to nothing leaves no slack. But a policy that ends takes at most k such
+edges in a row, if k nodes have them, so their residuals can be charged to the step before.
 """
 
 from typing import NamedTuple
@@ -15,14 +18,16 @@ from typing import NamedTuple
 import numpy as np
 
 from causalcheck.errors import ConvergenceError
-from causalcheck.problems.arrays import Nodes
+from causalcheck.problems.arrays import Floats, Nodes
 from causalcheck.solvers.best_first import best_first
 from causalcheck.solvers.minimisers.program import ACCURACY
 from causalcheck.solvers.run import Run
 from causalcheck.solvers.sweeps import Sweeper, apply_operator, reaching_order
+from causalcheck.solvers.system import Kernel
 
 _ROUNDING = 2.0**-51  # of one update, relative to the value
 _PROBE = 2.0**-10
+_AMPLE_SLACK = _PROBE / 1024
 _RAMP = 16
 
 
@@ -74,12 +79,20 @@ def _relative_error(run: Run, order: Nodes, relative_residual: float) -> float |
     values = run.labels.values
     order = order[(values[order] > 0) & np.isfinite(values[order])]
     lowered, image = values * (1 - _PROBE), np.empty_like(values)
-    apply_operator(run, order, lowered, image, "bounding the error")
-    slack = (image[order] - lowered[order]) / values[order] - _ROUNDING
-    least = float(slack.min(initial=_PROBE))
-    if least <= 0:
-        return None
-    return _PROBE * relative_residual / (least + relative_residual) + ACCURACY
+
+    def slacks(update: Kernel | None) -> Floats:
+        apply_operator(run, order, lowered, image, "bounding the error", update)
+        return np.append((image[order] - lowered[order]) / values[order] - _ROUNDING, _PROBE)
+
+    # Entry k is the least slack of a step, if the edges of the k nodes with the least are exempt.
+    every = slacks(None)
+    least = every.min(keepdims=True)
+    if least[0] < _AMPLE_SLACK and (update := run.system.update_without_edges()):
+        least = np.minimum(np.sort(every), slacks(update).min())
+    exempt = np.flatnonzero(least > 0)
+    charged = relative_residual * (exempt + 1)
+    errors = _PROBE * charged / (least[exempt] + charged) + relative_residual * exempt
+    return float(errors.min()) + ACCURACY if len(errors) else None
 
 
 def residual(run: Run, cutoff: float = np.inf) -> float:

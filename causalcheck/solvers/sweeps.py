@@ -9,14 +9,19 @@ import numpy as np
 from causalcheck.errors import ConvergenceError
 from causalcheck.problems.arrays import Flags, Floats, Nodes
 from causalcheck.solvers.jit import entry
-from causalcheck.solvers.machine import raw
+from causalcheck.solvers.machine import raw, wide
 from causalcheck.solvers.run import Labels, Run
-from causalcheck.solvers.system import BLOCKED, UNSEEN
+from causalcheck.solvers.system import BLOCKED, UNSEEN, Kernel
+
+_SWEEPS_A_POLICY = 8
+_UPDATES_A_POLICY = 200_000
 
 
-def apply_operator(run: Run, order: Nodes, values: Floats, out: Floats, stage: str) -> None:
+def apply_operator(
+    run: Run, order: Nodes, values: Floats, out: Floats, stage: str, update: Kernel | None = None
+) -> None:
     """Write T(values) to `out` at these nodes. If `out` is `values`, each sees those before it."""
-    update = run.system.update()
+    update = update or run.system.update()
     loop, done = _operator_loop(update.function), 0
     for budget in run.budgets():
         loop(update.data, order[done : done + budget], values, out)
@@ -31,16 +36,20 @@ def _operator_loop(update: Callable[..., float]) -> Callable[..., None]:
     @entry
     def loop(data: Any, order: Nodes, values: Floats, out: Floats) -> None:
         for node in order:
-            out[node] = update(data, np.int64(node), values)
+            out[node] = update(data, wide(node), values)
 
     return loop
 
 
 class Sweeper:
-    """Gauss–Seidel sweeps, counted against a limit. `state` holds each swept node's rank."""
+    """Gauss–Seidel sweeps, counted against a limit. `state` holds each swept node's rank.
+
+    With `skip_quiet`, a node is updated only after a successor has moved, and when the sweeps have
+    taken as long as solving for a policy's cost would, that is done.
+    """
 
     def __init__(self, run: Run, stage: str, limit: int, *, skip_quiet: bool) -> None:
-        self.sweeps = 0
+        self.sweeps = self.policies = 0
         self._run, self._stage, self._limit, self._skip_quiet = run, stage, limit, skip_quiet
         self._update, self._dependents = run.system.update(), run.system.dependents()
 
@@ -52,17 +61,31 @@ class Sweeper:
         """Raise values to T W + surcharge, until W ≥ T W + surcharge / 2 at all of these nodes."""
         self._settle(nodes, 0.0, surcharge)
 
+    def polish(self, nodes: Nodes, threshold: float) -> None:
+        """Lower values to the cost of their policy, and from there as far as they go."""
+        if self._follow_policy(nodes, 0.0):
+            self.lower(nodes, threshold)
+
+    def _follow_policy(self, nodes: Nodes, surcharge: float) -> bool:
+        from causalcheck.solvers.evaluation import follow_policy  # SciPy is slow to load
+
+        followed = follow_policy(self._run, nodes, surcharge)
+        self.policies += followed
+        return followed
+
     def _settle(self, order: Nodes, threshold: float, surcharge: float) -> None:
         run, labels = self._run, self._run.labels
         loop = _settling_loop(self._update.function, self._dependents.function)
         data, rule = (self._update.data, self._dependents.data), (threshold, surcharge)
         dirty, sweeps = np.ones(len(order), np.bool_), 1
+        updates, patience = 0, max(_UPDATES_A_POLICY, _SWEEPS_A_POLICY * len(order))
         labels.state.fill(BLOCKED)
         while True:
             if self.sweeps >= self._limit:
+                other = "" if self._skip_quiet else ", or use the label-correcting method"
                 raise ConvergenceError(
                     f"{self._stage} has not converged in {self._limit:,} sweeps: "
-                    "raise max_iterations or tolerance"
+                    f"raise max_iterations or tolerance{other}"
                 )
             labels.state[order] = np.arange(len(order), dtype=np.int32)
             allowed = left = min(sweeps, self._limit - self.sweeps)
@@ -78,9 +101,16 @@ class Sweeper:
             self.sweeps += allowed - left
             if quiet:
                 return
+            updates += allowed * (int(dirty.sum()) + len(order) // 64)
+            sweeps *= 2
+            if self._skip_quiet and updates >= patience:
+                if self._follow_policy(order, surcharge):
+                    dirty[:], sweeps, updates = True, 1, 0
+                else:
+                    patience *= 4
             # Values flow from the small to the large, so that is the order to sweep in.
             by_value = np.argsort(labels.values[order])
-            order, dirty, sweeps = order[by_value], dirty[by_value], 2 * sweeps
+            order, dirty = order[by_value], dirty[by_value]
 
 
 @functools.cache

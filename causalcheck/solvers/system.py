@@ -35,6 +35,7 @@ from causalcheck.problems.arrays import Flags, Floats, Nodes
 from causalcheck.problems.problem import Problem
 from causalcheck.problems.targets import Targets
 from causalcheck.proofs.groups import ProblemProof
+from causalcheck.solvers.jit import inline
 from causalcheck.solvers.policy import Policy, likeliest_path
 
 # A queue keeps a node's place in `state`, as any number above CLOSED other than UNSEEN.
@@ -45,11 +46,20 @@ WAITING = ACCEPTED + 2  # a target whose turn has not come
 CLOSED = WAITING
 
 
+@inline
+def _no_warning(data: Any, node: int, values: Floats, state: Nodes) -> None:
+    pass
+
+
 class Kernel(NamedTuple):
-    """A compiled function, and the tuple that is its first argument."""
+    """A compiled function, and the tuple that is its first argument.
+
+    Dial's method knows which nodes come next, and tells `warn` so that it can start to load them.
+    """
 
     function: Callable[..., Any]
     data: Any
+    warn: Callable[..., None] = _no_warning
 
 
 class System(ABC):
@@ -63,6 +73,8 @@ class System(ABC):
     """About the largest cost of a step. It chooses the queue, and no value depends on it."""
     stride: int = 1 << 18
     """How many nodes are sure to be handled well within a second."""
+    reach: int | None = None
+    """How far in number from its node `relax` can read or write. Threads need a bound on that."""
 
     def __init__(self, problem: Any, proof: ProblemProof) -> None:
         self.problem: Problem = problem
@@ -113,6 +125,10 @@ class System(ABC):
     def unproven(self) -> Flags:
         """The nodes at which `relax` alone may miss the minimum. More of them cost time only."""
         return np.ones(self.size, np.bool_)
+
+    def update_without_edges(self) -> Kernel | None:
+        """`update` over modes and controls alone, if there are edges too. It tightens a bound."""
+        return None
 
     def stranded(self, values: Floats, targets: Nodes) -> tuple[Nodes, Floats]:
         """Nodes at inf that reach a target with probability 1, and their steps to a finite value.

@@ -1,0 +1,124 @@
+"""A short cut for sweeps that are slow: the exact cost of the policy that the values suggest.
+
+Sweeps need about as many rounds as the process takes steps, and a process that drifts or starts
+again may take millions. The cost of one policy solves a linear system instead, and it is still an
+upper bound on the values. With sweeps between, this is Howard's policy iteration.
+"""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph, linalg
+
+from causalcheck.problems.arrays import Flags, Floats, Integers, Nodes
+from causalcheck.solvers.run import Run
+
+# The most by which a policy's computed cost may miss its equation, relative to the cost. The error
+# bound in `iteration` allows for it.
+_RESIDUAL = 2.0**-50
+
+_SETTLED = 2.0**-42  # the relative size of a last correction
+_REFINEMENTS = 40
+_KRYLOV_STEPS = 500
+_QUICK_ELIMINATION = 4e9  # multiplications
+_MOST_PLANAR_NODES = 2_000_000
+_LARGEST_RISE = 1024
+
+
+def follow_policy(run: Run, order: Nodes, surcharge: float) -> bool:
+    """Move the values of these nodes to the cost of their best choices. False if that fails.
+
+    With no surcharge the values only fall. With one, which is paid at each step, they only rise,
+    and are no more than a guess for `Sweeper.lift` to test.
+    """
+    system, values = run.system, run.labels.values
+    policy = system.policy(values, run.labels.targets)
+    places = system.embed(np.arange(len(policy), dtype=np.int32))
+    current, moving = values[places], np.isin(places, order) & (policy.mode.ravel() >= 0)
+    steps = policy.transitions
+    steps = steps - sparse.diags_array(steps.diagonal())
+    steps.eliminate_zeros()
+    trapped = moving & ~_reaching(steps, ~moving)
+    free = np.flatnonzero(moving & ~trapped)
+    costs = policy.costs.ravel()[free] + surcharge * steps[free].sum(axis=1)
+    exact = _evaluate(run, steps[free], free, costs, current) if len(free) else current.copy()
+    if exact is None:
+        return False
+    if surcharge:
+        exact[trapped] = np.inf  # a cycle that looks cheap only because its values are too low
+        exact = np.clip(exact, current, _LARGEST_RISE * current[moving].max(initial=0.0))
+    values[places[moving]] = (exact if surcharge else np.minimum(exact, current))[moving]
+    return True
+
+
+def _reaching(steps: Any, goals: Flags) -> Flags:
+    hops = csgraph.dijkstra(steps.T, indices=np.flatnonzero(goals), unweighted=True, min_only=True)
+    return np.asarray(np.isfinite(hops))
+
+
+def _evaluate(run: Run, rows: Any, free: Integers, costs: Floats, start: Floats) -> Floats | None:
+    """Solve Σ p_ij (W_i − W_j) = c_i at the free nodes. In differences it loses no digits."""
+    leaving, owners = rows.sum(axis=1), np.repeat(np.arange(len(free)), np.diff(rows.indptr))
+    solve = _solver(run, sparse.csc_array(sparse.diags_array(leaving) - rows[:, free]))
+    values, change = start.copy(), np.inf
+    with np.errstate(all="ignore"):
+        for _ in range(_REFINEMENTS):
+            rises = rows.data * (values[rows.indices] - values[free[owners]])
+            miss = costs + np.bincount(owners, rises, len(free))
+            if change <= _SETTLED and (np.abs(miss) <= _RESIDUAL * leaving * values[free]).all():
+                return values
+            correction = solve(miss)
+            values[free] = np.maximum(values[free] + correction, 0.0)
+            last, change = change, np.abs(correction).max() / (values[free].max() or 1.0)
+            if not (change < last / 2 or change <= _SETTLED or last > 0.5):
+                break
+    return None
+
+
+def _solver(run: Run, matrix: Any) -> Callable[[Floats], Any]:
+    """Elimination where it fills in little. Elsewhere the chain mixes well, which suits Krylov."""
+
+    def report(*_: object) -> None:
+        run.report("evaluating the policy", 0, 1)
+
+    def krylov(miss: Floats) -> Any:
+        scale = np.abs(miss).max() or 1.0  # SciPy's tests for a breakdown are absolute
+        options = {"rtol": 1e-8, "maxiter": _KRYLOV_STEPS, "callback": report}
+        return scale * linalg.bicgstab(matrix, miss / scale, **options)[0]
+
+    if not _fills_little(matrix):
+        return krylov
+    # On a thread of its own, so that Ctrl-C is seen.
+    factors: Future[Any] = Future()
+    threading.Thread(target=_factorise, args=(matrix, factors), daemon=True).start()
+    while wait([factors], timeout=0.1).not_done:
+        report()
+    return krylov if factors.exception() else factors.result().solve
+
+
+def _factorise(matrix: Any, factors: "Future[Any]") -> None:
+    try:
+        # Each row's diagonal is dominant, so it is a safe pivot.
+        factors.set_result(linalg.splu(matrix, diag_pivot_thresh=0.0))
+    except Exception as error:
+        factors.set_exception(error)
+
+
+def _fills_little(matrix: Any) -> bool:
+    """Judged by the width of the band, without the few nodes to which many others lead."""
+    size = matrix.shape[0]
+    pattern = sparse.csr_array(abs(matrix) + abs(matrix.T))
+    kept = np.flatnonzero(np.diff(pattern.indptr) <= max(16, 10 * size**0.5))
+    if not len(kept):
+        return bool(size**3 <= 3 * _QUICK_ELIMINATION)
+    pattern = pattern[kept][:, kept]
+    order = csgraph.reverse_cuthill_mckee(pattern, symmetric_mode=True)
+    pattern = pattern[order][:, order]
+    widths = np.arange(len(kept)) - np.minimum.reduceat(pattern.indices, pattern.indptr[:-1])
+    work = np.square(widths + (size - len(kept)), dtype=np.float64).sum()
+    planar = 4 * size**2 if size <= _MOST_PLANAR_NODES else 0
+    return bool(work <= max(_QUICK_ELIMINATION, planar))
