@@ -21,21 +21,22 @@ from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
 from causalcheck.solvers import cache
+from causalcheck.solvers.shortcuts import PART_COMPILER, prepare_to_load
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SHARED = {"nogil": True, "error_model": "numpy", "_nrt": False}
-_NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_AS_PART = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": PART_COMPILER}
 
 
 def inline(function: Function) -> Function:
     """A small function, copied into each compiled caller."""
-    return cast(Function, _dispatcher(function, forceinline=True, **_NO_WRAPPERS))
+    return cast(Function, _dispatcher(function, forceinline=True, **_AS_PART))
 
 
 def routine(function: Function) -> Function:
     """A larger function that only compiled code calls."""
-    return cast(Function, _dispatcher(function, **_NO_WRAPPERS))
+    return cast(Function, _dispatcher(function, **_AS_PART))
 
 
 def entry(function: Function) -> Function:
@@ -56,7 +57,7 @@ def address_of(function: Callable[..., Any], signature: Any) -> int:
 _KEPT_ALIVE: list[object] = []
 
 
-def _dispatcher(function: Any, **options: bool) -> Any:
+def _dispatcher(function: Any, **options: Any) -> Any:
     if function.__closure__:
         # Machine code is linked by name, so two versions of one loop must not share theirs.
         function.__qualname__ += f"_{_fingerprint(function)}"
@@ -76,7 +77,7 @@ class _CheckedCache(NullCache):  # type: ignore[misc]
         self._function = function
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        prepare_to_load(context)
         with contextlib.suppress(Exception):
             if stored := cache.load(self._key(signature, context)):
                 return CompileResult._rebuild(context, *pickle.loads(stored))
