@@ -8,16 +8,16 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from causalcheck.cli.formats import plotter
+from causalcheck.cli.formats import plotter, print_page
 from causalcheck.errors import InputError
 from causalcheck.solvers.methods import METHODS
+from causalcheck.views.pages import page_of
 
 if TYPE_CHECKING:
     from causalcheck.files.problem_file import ProblemFile
     from causalcheck.solvers.solution import Solution
 
-_MOST_ROWS_SHOWN = 20
-_OPTIONS = ("assume_causal", "tolerance", "max_iterations", "timeout")
+_OPTIONS = ("assume_causal", "max_value", "threads", "tolerance", "max_iterations", "timeout")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,6 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="run dial or dijkstra without a proof, then test the result",
     )
+    add("--max-value", type=float, metavar="VALUE", help="stop there, and leave larger ones at inf")
+    add("--threads", type=int, metavar="N", help="the threads of Dial's method on a grid")
     add("--tolerance", type=float, help="the relative error that an iteration may leave")
     add("--max-iterations", type=int, metavar="N", help="the most sweeps of an iteration")
     add("--timeout", type=float, metavar="SECONDS", help="the prover's budget")
@@ -59,11 +61,11 @@ def run(args: argparse.Namespace) -> int:
 
     for path in args.out:
         writer_for(path)
-    draw = plotter(args.plot)
+    draw, outputs = plotter(args.plot), [*args.out, *filter(None, [args.plot])]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RuntimeWarning)
         read = read_problem(args.file)
-        _keep_inputs(read, [*args.out, *filter(None, [args.plot])])
+        _keep_inputs(read, outputs)
         options = {name: value for name in _OPTIONS if (value := getattr(args, name)) is not None}
         targets, exit_costs = _targets(read, args.target)
         solution = solve(read.problem, targets, exit_costs, args.method or read.method, **options)
@@ -73,7 +75,10 @@ def run(args: argparse.Namespace) -> int:
     for path in args.out:
         write_solution(solution, path)
     draw(solution)
-    print(solution.certificate.to_json() if args.json else _report(solution, args.out))
+    if args.json:
+        print(solution.certificate.to_json())
+    else:
+        _report(solution, outputs)
     return int(solution.error_bound == math.inf)
 
 
@@ -109,41 +114,11 @@ def _targets(read: "ProblemFile", given: list[str] | None) -> tuple[Any, Any]:
     return [place[0] if len(place) == 1 else place for place in places], read.exit_costs
 
 
-def _report(solution: "Solution", written: list[Path]) -> str:
-    import numpy as np
+def _report(solution: "Solution", written: list[Path]) -> None:
+    from causalcheck.views.overview import MOST_NODES_LISTED
 
-    values = solution.values
-    finite = np.isfinite(values)
-    lines = [
-        str(solution.certificate),
-        "",
-        f"method: {solution.method}, since {solution.reason}",
-        f"values: {np.count_nonzero(finite):,} of {values.size:,} nodes reach a target; "
-        f"the largest value is {values.max(where=finite, initial=0.0):.12g}",
-    ]
+    print_page([*page_of(solution.certificate), *page_of(solution)])
     if written:
-        lines += [f"wrote {path}" for path in written]
-    elif values.size <= _MOST_ROWS_SHOWN:
-        lines += ["", *_table(solution)]
-    else:
-        lines.append("Use --out FILE to save the values and the policy.")
-    return "\n".join(lines)
-
-
-def _table(solution: "Solution") -> list[str]:
-    rows = [("node", "value", "policy")]
-    for node, choice in enumerate(solution.policy):
-        value = solution.values.flat[node]
-        policy = "target" if value < math.inf else "no way to a target"
-        if choice is not None:
-            steps = zip(choice.successors, choice.xi, strict=True)
-            moves = (f"{_shown(to)} ({chance:.4g})" for to, chance in steps if chance)
-            policy = f"mode {choice.mode}: {', '.join(moves)}"
-        rows.append((_shown(solution._problem._label(node)), f"{value:.12g}", policy))
-    left, middle = (max(len(row[k]) for row in rows) for k in (0, 1))
-    return [f"{node:<{left}}  {value:<{middle}}  {policy}" for node, value, policy in rows]
-
-
-def _shown(node: Any) -> str:
-    """A name cannot send control codes to the terminal."""
-    return str(node) if str(node).isprintable() else ascii(node)
+        print(f"\nWrote {', '.join(map(str, written))}.")
+    elif solution.values.size > MOST_NODES_LISTED:
+        print("\nUse --out FILE to save the values and the policy.")

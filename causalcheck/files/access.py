@@ -54,8 +54,9 @@ def _encoding(contents: bytes) -> str:
     for mark, encoding in _MARKS:
         if contents.startswith(mark):
             return encoding
+    # With no mark, UTF-16 shows in the zero byte beside each digit and Latin letter.
     even, odd = contents[0:256:2].count(0), contents[1:256:2].count(0)
-    return "utf-8" if even == odd else "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8" if abs(even - odd) < 4 else "utf-16-be" if even > odd else "utf-16-le"
 
 
 def describe(error: Exception) -> str:

@@ -1,5 +1,6 @@
 """The graph of a problem file: its nodes, and its [[edges]], [[modes]] and [[controls]]."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -94,12 +95,26 @@ def _nodes_used(given: list[Any]) -> Any:
     """0 up to the largest number used, or else the names in the order in which they appear."""
     parts = [part if isinstance(part, np.ndarray) else list(_flat(part)) for part in given]
     if not all(_is_numbered(part) for part in parts):
-        return list(dict.fromkeys(name for part in parts for name in _flat(part)))
+        names = list(dict.fromkeys(name for part in parts for name in _flat(part)))
+        _warn_of_twins(names)
+        return names
     numbers = np.concatenate([np.asarray(part).astype(np.int64).ravel() for part in parts])
     largest = int(numbers.max(initial=0))
     if numbers.min(initial=0) >= 0 and largest < max(_MOST_UNUSED, _SPARSE * len(numbers)):
         return largest + 1
     return np.unique(numbers)
+
+
+def _warn_of_twins(names: list[Any]) -> None:
+    folded: dict[str, Any] = {}
+    for name in names:
+        if (twin := folded.setdefault(str(name).casefold(), name)) != name:
+            warnings.warn(
+                f"{twin!r} and {name!r} are read as two nodes: if that is meant, list the nodes",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+            return
 
 
 def _is_numbered(part: Any) -> bool:

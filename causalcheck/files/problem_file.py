@@ -56,7 +56,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 def _read_top(top: Section) -> ProblemFile:
     # First, since a later format may have keys that this one does not.
-    if (version := top.get("format", FORMAT)) != FORMAT or isinstance(version, bool):
+    if str(version := top.get("format", FORMAT)) != str(FORMAT):
         raise top.error("format", f"this version reads format {FORMAT}, not {version!r}")
     top.allow("format", "targets", "exit_costs", "method", "decimal", "grid", "mesh", *GRAPH_KEYS)
     if top.get("decimal") not in (None, ".", ","):

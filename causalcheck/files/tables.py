@@ -28,7 +28,7 @@ _MOST_TITLE_ROWS = 50
 
 def plain(name: str) -> str:
     """A key or a heading, without its letter case and spacing."""
-    return re.sub(r"[\s_-]", "", name).casefold()
+    return re.sub(r"^#|[\s_-]", "", name).casefold()
 
 
 def read_numpy(path: Path) -> dict[str, NDArray[Any]]:
@@ -54,11 +54,11 @@ def read_array(path: Path, decimal: str | None = None) -> NDArray[Any]:
             raise InputError(f"{path} must hold one array, not {len(arrays)}")
         return next(iter(arrays.values()))
     text = read_text(path)
-    last = text.rstrip().rpartition("\n")[2].strip()
+    last = next((x.strip() for x in reversed(text.split("\n")) if x.strip()[:1] not in "#"), "")
     delimiter = next((d for d in ";\t|, " if d in last), "," if decimal != "," else ";")
     if delimiter == decimal:
         delimiter = " "
-    rows = list(_rows(path, text, delimiter))
+    rows = [(line, row) for line, row in _rows(path, text, delimiter) if row[0][:1] != "#"]
     numeric = (any(_is_number(cell) for cell in row) for _, row in rows)
     rows = rows[next((k for k, found in enumerate(numeric) if found), len(rows)) :]
     if not rows:
@@ -82,14 +82,14 @@ def _is_number(cell: str) -> bool:
 
 
 def _rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row that is not blank or a comment, with its line and without empty cells at its end."""
+    """Each row that is not blank, with its line and without empty cells at its end."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for given in reader:
             row = [cell.strip() for cell in given]
             while row and not row[-1]:
                 row.pop()
-            if row and not (row[0][:2] in ("#", "# ") and given[0][:1] == "#"):
+            if row:
                 yield reader.line_num, row
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}: is a quote open?") from None
@@ -106,17 +106,22 @@ class Sheet:
         self._delimiter, skipped = self._find_header(text, expected)
         rows = islice(_rows(path, text, self._delimiter), skipped, None)
         self._header = next(rows)[1]
+        if self._header[0] == "#" and self._delimiter == " ":  # as NumPy writes a header
+            del self._header[0]
+        self._header[0] = self._header[0].removeprefix("# ")
         self._lines: list[int] = []
         self._cells: list[str] = []
         width = len(self._header)
         for line, row in rows:
+            # A header comes again in files that were joined.
+            if row[0][:2] in ("#", "# ") or row == self._header:
+                continue
             if len(row) > width:
                 raise InputError(
                     f"{path}, line {line}: there are {len(row)} cells under {width} headings"
                 )
-            if row != self._header:  # as in files that were joined
-                self._lines.append(line)
-                self._cells += row + [""] * (width - len(row))
+            self._lines.append(line)
+            self._cells += row + [""] * (width - len(row))
 
     def _find_header(self, text: str, expected: Sequence[str]) -> tuple[str, int]:
         """The delimiter, and the number of rows above the header."""
@@ -125,8 +130,10 @@ class Sheet:
             rows = islice(_rows(self.path, text[: 1 << 16], delimiter), _MOST_TITLE_ROWS)
             for skipped, (_, row) in enumerate(rows):
                 known = wanted.intersection(plain(cell).rstrip("0123456789") for cell in row)
-                # A title split at its spaces may hold a heading by chance.
-                if len(known) >= (min(len(row), 2) if delimiter == " " else 1):
+                # Spaces are the last resort, and a title split at them may hold a heading.
+                if delimiter == " " and (len(known) < 2 or set(_DELIMITERS) & set("".join(row))):
+                    continue
+                if known:
                     found.append((-len(known), skipped, -len(row), rank, delimiter))
         if not found:
             raise InputError(

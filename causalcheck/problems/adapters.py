@@ -27,6 +27,9 @@ def scipy_edges(matrix: Any) -> tuple[int, Any, Any, Any]:
 def networkx_edges(graph: Any, weight: str | None) -> tuple[list[Any], Any, Any, Any]:
     if not hasattr(graph, "is_directed"):
         raise InputError(f"from_networkx takes a NetworkX graph, not a {type(graph).__name__}")
+    weighted = (weight in data for _, _, data in graph.edges(data=True))
+    if weight not in (None, "weight") and graph.number_of_edges() and not any(weighted):
+        raise InputError(f"no edge has the attribute {weight!r}")
     edges = [(tail, head, data.get(weight, 1)) for tail, head, data in graph.edges(data=True)]
     if not graph.is_directed():
         edges += [(head, tail, cost) for tail, head, cost in edges]

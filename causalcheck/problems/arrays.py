@@ -18,6 +18,7 @@ Flags: TypeAlias = NDArray[np.bool_]
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
 MAX_INDEX = 2**31 - 1024
+LARGEST_COST = 1e290  # a sum of MAX_INDEX of these is still a float
 
 
 class RowError(InputError):

@@ -4,7 +4,7 @@ At each node one chooses an edge, a control, or a mode with a distribution ξ ov
 pays its cost, and moves on. The value is the least expected total cost of reaching a target.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from difflib import get_close_matches
 from functools import lru_cache
 from typing import Any, Self
@@ -16,6 +16,7 @@ from causalcheck.costs.cost import Cost
 from causalcheck.errors import InputError
 from causalcheck.problems import adapters
 from causalcheck.problems.arrays import (
+    LARGEST_COST,
     Floats,
     Nodes,
     first,
@@ -110,7 +111,7 @@ class Graph(Problem):
         own successor, and successors may repeat.
         """
         if not isinstance(cost, Cost):
-            cost = _cost_of_text(cost) if isinstance(cost, str) else Cost(cost)
+            cost = _read_cost(cost) if isinstance(cost, Hashable) else Cost(cost)
         given = _parameters(cost, params)
         varying = {f"parameter {name!r}": (v, 1) for name, v in given.items() if v.ndim}
         starts, ends, *columns = _aligned(
@@ -196,9 +197,11 @@ class Graph(Problem):
             return f"the cost of {what} from {self._name(nodes[row_of(costs, entry)])}"
 
         require_costs(costs, name)
-        if costs.max(initial=0.0) == np.inf:
+        if costs.max(initial=0.0) > LARGEST_COST:
             bad = int(costs.argmax())
-            raise row_error(f"{name(bad)} is inf: leave that row out", row_of(costs, bad))
+            fault = f"{name(bad)} is {costs.flat[bad]}: leave that row out, or keep it below "
+            fault += f"{LARGEST_COST:g}, so that sums stay within the range of floats"
+            raise row_error(fault, row_of(costs, bad))
 
     def _add(self, rows: Rows) -> None:
         if len(rows.nodes):
@@ -227,9 +230,10 @@ class Graph(Problem):
         return twin
 
 
-@lru_cache(maxsize=256)
-def _cost_of_text(text: str) -> Cost:
-    return Cost(text)
+@lru_cache(maxsize=256, typed=True)
+def _read_cost(expr: Hashable) -> Cost:
+    """Modes that are added one at a time mostly repeat a cost."""
+    return Cost(expr)
 
 
 def _parameters(cost: Cost, params: Mapping[Any, Any] | None) -> dict[str, Floats]:

@@ -10,7 +10,8 @@ import numpy as np
 from causalcheck.checker.calculus import substitute
 from causalcheck.checker.expression import ONE, ZERO, Expr
 from causalcheck.costs.cost import Cost
-from causalcheck.problems.arrays import Floats, Integers
+from causalcheck.errors import InputError
+from causalcheck.problems.arrays import LARGEST_COST, Floats, Integers
 from causalcheck.proofs.groups import ModeGroup, is_convex
 from causalcheck.solvers.jit import address_of, entry
 from causalcheck.solvers.machine import call, raw, shift
@@ -51,6 +52,11 @@ def compile_cost(group: ModeGroup, *, concave: bool) -> CompiledCost:
     words = np.array([word for link in chain for word in link], np.int64)
     vertices = [compiler.tabulate((cost,), x, compiler.rows) for x in np.eye(group.cost.successors)]
     span = float(min(map(np.min, vertices))), float(max(map(np.max, vertices)))
+    if not span[1] <= LARGEST_COST:
+        raise InputError(
+            f"the cost {group.cost} reaches {span[1]:g}: keep it below {LARGEST_COST:g}, "
+            "so that sums stay within the range of floats"
+        )
     return CompiledCost(words, compiler.rows, compiler.room, compiler.stride, span)
 
 
