@@ -1,0 +1,78 @@
+"""Values by routes that share no code with the solvers."""
+
+import numpy as np
+import sympy
+from scipy.optimize import linprog, minimize_scalar
+
+
+def cost_function(cost):
+    """C on rows of ξ, by SymPy and NumPy. Parameters follow, in order of name."""
+    function = sympy.lambdify([*cost.xi, *cost.parameters], cost.expr, "numpy")
+
+    def on_rows(xi, *params):
+        xi = np.maximum(np.atleast_2d(xi), 1e-300)
+        return function(*xi.T[: len(cost.xi)], *params) + np.zeros(len(xi))
+
+    return on_rows
+
+
+def pair_minimum(cost, first, second):
+    """The least C(p) + p first + (1 - p) second: a fine sample, polished at each local minimum."""
+
+    def total(p):
+        return cost(np.column_stack([p, 1 - p])) + p * first + (1 - p) * second
+
+    p = np.linspace(0, 1, 401)
+    values = total(p)
+    padded = np.pad(values, 1, constant_values=np.inf)
+    best = values.min()
+    for k in np.flatnonzero((values <= padded[:-2]) & (values <= padded[2:])):
+        bounds = p[max(k - 1, 0)], p[min(k + 1, 400)]
+        found = minimize_scalar(lambda q: total(q)[0], bounds=bounds, options={"xatol": 1e-9})
+        best = min(best, found.fun)
+    return best
+
+
+def fixed_point(update, start):
+    """Gauss-Seidel iteration of update(values, node) at the nodes that start above 0."""
+    values = np.array(start, float)
+    nodes = np.flatnonzero(values)
+    for _ in range(2000):
+        before = values.copy()
+        for node in nodes:
+            values[node] = update(values, node)
+        if np.allclose(values, before, rtol=1e-13, atol=0):
+            return values
+    raise AssertionError("the reference has not converged")
+
+
+def linear_program(size, controls, exits):
+    """The largest U with U_i <= c + p.U for each control (i, successors, p, c), or inf."""
+    controls = [control for control in controls if control[0] not in exits]
+    alive = _sure_to_end(size, controls, exits)
+    usable = [c for c in controls if c[0] in alive and _support(c) <= alive]
+    matrix = np.zeros((len(usable) + 1, size))
+    for row, (node, successors, chances, _) in zip(matrix, usable, strict=False):
+        np.subtract.at(row, list(successors), chances)
+        row[node] += 1
+    bounds = [(exits.get(i, 0), exits.get(i, None if i in alive else 0)) for i in range(size)]
+    tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    costs = [*(control[3] for control in usable), 0]
+    found = linprog(-np.ones(size), matrix, costs, bounds=bounds, method="highs-ds", options=tight)
+    assert found.success, found.message
+    return np.where([i in alive for i in range(size)], found.x, np.inf)
+
+
+def _support(control):
+    return {int(j) for j, chance in zip(control[1], control[2], strict=True) if chance > 0}
+
+
+def _sure_to_end(size, controls, exits):
+    alive = set(range(size))
+    while True:
+        reached = set(exits)
+        for _ in range(size):
+            reached |= {c[0] for c in controls if _support(c) <= alive and _support(c) & reached}
+        if reached >= alive:
+            return alive
+        alive &= reached
