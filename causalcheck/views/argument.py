@@ -22,6 +22,7 @@ from causalcheck.views.blocks import (
 )
 from causalcheck.views.criteria import MOST_SUCCESSORS_SHOWN, NAMES, Context
 from causalcheck.views.formulas import Formulas, neat
+from causalcheck.views.text import notation
 
 _TITLES = {
     "concave": "Concavity",
@@ -29,9 +30,17 @@ _TITLES = {
     "hessian": "The projected Hessian",
     "chord": "Chords",
 }
+_SOURCE = paragraph(
+    "The concave, homogeneous and Hessian criteria are from A. Vladimirsky, “Label-setting methods "
+    "for Multimode Stochastic Shortest Path problems on graphs”."
+)
 
 
 def cost_argument(document: Document, formulas: Formulas) -> list[Block]:
+    return [*_sections(document, formulas), *summary.next_steps(summary.advice(document)), _SOURCE]
+
+
+def _sections(document: Document, formulas: Formulas) -> list[Block]:
     whole, proofs = Context(document, formulas, None), evidence.own_proofs(document)
     sections = {"The cost": _setting(whole)}
     # With no proof that the cost is valid, nothing else was tried.
@@ -47,7 +56,7 @@ def cost_argument(document: Document, formulas: Formulas) -> list[Block]:
     page = summary.headline(document)
     for number, (title, blocks) in enumerate(sections.items(), 1):
         page += [Heading(say("{}. {}", number, title)), *blocks]
-    return [*page, *summary.notes(document), *summary.next_steps(summary.advice(document))]
+    return [*page, *summary.notes(document)]
 
 
 def problem_argument(document: Document) -> list[Block]:
@@ -64,10 +73,10 @@ def problem_argument(document: Document) -> list[Block]:
     ]
     for number in problem_summary.leading_costs(document):
         cost = document["costs"][number]
-        top, *rest = cost_argument(cost, Formulas(read_statement(cost)))
+        top, *rest = _sections(cost, Formulas(read_statement(cost)))
         assert isinstance(top, Banner)
         page += [Banner(say("Cost {}: {}", number + 1, top.line), top.tone), *rest]
-    return [*page, *problem_summary.more_costs(document)]
+    return [*page, *problem_summary.more_costs(document), _SOURCE]
 
 
 def _setting(context: Context) -> Iterator[Block]:
@@ -81,8 +90,8 @@ def _setting(context: Context) -> Iterator[Block]:
     yield Display([math("C = {}", f.cost)])
     if f.restricted is not f.cost and f.count <= MOST_SUCCESSORS_SHOWN:
         rest = ONE - add(*f.remaining)
-        yield paragraph("On the simplex ${} = {}$, and the cost restricts to", f.eliminated, rest)
-        yield criteria.formulas_or_note([math("C = {}", f.restricted)], "restricted")
+        lead = say("Restricting it to the simplex, where ${} = {}$,", f.eliminated, rest)
+        yield from criteria.shown(lead, [math("C = {}", f.restricted)], "restricted")
     if "valid" not in proof:
         yield paragraph("It is not proven to be real, continuous and positive on the simplex.")
         return
@@ -93,7 +102,7 @@ def _setting(context: Context) -> Iterator[Block]:
     costs = [math("C(e_{}) = {}", j, figures.exact(c)) for j, c in enumerate(f.vertex_costs, 1)]
     if len(set(f.vertex_costs)) == 1:
         costs = [math("C(e_j) = {} for all j", figures.exact(f.vertex_costs[0]))]
-    step = MOST_SUCCESSORS_SHOWN
+    step = MOST_SUCCESSORS_SHOWN if all(len(notation(cost)) < 24 for cost in costs) else 1
     yield Display([joined(costs[k : k + step], ",  ") for k in range(0, len(costs), step)])
     yield paragraph(
         "If the successors have the values $W$, the node has the value $V = min_ξ (C + ξ · W)$. "
@@ -119,7 +128,7 @@ def _from_above(context: Context) -> Iterator[Block]:
         "opposite vertex $e_j$. No $δ$ above its height there is valid, since for a suitable $W$ "
         "that point beats every control without $j$. It is proven, with {}, that the margin is at "
         "most ${}$. {}",
-        *(listing(lines), figures.exact(upper), evidence.in_a_line(document["proof"]["upper"])),
+        *(listing(lines), figures.ceiling(upper), evidence.in_a_line(document["proof"]["upper"])),
     )
 
 
@@ -138,10 +147,6 @@ def _conclusion(context: Context) -> Iterator[Block]:
         methods = summary.allowed_methods(document)
         yield paragraph("{}{}{}", strict * document["strict"], _sharpness(document), methods)
         yield from _differences(context)
-    yield paragraph(
-        "The concave, homogeneous and Hessian criteria are from A. Vladimirsky, Label-setting "
-        "methods for Multimode Stochastic Shortest Path problems on graphs."
-    )
 
 
 def _without_delta(document: Document) -> Line:

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from causalcheck.checker.calculus import degree
 from causalcheck.checker.claims import Document
 from causalcheck.checker.expression import ZERO, Expr, number
-from causalcheck.checker.printing import show
 from causalcheck.checker.replay import expression, expressions
-from causalcheck.views import evidence, figures
+from causalcheck.views import evidence, figures, tex
 from causalcheck.views.blocks import (
     Block,
     Code,
@@ -16,7 +15,7 @@ from causalcheck.views.blocks import (
     Line,
     Math,
     Matrix,
-    joined,
+    Paragraph,
     listing,
     math,
     paragraph,
@@ -32,7 +31,6 @@ NAMES = {
     "chord": "the chord criterion",
 }
 MOST_SUCCESSORS_SHOWN = 4
-_LONGEST_FORMULA = 320
 
 
 @dataclass(frozen=True)
@@ -76,32 +74,25 @@ def section(name: str, context: Context) -> Iterator[Block]:
         )
 
 
-def formulas_or_note(formulas: list[Math], attribute: str) -> Block:
-    sizes = (len(show(v)) for formula in formulas for v in _expressions_in(formula))
-    if max(sizes, default=0) <= _LONGEST_FORMULA:
-        return Display(formulas)
-    return paragraph("(This is too long to print: see {}.)", Code(f"derivation.{attribute}"))
-
-
-def _expressions_in(formula: Math) -> Iterator[Expr]:
-    for value in formula.values:
-        if isinstance(value, Matrix):
-            yield from (entry for row in value.rows for entry in row)
-        elif isinstance(value, Expr):
-            yield value
+def shown(lead: Line, formulas: list[Math], attribute: str) -> list[Block]:
+    """Formulas after the words that lead to them, or else where to find them."""
+    if all(tex.display(formula) for formula in formulas):
+        return [Paragraph(lead), Display(formulas)]
+    place = Code(f"derivation.{attribute}")
+    return [paragraph("{} we get a formula that is too long to print: see {}.", lead, place)]
 
 
 def _concavity(context: Context) -> Iterator[Block]:
     f = context.formulas
-    shown = f.count == 2 and f.smooth
     yield paragraph(
         "If $C$ is concave on the simplex, some vertex is always a minimiser, and "
-        "$δ = min_j C(e_j)$.{}",
-        " Along the simplex, the second derivative is" * shown,
+        "$δ = min_j C(e_j)$."
     )
-    if shown:
+    if f.count == 2 and f.smooth:
         second = math("C''({}) = {}", f.remaining[0], f.second_derivative)
-        yield formulas_or_note([second], "second_derivative")
+        yield from shown(
+            say("Differentiating twice along the simplex,"), [second], "second_derivative"
+        )
 
 
 def _concave(context: Context, proven: Proven, opening: Line) -> Iterator[Block]:
@@ -125,7 +116,7 @@ def _shown_successors(context: Context) -> list[int]:
 
 
 def _homogeneity(context: Context) -> Iterator[Block]:
-    f, shown = context.formulas, _shown_successors(context)
+    f, chosen = context.formulas, _shown_successors(context)
     d = degree(f.cost, f.variables)
     yield paragraph(
         "Let $g_j = C + (e_j - ξ) · ∇C$ be the height at $e_j$ of the tangent plane at $ξ$. "
@@ -145,15 +136,18 @@ def _homogeneity(context: Context) -> Iterator[Block]:
     if not context.proven and context.document["criteria"]["homogeneous"]["holds"]:
         return
     xi = f.statement.xi
-    slopes = [math("∂C/∂{} = {}", xi[j], f.slope(j)) for j in shown if j < len(xi)]
-    heights = [math("g_{} = {}", j + 1, f.height(j)) for j in shown]
+    lead = say("Taking the gradient{},", "" if f.smooth else " away from the kinks")
     if d == 1 and len(xi) > 1:
-        slopes = [math("g_{} = ∂C/∂{} = {}", j + 1, xi[j], f.height(j)) for j in shown]
-    yield paragraph("Here" if f.smooth else "Away from the kinks,")
-    yield formulas_or_note(slopes, "gradient")
-    if d != 1 or len(xi) == 1:
-        yield paragraph("and so, on the simplex,")
-        yield formulas_or_note(heights, "tangent_heights")
+        lead = say("{} on the simplex,", lead)
+        heights = [math("g_{} = ∂C/∂{} = {}", j + 1, xi[j], f.height(j)) for j in chosen]
+    else:
+        slopes = [math("∂C/∂{} = {}", xi[j], f.slope(j)) for j in chosen if j < len(xi)]
+        yield from shown(lead, slopes, "gradient")
+        lead, heights = (
+            say("On the simplex, then,"),
+            [math("g_{} = {}", j + 1, f.height(j)) for j in chosen],
+        )
+    yield from shown(lead, heights, "tangent_heights")
 
 
 def _homogeneous(context: Context, proven: Proven, opening: Line) -> Iterator[Block]:
@@ -164,7 +158,11 @@ def _homogeneous(context: Context, proven: Proven, opening: Line) -> Iterator[Bl
         lines.append(math("{} with equality at {}", line, place) if place else line)
     if len(bounds) > len(lines):
         lines.append(math("g_j ≥ {} for all j", figures.exact(proven.bound)))
-    yield paragraph("{}, inside the simplex,", opening)
+    yield paragraph(
+        "{}, inside the simplex{},",
+        opening,
+        "" if context.formulas.smooth else " and away from the kinks",
+    )
     yield Display(lines)
     yield _closing(proven)
 
@@ -189,21 +187,18 @@ def _curvature(context: Context) -> Iterator[Block]:
     if not f.smooth or (not context.proven and context.document["criteria"]["hessian"]["holds"]):
         return
     if f.count == 2:
-        yield paragraph("With two successors $B = (1, -1)ᵀ/{}$, and", f.basis[0][1])
-        yield formulas_or_note(
-            [math("Λ = BᵀHB = C''/2 = {}", *f.projected_hessian[0])], "eigenvalue"
+        lead = say("With two successors and $B = (1, -1)ᵀ/{}$,", f.basis[0][1])
+        yield from shown(
+            lead, [math("Λ = BᵀHB = C''/2 = {}", *f.projected_hessian[0])], "eigenvalue"
         )
     elif f.count <= MOST_SUCCESSORS_SHOWN:
-        columns = [
-            math("{}/{}", tuple(u.get(x, ZERO) for x in f.variables), length)
-            for u, length in f.basis
-        ]
-        yield paragraph("With the columns ${}$,", joined(columns))
-        yield formulas_or_note(
-            [math("BᵀHB = {}", Matrix(f.projected_hessian))], "projected_hessian"
-        )
-        if f.eigenvalue:
-            yield formulas_or_note([math("Λ = {}", f.eigenvalue)], "eigenvalue")
+        columns = (say("${}$", tuple(u.get(x, ZERO) for x in f.variables)) for u, _ in f.basis)
+        lead = say("With the columns {}, each scaled to length 1,", listing(columns))
+        matrix = math("BᵀHB = {}", Matrix(f.projected_hessian))
+        yield from shown(lead, [matrix], "projected_hessian")
+        if tex.fits(matrix) and f.eigenvalue:
+            lead = say("Solving for its larger eigenvalue,")
+            yield from shown(lead, [math("Λ = {}", f.eigenvalue)], "eigenvalue")
 
 
 def _hessian(context: Context, proven: Proven, opening: Line) -> Iterator[Block]:

@@ -4,9 +4,22 @@ from collections.abc import Sequence
 from contextlib import suppress
 from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context, Decimal, Inexact
 
+from flint import fmpq
+
 from causalcheck.checker.algebra import is_zero
 from causalcheck.checker.calculus import substitute
-from causalcheck.checker.expression import Expr, add, coefficient_and_rest, parts, symbol, walk
+from causalcheck.checker.expression import (
+    ZERO,
+    Expr,
+    add,
+    coefficient_and_rest,
+    content_and_primitive,
+    number,
+    parts,
+    symbol,
+    walk,
+)
+from causalcheck.checker.intervals import Interval
 from causalcheck.checker.printing import show
 from causalcheck.checker.regions import Region
 from causalcheck.checker.statement import Statement
@@ -70,7 +83,8 @@ def with_stand_ins(expr: Expr) -> tuple[Expr, dict[str, Decimal]]:
 def with_decimal(value: Expr, *, up: bool = False) -> Math:
     """27/8 = 3.375, or sqrt(2)/2 ≥ 0.707106781."""
     if (equal := terminating(value)) is not None:
-        return math("{}", exact(value)) if value.value.q == 1 else math("{} = {}", value, equal)
+        alone = value.value.q == 1 or len(show(value)) > _LONGEST_BRIEF
+        return math("{}", exact(value)) if alone else math("{} = {}", value, equal)
     near = rounded(value, up=up)
     if near is None:
         return math("{}", value)
@@ -81,6 +95,12 @@ def brief(bound: Expr) -> Value:
     """A lower bound for a cell of a table: rounded down if its exact form is long."""
     short = len(show(bound)) <= _LONGEST_BRIEF
     return exact(bound) if short else rounded(bound) or bound
+
+
+def ceiling(bound: Expr) -> Value:
+    """An upper bound for a sentence: rounded up if its exact form is very long."""
+    short = len(show(bound)) <= 3 * _LONGEST_BRIEF
+    return exact(bound) if short else rounded(bound, up=True) or bound
 
 
 def apart(low: Expr, high: Expr) -> tuple[Value, Value]:
@@ -108,6 +128,8 @@ def inequality(condition: Condition) -> Math:
     """With the negative terms moved to the other side."""
     terms = parts(add(condition.expr), "add")
     below = add(*(-term for term in terms if coefficient_and_rest(term)[0] < 0))
+    if below is ZERO:
+        below = -add(*(term for term in terms if not term.symbols))
     above = condition.expr + below
     if not above.symbols:
         return math("{} < {}" if condition.strict else "{} ≤ {}", below, above)
@@ -115,7 +137,28 @@ def inequality(condition: Condition) -> Math:
 
 
 def inequalities(conditions: Sequence[Condition]) -> Line:
-    return listing(say("{}", inequality(condition)) for condition in conditions)
+    """The bounds on one symbol are joined, as in 0 < c < 1."""
+    region, listed = Region().assuming(*conditions), dict[object, Math]()
+    for condition in conditions:
+        x = content_and_primitive(condition.expr)[2]
+        if x.op == "symbol" and not region.contradictory:
+            listed[x] = _range(x, region.range(x))
+        else:
+            listed[condition] = inequality(condition)
+    return listing(say("{}", formula) for formula in listed.values())
+
+
+def _range(x: Expr, span: Interval) -> Math:
+    low, high = (
+        exact(number(end)) if isinstance(end, fmpq) else None for end in (span.lo, span.hi)
+    )
+    if span.lo == span.hi and low is not None:
+        return math("{} = {}", x, low)
+    if high is None:
+        assert low is not None
+        return math("{} > {}" if span.lo_open else "{} ≥ {}", x, low)
+    below = math("{} < {}" if span.hi_open else "{} ≤ {}", x, high)
+    return below if low is None else math("{} < {}" if span.lo_open else "{} ≤ {}", low, below)
 
 
 def probabilities(statement: Statement) -> Math:

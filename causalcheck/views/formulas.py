@@ -11,22 +11,41 @@ from itertools import combinations, islice
 from flint import fmpq, fmpq_mpoly
 
 from causalcheck.checker.algebra import Ring
-from causalcheck.checker.calculus import derivative, directional, has_kinks, substitute
+from causalcheck.checker.calculus import (
+    KINKS,
+    branches,
+    derivative,
+    directional,
+    has_kinks,
+    substitute,
+)
 from causalcheck.checker.criteria import at, tangent_height, vertex
-from causalcheck.checker.expression import HALF, ONE, ZERO, Expr, add, mul, number, rebuild, walk
-from causalcheck.checker.printing import show
+from causalcheck.checker.expression import (
+    HALF,
+    ONE,
+    ZERO,
+    Expr,
+    add,
+    call,
+    mul,
+    number,
+    rebuild,
+    walk,
+)
 from causalcheck.checker.statement import Statement
 from causalcheck.checker.validity import parameter_region
 from causalcheck.costs.symbolic import Reader, to_sympy
 from causalcheck.errors import InputError
 from causalcheck.signs.polynomials import to_expr
 from causalcheck.views.figures import same
+from causalcheck.views.text import notation
 
 Point = list[Expr]
 
 _MOST_NODES = 200
 _MOST_TERMS = 60
 _MOST_POINTS = 80
+_MOST_CASES = 2
 
 
 @lru_cache(maxsize=1024)
@@ -42,10 +61,21 @@ def neat(expr: Expr) -> Expr:
     return next(f for f in sorted(dict.fromkeys(forms), key=_length) if same(f, expr))
 
 
+def by_cases(expr: Expr) -> Expr:
+    """Neat, and if it has a kink or two, with each choice of branch made once, at the top."""
+    kinks = [node for node in walk(expr) if node.op in KINKS]
+    tests = list(dict.fromkeys(branches(kink)[0] for kink in kinks))
+    if len(tests) > _MOST_CASES or all(kink.op != "piece" for kink in kinks):
+        return neat(expr)
+    alike = [kink for kink in kinks if branches(kink)[0] is tests[0]]
+    sides = (substitute(expr, {kink: branches(kink)[side] for kink in alike}) for side in (1, 2))
+    return call("piece", tests[0], *map(by_cases, sides))
+
+
 def _length(expr: Expr) -> tuple[int, bool]:
     # A root of a number reads best above the line.
     rooted = any(n.op == "pow" and n.value < 0 and not n.symbols for n in walk(expr))
-    return len(show(expr)) + 3 * rooted, rooted
+    return len(notation(expr)) + 3 * rooted, rooted
 
 
 def _as_one_ratio(expr: Expr) -> Iterator[Expr]:
@@ -118,12 +148,12 @@ class Formulas:
         return neat(derivative(derivative(self.restricted, x), x))
 
     def slope(self, j: int) -> Expr:
-        return neat(derivative(self.cost, self.variables[j]))
+        return by_cases(derivative(self.cost, self.variables[j]))
 
     def height(self, j: int) -> Expr:
         """g_j, in whichever form on the simplex is shortest."""
         whole = tangent_height(self.statement, j)
-        forms = [neat(whole), *([neat(self.on_simplex(whole))] if self.count == 2 else [])]
+        forms = [by_cases(whole), *([by_cases(self.on_simplex(whole))] if self.count == 2 else [])]
         return min(forms, key=_length)
 
     @cached_property
@@ -138,7 +168,8 @@ class Formulas:
     @cached_property
     def projected_hessian(self) -> list[list[Expr]]:
         if self.count == 2:
-            return [[neat(self.second_derivative / 2)]]
+            half = self.second_derivative / 2
+            return [[neat(half) if self.second_derivative.op == "add" else half]]
         slopes = [directional(self.cost, u) / length for u, length in self.basis]
         upper = {
             (i, k): neat(directional(slopes[i], v) / length)

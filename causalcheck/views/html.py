@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from html import escape
 
+from causalcheck.checker.expression import Expr
 from causalcheck.views import tex
 from causalcheck.views.blocks import (
     Banner,
@@ -27,7 +28,7 @@ _COLOURS = {
     "not-causal": "#d1453b",
     "unknown": "#e0a100",
 }
-_CELL = 'style="text-align: left; vertical-align: baseline; padding: 0.3em 0.8em"'
+_CELL = "text-align: left; vertical-align: baseline; padding: 0.3em 0.8em"
 _PARAGRAPH = 'style="margin: 0.5em 0; text-align: left"'
 
 
@@ -60,9 +61,11 @@ def _block(block: Block) -> str:
 
 def _table(table: Table) -> str:
     def row(cells: Sequence[Line], headings: int) -> str:
-        tags = ["th" if k < headings else "td" for k in range(len(cells))]
-        inner = (f"<{t} {_CELL}>{_line(cell)}</{t}>" for t, cell in zip(tags, cells, strict=True))
-        return f"<tr>{''.join(inner)}</tr>"
+        names = (
+            f'<th style="{_CELL}; white-space: nowrap">{_line(c)}</th>' for c in cells[:headings]
+        )
+        values = (f'<td style="{_CELL}">{_line(cell)}</td>' for cell in cells[headings:])
+        return f"<tr>{''.join([*names, *values])}</tr>"
 
     names = [(name,) for name in table.header]
     head = f"<thead>{row(names, len(names))}</thead>" if names else ""
@@ -79,5 +82,7 @@ def _span(span: str | Math | Code) -> str:
     if isinstance(span, str):
         return without_delimiters(escape(printable(span), quote=False))
     if isinstance(span, Math) and tex.fits(span):
-        return f"\\({escape(tex.tex(span), quote=False)}\\)"
+        # A fraction of formulas is too small to read in the style of running text.
+        large = any(isinstance(v, Expr) and v.symbols and v.depth > 3 for v in span.values)
+        return "\\(" + "\\displaystyle " * large + escape(tex.tex(span), quote=False) + "\\)"
     return f"<code>{_span(span.text if isinstance(span, Code) else notation(span))}</code>"

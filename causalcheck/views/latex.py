@@ -23,6 +23,8 @@ _PREAMBLE = r"""\documentclass{article}
 \usepackage{amsmath}
 \addtolength{\textwidth}{3cm}
 \addtolength{\oddsidemargin}{-1.5cm}
+\setlength{\parindent}{0pt}
+\setlength{\parskip}{1ex}
 \setlength{\emergencystretch}{3em}
 \begin{document}"""
 
@@ -31,7 +33,7 @@ _ESCAPES = {
     **{"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"},
     **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\texttt{\char34}"},
     # A bracket could be taken for an optional argument, and a grave accent joins what is before it.
-    **{"[": "{[}", "]": "{]}", "`": "{}`"},
+    **{"[": "{[}", "]": "{]}", "`": "{}`", "“": "``", "”": "''"},
     **{c: rf"\ensuremath{{{command.strip()}}}" for c, command in tex.SIGNS.items()},
 }
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))

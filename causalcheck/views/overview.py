@@ -22,12 +22,24 @@ if TYPE_CHECKING:
 
 MOST_NODES_LISTED = 20
 
+_METHODS = {
+    "dial": "Dial's method",
+    "dijkstra": "Dijkstra's method",
+    "topological": "one sweep",
+    "value-iteration": "value iteration",
+}
+
 
 def overview(result: "Problem | Solution") -> list[Block]:
     return _problem(result) if isinstance(result, Problem) else _solution(result)
 
 
-def _title(problem: Problem) -> str:
+def title(solution: "Solution") -> str:
+    method = _METHODS.get(solution.method, f"the {solution.method} method")
+    return f"{'Wrong values, by' if solution.error_bound == math.inf else 'Solved by'} {method}"
+
+
+def _described(problem: Problem) -> str:
     return repr(problem)[1:-1]
 
 
@@ -38,7 +50,7 @@ def _problem(problem: Problem) -> list[Block]:
         verdict = say("none yet: {} gives one, and so does a solve", Code("prove(problem)"))
     else:
         verdict = summary.banner(proof.certificate._document).line
-    return [Banner(say("{}", _title(problem))), fields([("verdict", verdict)])]
+    return [Banner(say("{}", _described(problem))), fields([("verdict", verdict)])]
 
 
 def _solution(solution: "Solution") -> list[Block]:
@@ -48,15 +60,11 @@ def _solution(solution: "Solution") -> list[Block]:
     if finite.any():
         ends = values.min(where=finite, initial=np.inf), values.max(where=finite, initial=-np.inf)
         reached = say("{}, from {} to {}", reached, *(f"{end:.12g}" for end in ends))
-    failed = solution.error_bound == math.inf
     page: list[Block] = [
-        Banner(
-            say("Wrong values, by {}" if failed else "Solved by {}", solution.method),
-            "not-causal" * failed,
-        ),
+        Banner(say("{}", title(solution)), "not-causal" * (solution.error_bound == math.inf)),
         fields(
             [
-                ("problem", say("{}", _title(solution._problem))),
+                ("problem", say("{}", _described(solution._problem))),
                 ("verdict", summary.banner(solution.certificate._document).line),
                 ("method", say("{}, since {}", solution.method, solution.reason)),
                 ("values", reached),

@@ -7,7 +7,7 @@ from typing import Any
 
 from sympy.printing.latex import LatexPrinter
 
-from causalcheck.checker.expression import Expr
+from causalcheck.checker.expression import ZERO, Expr, mul
 from causalcheck.costs.symbolic import to_sympy
 from causalcheck.views.blocks import Math, Matrix, Value, printable
 from causalcheck.views.figures import with_stand_ins
@@ -33,7 +33,7 @@ _IN_NAMES = {
     **{"\\": r"\backslash ", "*": r"\ast ", "|": r"\vert ", "~": r"\sim ", "^": r"\wedge "},
 }
 # Characters of plain notation that fit on a line, and on a page, of typeset mathematics.
-LINE = 100
+LINE = 90
 _PAGE = 20 * LINE
 
 
@@ -51,7 +51,11 @@ def name(text: str) -> str:
         written = f"\\{stem}"
     else:
         written = "".join(map(_letter, printable(stem))).strip()
-        written = written if len(stem) == 1 and stem.isalpha() else rf"\mathit{{{written} }}"
+        written = (
+            written
+            if len(stem) == 1 and stem.isalpha()
+            else rf"\mathinner{{\mathit{{{written} }}}}"
+        )
     return f"{written}_{{{index}}}" if index else written
 
 
@@ -71,6 +75,12 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
     # SymPy's own method passes a name through as TeX.
     def _print_Symbol(self, expr: Any, style: str = "plain") -> str:
         return tex(self.decimals[expr.name]) if expr.name in self.decimals else name(expr.name)
+
+    def _as_ordered_terms(self, expr: Any, order: Any = None) -> Any:
+        """1 - p, and not -p + 1."""
+        terms = super()._as_ordered_terms(expr, order)
+        first, last = (term.could_extract_minus_sign() for term in (terms[0], terms[-1]))
+        return terms[::-1] if first and not last else terms
 
     def _print_Exp1(self, expr: Any) -> str:
         return r"\mathrm{e}"
@@ -120,7 +130,15 @@ def _length(value: Value) -> int:
         return len(value.template) + sum(_length(inner) - 2 for inner in value.values)
     if isinstance(value, Expr) and value.op == "piece":
         return _length(value.args[0]) + max(map(_length, value.args[1:])) + 10
+    if isinstance(value, Expr) and value.op == "mul" and any(map(_divides, value.args)):
+        below = mul(*(factor**-1 for factor in value.args if _divides(factor)))
+        above = mul(*(factor for factor in value.args if not _divides(factor)))
+        return max(_length(above), _length(below)) + 2
     return len(re.sub(r"\*|\^|sqrt| ", "", notation(value)))
+
+
+def _divides(factor: Expr) -> bool:
+    return factor.op == "pow" and factor.value < 0 and factor.args[0] is not ZERO
 
 
 def display(formula: Math) -> str | None:

@@ -36,6 +36,7 @@ _SPELLINGS = {
     **{"δ": "delta", "ξ": "xi", "ζ": "zeta", "Λ": "Lambda", "β": "beta", "∇": "grad ", "∂": "d"},
     **{"≥": ">=", "≤": "<=", "≠": "!=", "→": "->", "×": "x", "·": ".", "−": "-", "…": "..."},
     **{"√": "sqrt", "ᵀ": "^T", "₁": "_1", "₂": "_2", "′": "'", "∞": "inf", "°": " degrees"},
+    **{"“": '"', "”": '"'},
 }
 
 
@@ -103,7 +104,7 @@ class _Layout:
             case Paragraph(line):
                 lines = self.wrap(line)
             case Display(formulas):
-                lines = [text for f in formulas for text in self.wrap((f,), " " * 4, " " * 8)]
+                lines = [text for formula in formulas for text in self.display(formula)]
             case Bullets(items):
                 lines = [text for item in items for text in self.wrap(item, "- ", "  ")]
             case Table():
@@ -120,6 +121,13 @@ class _Layout:
 
     def wrap(self, line: Line, first: str = "", later: str = "") -> list[str]:
         return _wrap(self.text(line), self.width, first, later)
+
+    def display(self, formula: Math) -> list[str]:
+        """A matrix has a line for each row."""
+        first, *rows = re.split(r"(?<=\],) (?=\[)", self.text((formula,)))
+        indent = " " * min(5 + first.find("[["), self.width // 2)
+        later = (line for row in rows for line in _wrap(row, self.width, indent, f"{indent}  "))
+        return [*_wrap(first, self.width, " " * 4, f"{indent}  " if rows else " " * 8), *later]
 
     def table(self, table: Table) -> list[tuple[str, str]]:
         rows = [[(name,) for name in table.header]] * bool(table.header) + [*map(list, table.rows)]

@@ -51,7 +51,7 @@ def _stencil(grid: Grid, node: Any, ax: Any) -> Any:
     ax, modes, failing = canvas.axes(ax), grid.modes(node), grid.failing_modes(node)
     for name, colour, hatch, chosen in (
         ("proven causal", GREEN, None, [mode for mode in modes if mode not in failing]),
-        ("not proven causal", RED, "///", failing),
+        ("not proven causal", RED, "...", failing),
     ):
         style = {"facecolor": f"{colour}33", "edgecolor": colour, "hatch": hatch}
         for mode in chosen:

@@ -8,6 +8,7 @@ from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Floats
 from causalcheck.problems.grid import Grid
 from causalcheck.problems.mesh import Mesh
+from causalcheck.views.overview import title
 from causalcheck.views.plots import canvas, meshes
 from causalcheck.views.plots.canvas import BLUE, GREY, LITERAL, RED
 
@@ -30,10 +31,6 @@ def plot(solution: "Solution", paths: Any, ax: Any) -> Any:
     if isinstance(problem, Mesh):
         return _on_mesh(solution, problem, ways, ax)
     return _on_graph(solution, ways, ax)
-
-
-def _title(solution: "Solution") -> str:
-    return f"{'Wrong values' if solution.error_bound == np.inf else 'Values'}, by {solution.method}"
 
 
 def _levels(values: Floats) -> Floats:
@@ -67,7 +64,7 @@ def _on_grid(solution: "Solution", grid: Grid, ways: list[Floats], ax: Any) -> A
     )
     if len(long) == 1:
         ax.plot(*ticks, values, color=BLUE, marker="." if len(values) < 50 else None)
-        canvas.describe(ax, _title(solution), x=f"axis {long[0]}", y="value")
+        canvas.describe(ax, title(solution), x=f"axis {long[0]}", y="value")
         return ax
     kept = [np.unique(np.linspace(0, len(x) - 1, _MOST_SAMPLES_AN_AXIS).astype(int)) for x in ticks]
     surface = ticks[0][kept[0]], ticks[1][kept[1]], np.ma.masked_invalid(values[np.ix_(*kept)].T)
@@ -81,7 +78,7 @@ def _on_grid(solution: "Solution", grid: Grid, ways: list[Floats], ax: Any) -> A
     targets = targets[(np.abs(targets - anchor)[:, others] < 1).all(axis=1)]
     _mark(ax, targets[:, long] * spacing, [_wrapped(grid, way)[:, long] * spacing for way in ways])
     ax.set_aspect("equal" if 1 / 6 < ticks[0][-1] / ticks[1][-1] < 6 else "auto")
-    canvas.describe(ax, _title(solution), cut, x=f"axis {long[0]}", y=f"axis {long[1]}")
+    canvas.describe(ax, title(solution), cut, x=f"axis {long[0]}", y=f"axis {long[1]}")
     return ax
 
 
@@ -115,7 +112,7 @@ def _on_mesh(solution: "Solution", mesh: Mesh, ways: list[Floats], ax: Any) -> A
         meshes.paint(ax, mesh, shown[reached], scale.to_rgba(values[shown[reached]].mean(axis=1)))
         ax.figure.colorbar(scale, ax=ax, label="value", pad=0.15, shrink=0.8)
     _mark(ax, points[solution._goals.nodes], [meshes.places(mesh, way) for way in ways])
-    canvas.describe(ax, _title(solution))
+    canvas.describe(ax, title(solution))
     return ax
 
 
@@ -137,6 +134,6 @@ def _on_graph(solution: "Solution", ways: list[list[Any]], ax: Any) -> Any:
     left = len(values) - len(order)
     remark = f"{left:,} more with the value inf" * bool(left)
     canvas.describe(
-        ax, _title(solution), remark, x="value", y="" if named else "nodes up to this value"
+        ax, title(solution), remark, x="value", y="" if named else "nodes up to this value"
     )
     return ax
