@@ -24,18 +24,20 @@ from causalcheck.solvers.run import Labels, Run
 from causalcheck.solvers.system import ACCEPTED, BLOCKED
 
 _UNPROVEN, _MET, _TARGET = 1, 2, 4
+_RATION, _REFUSED, _FRONT = range(3)
 _REOPENINGS_A_NODE = 3
 
 
-def best_first(run: Run, threshold: float) -> None:
-    """A fall of less than `threshold` times the value does not reopen a node."""
+def best_first(run: Run, threshold: float) -> bool:
+    """Whether every fall was passed on, but for those under `threshold` times the value."""
     system = run.system
     kernels = system.relax(), system.update(), system.dependents()
     marks = system.unproven().astype(np.uint8)
     marks[run.labels.targets] = _TARGET
-    ration = np.array([1000 + system.size // 4])
-    data = (*(kernel.data for kernel in kernels), marks, ration, threshold)
+    tally = np.array([1000 + system.size // 4, 0.0, 0.0])
+    data = (*(kernel.data for kernel in kernels), marks, tally, threshold)
     drive_heap(run, "label-correcting", _loop(*(kernel.function for kernel in kernels)), data)
+    return not tally[_REFUSED]
 
 
 @functools.cache
@@ -44,7 +46,7 @@ def _loop(
 ) -> Callable[..., tuple[int, int, int]]:
     @entry
     def loop(
-        data: tuple[Any, Any, Any, NDArray[np.uint8], NDArray[np.int64], float],
+        data: tuple[Any, Any, Any, NDArray[np.uint8], NDArray[np.float64], float],
         labels: Labels,
         heap: Heap,
         end: int,
@@ -52,7 +54,7 @@ def _loop(
         budget: int,
     ) -> tuple[int, int, int]:
         values, state, found = raw(labels.values), raw(labels.state), raw(labels.found)
-        marks, ration, threshold = raw(data[3]), data[4], data[5]
+        marks, tally, threshold = raw(data[3]), raw(data[4]), data[5]
         last_end = len(heap.keys) - SLACK - 2 * len(labels.found)
         count = 0
         while budget > 0 and end <= last_end:
@@ -60,11 +62,13 @@ def _loop(
             if node < 0:
                 break
             budget -= 1
-            again = marks[node] & _MET
-            if not again:
+            # A node that comes late may matter to causal nodes that have been accepted before it.
+            again = marks[node] & _MET != 0 or values[node] < tally[_FRONT]
+            tally[_FRONT] = max(tally[_FRONT], values[node])
+            if not marks[node] & _MET:
                 marks[node] |= _MET
                 count += 1
-                ration[0] += _REOPENINGS_A_NODE
+                tally[_RATION] += _REOPENINGS_A_NODE
                 for k in range(
                     relax(data[0], node, labels.values, labels.state, labels.found, NONE)
                 ):
@@ -74,11 +78,13 @@ def _loop(
                 if not (again or marks[other] & _UNPROVEN) or marks[other] & _TARGET:
                     continue
                 closed = state[other] == ACCEPTED
-                if state[other] == BLOCKED or (closed and ration[0] <= 0):
+                refused = closed and tally[_RATION] <= 0
+                tally[_REFUSED] += refused
+                if refused or state[other] == BLOCKED:
                     continue
                 value = update(data[1], other, labels.values)
                 if value < values[other] * (1 - threshold):
-                    ration[0] -= closed
+                    tally[_RATION] -= closed
                     values[other] = value
                     end = offer(heap, labels.state, end, other, value)
         return end, turn, count

@@ -38,6 +38,7 @@ class Layout:
         self.blocks: list[Rows] = [*table.modes, *table.controls]
         self.room, self.stride = 1, 1 << 18
         self._costs = [table.edges.costs, *(rows.costs for rows in table.controls)]
+        self._floors: list[float] = []
         programs, numbers = [np.empty(0, np.int64)], [np.empty(0)]
         records, self.places = [np.empty(0, np.int32)], [np.empty(0, np.int32)]
 
@@ -63,6 +64,8 @@ class Layout:
                 min(self.stride, compiled.stride),
             )
             self._costs.append(np.array(compiled.vertex_costs))
+            # By the chord criterion, a causal cost is at least ξ_j C(e_j), and some ξ_j is ≥ 1/n.
+            self._floors.append(compiled.vertex_costs[0] / modes.cost.successors)
         for controls in table.controls:
             add(controls, CONTROL, np.column_stack([controls.costs, controls.probabilities]))
         self.places.pop(0)
@@ -74,6 +77,10 @@ class Layout:
     def least_cost(self) -> float:
         largest = self.largest_cost or 1.0
         return min(float(costs.min(where=costs > 0, initial=largest)) for costs in self._costs)
+
+    @cached_property
+    def sure_cost(self) -> float:
+        return min(self._floors + [float(costs.min(initial=np.inf)) for costs in self._costs])
 
     @cached_property
     def backward(self) -> Index:

@@ -60,6 +60,9 @@ class GraphSystem(System):
         backward = self.dependents().data
         return graph_structure.sweep_order(self._layout.table, backward, targets, self.fan)
 
+    def sure_cost(self) -> float:
+        return self._layout.sure_cost
+
     def unproven(self) -> Flags:
         flags = np.zeros(self.size, np.bool_)
         for rows, outcome in zip(self._layout.blocks, self.proof.outcomes, strict=False):

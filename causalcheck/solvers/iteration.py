@@ -28,6 +28,7 @@ from causalcheck.solvers.system import Kernel
 _ROUNDING = 2.0**-51  # of one update, relative to the value
 _PROBE = 2.0**-10
 _AMPLE_SLACK = _PROBE / 1024
+_LOOSEST = 1e-9  # a looser bound is worth the sweeps that could tighten it
 _RAMP = 16
 
 
@@ -40,14 +41,15 @@ def iterate(run: Run, method: str, tolerance: float, max_sweeps: int | None) -> 
     """Run "value-iteration" or "label-correcting"."""
     threshold = max(tolerance / 4096, _ROUNDING)
     correcting = method == "label-correcting"
-    if correcting:
-        order = run.free_nodes()
-        best_first(run, threshold)
-    else:
-        order = reaching_order(run)
+    order = run.free_nodes() if correcting else reaching_order(run)
+    settled = correcting and best_first(run, threshold)
     limit = max_sweeps or max(10_000, 50_000_000 // max(1, len(order)))
     sweeper = Sweeper(run, method, limit, skip_quiet=correcting)
     _lift_stranded(run, sweeper)
+    if settled and not sweeper.sweeps and run.system.sure_cost() > 0:
+        error = _error_of_first_pass(run, order, threshold + _ROUNDING)
+        if error is not None and error <= max(tolerance, _LOOSEST * (threshold == _ROUNDING)):
+            return Convergence(1, error)
     while True:
         sweeper.lower(order, threshold)
         if sweeper.policies:  # so slow a chain can stall in rounding, well above its values
@@ -74,7 +76,17 @@ def _lift_stranded(run: Run, sweeper: Sweeper) -> None:
             )
 
 
-def _relative_error(run: Run, order: Nodes, relative_residual: float) -> float | None:
+def _error_of_first_pass(run: Run, order: Nodes, relative_residual: float) -> float | None:
+    """Needs no sweep of the proven nodes: there, the least cost of a step bounds the slack."""
+    values = run.labels.values
+    largest = float(values.max(where=np.isfinite(values), initial=0.0)) or 1.0
+    slack = _PROBE * min(run.system.sure_cost() / largest, 1.0) - relative_residual
+    return _relative_error(run, order[run.system.unproven()[order]], relative_residual, slack)
+
+
+def _relative_error(
+    run: Run, order: Nodes, relative_residual: float, slack_elsewhere: float = _PROBE
+) -> float | None:
     """The ε of this module's heading, or None if some step is too cheap to give one."""
     values = run.labels.values
     order = order[(values[order] > 0) & np.isfinite(values[order])]
@@ -82,7 +94,8 @@ def _relative_error(run: Run, order: Nodes, relative_residual: float) -> float |
 
     def slacks(update: Kernel | None) -> Floats:
         apply_operator(run, order, lowered, image, "bounding the error", update)
-        return np.append((image[order] - lowered[order]) / values[order] - _ROUNDING, _PROBE)
+        measured = (image[order] - lowered[order]) / values[order] - _ROUNDING
+        return np.append(measured, slack_elsewhere)
 
     # Entry k is the least slack of a step, if the edges of the k nodes with the least are exempt.
     every = slacks(None)

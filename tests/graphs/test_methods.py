@@ -201,14 +201,20 @@ def test_reaching_the_iteration_limit_is_an_error(method):
         cc.solve(random_walk(40)[0], [0, 40], method=method, max_iterations=5)
 
 
-def test_a_few_failing_modes_need_only_a_few_sweeps():
-    random, size = np.random.default_rng(4), 4000
-    graph = circular_list("sqrt(x1^2 + x2^2)", random.uniform(0, 30, size))
-    graph.add_modes(range(0, size, 100), random.integers(size, size=(40, 2)), "x1^2 + x2^2")
-    solution = cc.solve(graph, [size], max_iterations=4)
-    assert solution.method == "label-correcting"
-    slow = cc.solve(graph, [size], method="value-iteration")
-    np.testing.assert_allclose(solution.values, slow.values, rtol=1e-11)
+def test_failing_modes_among_causal_ones_are_corrected_as_they_are_met():
+    in_one_pass = 0
+    for seed in range(60):
+        random, size = np.random.default_rng(seed), 300
+        graph = circular_list("sqrt(x1^2 + x2^2)", random.uniform(0.1, 30, size))
+        failing = random.integers(size, size=(2 * seed + 1, 3))
+        graph.add_modes(failing[:, 0], failing[:, 1:], "1/100 + 9*(x1 - x2)^2")
+        graph.add_controls(failing[:, 1], failing[:, ::2], [0.9, 0.1], 0.05)
+        solution = cc.solve(graph, [size])
+        slow = cc.solve(graph, [size], method="value-iteration")
+        error = np.abs(solution.values - slow.values).max()
+        assert error <= solution.error_bound + slow.error_bound < 1e-7
+        in_one_pass += solution.reason.endswith("after sweep 1")
+    assert in_one_pass >= 10
 
 
 @pytest.mark.parametrize("method", [*GENERAL, "dijkstra"])
