@@ -25,12 +25,15 @@ _SETTLED = 2.0**-42  # the relative size of a last correction
 _REFINEMENTS = 40
 _KRYLOV_STEPS = 500
 _QUICK_ELIMINATION = 4e9  # multiplications
+_MULTIPLICATIONS_AN_UPDATE = 2000  # of those in the band, most of which a good order avoids
 _MOST_PLANAR_NODES = 2_000_000
 _LARGEST_RISE = 1024
 
 
-def follow_policy(run: Run, order: Nodes, surcharge: float) -> bool:
+def follow_policy(run: Run, order: Nodes, surcharge: float, budget: float) -> bool:
     """Move the values of these nodes to the cost of their best choices. False if that fails.
+
+    It is not tried if it would take longer than `budget` updates of a node.
 
     With no surcharge the values only fall. With one, which is paid at each step, they only rise,
     and are no more than a guess for `Sweeper.lift` to test.
@@ -45,7 +48,9 @@ def follow_policy(run: Run, order: Nodes, surcharge: float) -> bool:
     trapped = moving & ~_reaching(steps, ~moving)
     free = np.flatnonzero(moving & ~trapped)
     costs = policy.costs.ravel()[free] + surcharge * steps[free].sum(axis=1)
-    exact = _evaluate(run, steps[free], free, costs, current) if len(free) else current.copy()
+    exact = (
+        _evaluate(run, steps[free], free, costs, current, budget) if len(free) else current.copy()
+    )
     if exact is None:
         return False
     if surcharge:
@@ -60,10 +65,19 @@ def _reaching(steps: Any, goals: Flags) -> Flags:
     return np.asarray(np.isfinite(hops))
 
 
-def _evaluate(run: Run, rows: Any, free: Integers, costs: Floats, start: Floats) -> Floats | None:
+def _evaluate(
+    run: Run, rows: Any, free: Integers, costs: Floats, start: Floats, budget: float
+) -> Floats | None:
     """Solve Σ p_ij (W_i − W_j) = c_i at the free nodes. In differences it loses no digits."""
     leaving, owners = rows.sum(axis=1), np.repeat(np.arange(len(free)), np.diff(rows.indptr))
-    solve = _solver(run, sparse.csc_array(sparse.diags_array(leaving) - rows[:, free]))
+    matrix = sparse.csc_array(sparse.diags_array(leaving) - rows[:, free])
+    work = _elimination_work(matrix)
+    # Where elimination fills in more than on a plane, the chain mixes well, which suits Krylov.
+    planar = 4 * len(free) ** 2 * (len(free) <= _MOST_PLANAR_NODES)
+    eliminate = work <= max(_QUICK_ELIMINATION, planar)
+    if eliminate and work > _MULTIPLICATIONS_AN_UPDATE * budget:
+        return None
+    solve = _solver(run, matrix, eliminate)
     values, change = start.copy(), np.inf
     with np.errstate(all="ignore"):
         for _ in range(_REFINEMENTS):
@@ -79,9 +93,7 @@ def _evaluate(run: Run, rows: Any, free: Integers, costs: Floats, start: Floats)
     return None
 
 
-def _solver(run: Run, matrix: Any) -> Callable[[Floats], Any]:
-    """Elimination where it fills in little. Elsewhere the chain mixes well, which suits Krylov."""
-
+def _solver(run: Run, matrix: Any, eliminate: bool) -> Callable[[Floats], Any]:
     def report(*_: object) -> None:
         run.report("evaluating the policy", 0, 1)
 
@@ -90,7 +102,7 @@ def _solver(run: Run, matrix: Any) -> Callable[[Floats], Any]:
         options = {"rtol": 1e-8, "maxiter": _KRYLOV_STEPS, "callback": report}
         return scale * linalg.bicgstab(matrix, miss / scale, **options)[0]
 
-    if not _fills_little(matrix):
+    if not eliminate:
         return krylov
     # On a thread of its own, so that Ctrl-C is seen.
     factors: Future[Any] = Future()
@@ -108,17 +120,15 @@ def _factorise(matrix: Any, factors: "Future[Any]") -> None:
         factors.set_exception(error)
 
 
-def _fills_little(matrix: Any) -> bool:
+def _elimination_work(matrix: Any) -> float:
     """Judged by the width of the band, without the few nodes to which many others lead."""
     size = matrix.shape[0]
     pattern = sparse.csr_array(abs(matrix) + abs(matrix.T))
     kept = np.flatnonzero(np.diff(pattern.indptr) <= max(16, 10 * size**0.5))
     if not len(kept):
-        return bool(size**3 <= 3 * _QUICK_ELIMINATION)
+        return float(size**3 / 3)
     pattern = pattern[kept][:, kept]
     order = csgraph.reverse_cuthill_mckee(pattern, symmetric_mode=True)
     pattern = pattern[order][:, order]
     widths = np.arange(len(kept)) - np.minimum.reduceat(pattern.indices, pattern.indptr[:-1])
-    work = np.square(widths + (size - len(kept)), dtype=np.float64).sum()
-    planar = 4 * size**2 if size <= _MOST_PLANAR_NODES else 0
-    return bool(work <= max(_QUICK_ELIMINATION, planar))
+    return float(np.square(widths + (size - len(kept)), dtype=np.float64).sum())

@@ -7,7 +7,7 @@ parameters; a control's are its cost and its probabilities.
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,17 +42,18 @@ class Layout:
         programs, numbers = [np.empty(0, np.int64)], [np.empty(0)]
         records, self.places = [np.empty(0, np.int32)], [np.empty(0, np.int32)]
 
-        def add(rows: Rows, program: int, own: Floats) -> None:
+        def add(rows: Rows, program: int, own: Floats, order: Any = slice(None)) -> None:
             count, width = rows.successors.shape
             used, filled = sum(map(len, numbers)), sum(map(len, records))
             require_room(used + own.size, 8, "parameters and probabilities")
             block = np.empty((count, SUCCESSORS + width), np.int32)
-            block[:, NODE], block[:, PROGRAM], block[:, WIDTH] = rows.nodes, program, width
+            block[:, NODE], block[:, PROGRAM], block[:, WIDTH] = rows.nodes[order], program, width
             block[:, NUMBERS] = np.arange(used, used + own.size, own.shape[1])
-            block[:, SUCCESSORS:] = rows.successors
-            self.places.append(np.arange(filled, filled + block.size, block.shape[1], dtype="i4"))
+            block[:, SUCCESSORS:] = rows.successors[order]
+            self.places.append(np.empty(count, np.int32))
+            self.places[-1][order] = np.arange(filled, filled + block.size, block.shape[1])
             records.append(block.ravel())
-            numbers.append(own.ravel())
+            numbers.append(own[order].ravel())
 
         for modes, outcome in zip(table.modes, proof.outcomes, strict=False):
             group = ModeGroup("modes", modes.cost, modes.params, len(modes.nodes), "row {}".format)
@@ -67,7 +68,9 @@ class Layout:
             # By the chord criterion, a causal cost is at least ξ_j C(e_j), and some ξ_j is ≥ 1/n.
             self._floors.append(compiled.vertex_costs[0] / modes.cost.successors)
         for controls in table.controls:
-            add(controls, CONTROL, np.column_stack([controls.costs, controls.probabilities]))
+            # Controls mostly need sweeps, which read all those of one node together.
+            own = np.column_stack([controls.costs, controls.probabilities])
+            add(controls, CONTROL, own, np.argsort(controls.nodes, kind="stable"))
         self.places.pop(0)
         self.records: Nodes = np.concatenate(records)
         self.numbers: Floats = np.concatenate(numbers)

@@ -52,9 +52,9 @@ def iterate(run: Run, method: str, tolerance: float, max_sweeps: int | None) -> 
             return Convergence(1, error)
     while True:
         sweeper.lower(order, threshold)
-        if sweeper.policies:  # so slow a chain can stall in rounding, well above its values
-            sweeper.polish(order, threshold)
         error = _relative_error(run, order, threshold + _ROUNDING * (3 if sweeper.policies else 1))
+        if sweeper.policies and threshold == _ROUNDING and (error or 1.0) > _LOOSEST / 100:
+            sweeper.polish(order, threshold)  # a slow chain can stall in rounding, above its values
         if threshold == _ROUNDING or (error is not None and error <= tolerance):
             return Convergence(sweeper.sweeps, error)
         threshold = max(threshold * tolerance / error / 4 if error else 0.0, _ROUNDING)

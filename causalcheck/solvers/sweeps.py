@@ -63,13 +63,13 @@ class Sweeper:
 
     def polish(self, nodes: Nodes, threshold: float) -> None:
         """Lower values to the cost of their policy, and from there as far as they go."""
-        if self._follow_policy(nodes, 0.0):
+        if self._follow_policy(nodes, 0.0, np.inf):
             self.lower(nodes, threshold)
 
-    def _follow_policy(self, nodes: Nodes, surcharge: float) -> bool:
+    def _follow_policy(self, nodes: Nodes, surcharge: float, budget: float) -> bool:
         from causalcheck.solvers.evaluation import follow_policy  # SciPy is slow to load
 
-        followed = follow_policy(self._run, nodes, surcharge)
+        followed = follow_policy(self._run, nodes, surcharge, budget)
         self.policies += followed
         return followed
 
@@ -104,10 +104,10 @@ class Sweeper:
             updates += allowed * (int(dirty.sum()) + len(order) // 64)
             sweeps *= 2
             if self._skip_quiet and updates >= patience:
-                if self._follow_policy(order, surcharge):
+                if self._follow_policy(order, surcharge, updates):
                     dirty[:], sweeps, updates = True, 1, 0
                 else:
-                    patience *= 4
+                    patience = 2 * updates
             # Values flow from the small to the large, so that is the order to sweep in.
             by_value = np.argsort(labels.values[order])
             order, dirty = order[by_value], dirty[by_value]
