@@ -66,6 +66,16 @@ def test_a_pool_of_processes(graph):
         assert_same_as_one_at_a_time(graph, list(cc.solve_many(graph, SETS, executor=pool)))
 
 
+def test_a_solution_that_comes_back_from_another_process_is_whole():
+    grid, sets = cc.Grid(np.linspace(1, 2, 30).reshape(5, 6)), [[(0, 0)], [(4, 5), (0, 1)]]
+    cc.solve(grid, sets[0])
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        for targets, remote in zip(sets, cc.solve_many(grid, sets, executor=pool), strict=True):
+            local = cc.solve(grid, targets)
+            assert np.array_equal(remote.values, local.values)
+            assert np.array_equal(remote.nearest, local.nearest)
+
+
 def test_a_dask_cluster_with_a_worker_killed_on_the_way(graph):
     distributed = pytest.importorskip("distributed")
     cc.solve(graph, [0])

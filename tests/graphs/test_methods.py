@@ -1,6 +1,7 @@
 """Every method that applies agrees with an independent reference."""
 
 import pickle
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -230,6 +231,19 @@ def test_a_solve_hands_back_control_and_can_be_interrupted(method):
         cc.solve(graph, [20_000], method=method, progress=interrupt)
     assert calls[0][0] < calls[0][1]
     assert cc.solve(graph, [20_000], method=method).residual() < 1e-9
+
+
+def test_memory_grows_in_proportion_to_the_graph():
+    def peak(size):
+        prices = np.random.default_rng(0).uniform(1, 30, size)
+        tracemalloc.start()
+        cc.solve(circular_list("(x1^4 + x2^4)^(1/4)", prices), [size])
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most / size
+
+    cc.solve(circular_list("(x1^4 + x2^4)^(1/4)", [1, 2]), [2])  # proves and compiles
+    assert peak(1_000_000) <= 1.1 * peak(100_000) <= 250
 
 
 def test_a_solution_outlives_changes_to_its_graph_and_pickling():
