@@ -46,7 +46,8 @@ def read_mesh(name: str | os.PathLike[str]) -> tuple[Floats, Integers]:
     if not blocks:
         raise InputError(f"{path} has no cells")
     if not all(
-        block.ndim == 2 and 0 <= block.min() <= block.max() < len(points) for block in blocks
+        block.ndim == 2 and block.size and 0 <= block.min() <= block.max() < len(points)
+        for block in blocks
     ):
         raise InputError(f"{path}: a cell has a vertex that is not among the {len(points):,} there")
     if dimension == 2:
@@ -119,6 +120,8 @@ def _by_meshio(path: Path, kind: str, contents: bytes) -> tuple[Floats, list[Int
         except Exception as error:  # a malformed file can fail in any way
             reason = ascii(describe(error))[1:-1][:200]
             raise InputError(f"{path} is damaged, or not a {kind} file ({reason})") from None
+    if _is_cut_short(kind, contents, sum(map(len, mesh.cells))):
+        raise InputError(f"{path} is damaged: it ends before its last cell")
     for block in blocks:
         if block.type not in _READABLE:
             raise InputError(
@@ -126,6 +129,16 @@ def _by_meshio(path: Path, kind: str, contents: bytes) -> tuple[Floats, list[Int
                 "quadrilaterals or tetrahedra"
             )
     return points, cells, dimension
+
+
+def _is_cut_short(kind: str, contents: bytes, cells: int) -> bool:
+    """In the ways that meshio lets pass."""
+    if kind == ".vtk":
+        promised = re.search(rb"(?m)^CELL_TYPES (\d{1,18})", contents)
+        return promised is not None and int(promised[1]) != cells
+    if kind == ".stl":
+        return b"\0" not in contents and b"endsolid" not in contents
+    return kind == ".msh" and b"$EndElements" not in contents
 
 
 def write_cells(

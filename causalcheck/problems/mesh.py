@@ -179,6 +179,8 @@ def _read_points(given: Any) -> Floats:
             f"vertex {bad} is at {tuple(points[bad].tolist())}, but a coordinate must be finite, "
             f"and within the limit of {SCALE_LIMIT**0.5:g}"
         )
+    if 0 < np.abs(points - points[0]).max() < SCALE_LIMIT**-0.5:
+        raise InputError(f"the mesh is smaller than the limit of {SCALE_LIMIT**-0.5:g} across")
     return points
 
 

@@ -5,10 +5,8 @@ import warnings
 
 import numpy as np
 
-from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Flags, Floats, Nodes
 from causalcheck.problems.corners import Corners, corners_of, joined
-from causalcheck.problems.media import SCALE_LIMIT
 from causalcheck.problems.profiles import Formula, Norm, Profile, is_definite, lower_triangle
 from causalcheck.problems.repair import ROOM
 from causalcheck.problems.unfolding import unfold
@@ -71,11 +69,8 @@ class MeshModes:
             self.coefficients = [entry / squares for entry in self.gram]
 
     def _sound(self) -> Flags:
-        n, lengths = self.mixed.width, self.gram[0]
-        if 0 < lengths.max() < 1 / SCALE_LIMIT:
-            raise InputError(f"the cells are smaller than the limit of {SCALE_LIMIT**-0.5:g}")
         gram = self.coefficients[: len(self.gram)] or self.gram
-        return is_definite(gram, self.coefficients[len(self.gram) :], n)
+        return is_definite(gram, self.coefficients[len(self.gram) :], self.mixed.width)
 
     def _fails(self, corners: Corners) -> Flags:
         if self._profile is None:

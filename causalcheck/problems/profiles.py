@@ -19,6 +19,7 @@ from causalcheck.checker.syntax import Condition
 from causalcheck.costs.cost import Cost
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Flags, Floats
+from causalcheck.problems.travel_time import with_double_angles
 from causalcheck.signs.floats import evaluate
 
 Step: TypeAlias = Sequence[Any]
@@ -161,7 +162,10 @@ class Formula:
         }
         moved = dict(zip(self.direction, steps[0], strict=True)) if len(steps) == 1 else blend
         where = tuple(map(show_condition, self.where))
-        return _cost(substitute(self.time, moved), tuple(x.value for x in xi), where)
+        cost = substitute(self.time, moved)
+        return _cost(
+            with_double_angles(cost) if self.unknowns else cost, tuple(x.value for x in xi), where
+        )
 
     def params(self, cost: Cost, rows: Rows) -> dict[str, Floats]:
         used = cost._statement.parameters

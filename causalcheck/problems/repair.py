@@ -81,6 +81,12 @@ def _failing_pairs(
     worst, which = np.zeros(len(nodes)), np.full(len(nodes), -1, np.int8)
     for k, (i, j) in enumerate(pairs):
         margin, time = profile.margin(nodes, steps[i], steps[j])
+        if len(mode) > 2 and isinstance(profile, Norm) and len(profile.drift):
+            # Pairs settle the margin of three only if the metric alone finds them acute.
+            still, length = Norm(profile.metric, profile.drift[:0]).margin(
+                nodes, steps[i], steps[j]
+            )
+            margin = np.where(still < ROOM * length, np.minimum(margin, 0), margin)
         # No margin is above the time of a step, and splitting keeps the step.
         wanted = np.maximum(ROOM, np.where(delta < time, delta / time * (1 + 2.0**-16), 0))
         shortfall = wanted - margin / time

@@ -12,6 +12,8 @@ with the lowest bound.
 
 import functools
 from collections.abc import Callable, Sequence
+from decimal import ROUND_FLOOR, Context
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +30,7 @@ from causalcheck.proofs.groups import FixedGroup, ModeGroup
 
 ROUNDED = "the coefficients of each mode's cost are the floats computed from the input"
 
+_DOWN = Context(prec=14, rounding=ROUND_FLOOR)
 _ERROR = 2.0**-49
 _TINY = 2.0**-1000  # a quotient may have lost more than that, but only to underflow
 _ROWS_AT_ONCE = 1 << 14
@@ -105,6 +108,12 @@ class Screen:
         low[unsure] = high[unsure] = np.nan
         return low, high
 
+    def _least_of_rest(self) -> float:
+        """With the worst row too if it was plainly rounded: its exact margin would say no more."""
+        low, _, coefficients = self._worst
+        short = all(float(f"{value:.9g}") == value for value in coefficients)
+        return float(self._floor if short else min(self._floor, low))
+
     def groups(self, label: str, count: int, name: Callable[[int], str]) -> list[Screened]:
         """`count` is the number of modes that the rows stand for."""
         none = np.empty(0, np.int64)
@@ -120,7 +129,10 @@ class Screen:
                 cost, params = Cost(substitute(cost._statement.cost, values), cost.xi), {}
             group = ModeGroup(f"the worst of the {label}", cost, params, 1, lambda _: name(number))
             groups.append(Screened(group, np.array([number])))
-        if self._doubtful:
+        failing = np.concatenate(self._failing)
+        if len(failing):  # the verdict is settled, so nothing is spent on the doubtful
+            failing = np.sort(np.concatenate([failing, *(rows for rows, _ in self._doubtful)]))
+        elif self._doubtful:
             numbers, table = (np.concatenate(a, axis=-1) for a in zip(*self._doubtful, strict=True))
             cost, names = _cost(self._n, len(table))
             params = dict(zip(names, table, strict=True))
@@ -128,12 +140,11 @@ class Screen:
                 f"borderline {label}", cost, params, len(numbers), lambda k: name(int(numbers[k]))
             )
             groups.append(Screened(group, numbers))
-        failing = np.concatenate(self._failing)
         if len(failing := failing[failing != number]):
-            reason = "a tangent of each one's cost passes below 0, by a bound on the rounding"
+            reason = "a tangent of each one's cost passes below 0, or may do so"
             groups.append(Screened(FixedGroup(label, count, None, reason, failing, name)))
-        elif low >= 0 and self._floor < np.inf:
-            least = decimal(np.nextafter(self._floor, 0))
+        elif low >= 0 and (floor := self._least_of_rest()) < np.inf:
+            least = Fraction(_DOWN.create_decimal_from_float(floor))
             reason = "the same margin, computed for each with a bound on the rounding"
             groups.append(Screened(FixedGroup(label, count, least, reason, none, name)))
         return groups

@@ -9,7 +9,22 @@ from typing import Any, NamedTuple
 
 from flint import fmpq, fmpq_mpoly_ctx
 
-from causalcheck.checker.expression import ONE, ZERO, Expr, add, mul, number, rebuild, walk
+from causalcheck.checker.calculus import substitute
+from causalcheck.checker.expression import (
+    HALF,
+    ONE,
+    ZERO,
+    Expr,
+    add,
+    base_and_exponent,
+    call,
+    mul,
+    number,
+    parts,
+    rebuild,
+    walk,
+)
+from causalcheck.signs.polynomials import expanded
 
 _MOST_TERMS = 2_000
 
@@ -41,6 +56,31 @@ def travel_time(speed: Expr, direction: Sequence[Expr]) -> Expr:
             args = [at_degree(arg, degree) for arg in node.args]
         forms[node] = rebuild(node, args), fmpq(0) if node.op == "atan2" else degree
     return at_degree(speed, fmpq(-1)) ** -1
+
+
+def with_double_angles(expr: Expr) -> Expr:
+    """An equal expression, with the sines and cosines under each root multiplied out.
+
+    An ellipse at the angle t then has coefficients linear in cos 2t and sin 2t, which the prover
+    can bound for every t at once.
+    """
+    for root in walk(expr):
+        angles = [node.args[0] for node in walk(root) if node.op in ("sin", "cos")]
+        if root.op == "root" and root.value == HALF and len(set(angles)) == 1:
+            cosine, sine = (call(name, angles[0]) for name in ("cos", "sin"))
+            products = {
+                cosine**2: (ONE + call("cos", angles[0] * 2)) / 2,
+                sine**2: (ONE - call("cos", angles[0] * 2)) / 2,
+                cosine * sine: call("sin", angles[0] * 2) / 2,
+            }
+            terms = []
+            for term in parts(expanded(root.args[0]), "add"):
+                waves = mul(
+                    *(f for f in parts(term, "mul") if base_and_exponent(f)[0] in (cosine, sine))
+                )
+                terms.append(term / waves * products.get(waves, waves))
+            return substitute(expr, {root: expanded(add(*terms)) ** HALF})
+    return expr
 
 
 class NormForm(NamedTuple):

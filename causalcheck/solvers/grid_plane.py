@@ -95,6 +95,15 @@ def _look_ahead(data: Plane, node: int, values: Floats, state: Nodes) -> None:
 
 
 @inline
+def warn(data: Plane, node: int, values: Floats, state: Nodes) -> None:
+    width = data.axes[0].along
+    for i in (node - width, node, node + width):
+        prefetch(raw(values), i)
+        prefetch(raw(data.speed), i)
+        prefetch(raw(state), i)
+
+
+@inline
 def relax_4(
     data: Plane, node: int, values: Floats, state: Nodes, lowered: Nodes, count: int
 ) -> int:

@@ -38,6 +38,10 @@ class GridSystem(System):
         else:
             layout, readers = self._layout
             self.fan, self.stride = max(1, int(np.diff(readers.starts).max())), layout.stride
+        if not grid.periodic[0]:
+            # A general kernel goes back to a node, and from there to its other successors.
+            layers = 1 if self._own else 2 * max(abs(z[0]) for z in grid._stencil.offsets) + 1
+            self.reach = layers * grid._bordered[0].size + 1
         self._least_cost, self.largest_cost = self._costs()
 
     def _costs(self) -> tuple[float, float]:
@@ -168,16 +172,15 @@ def _own_kernels(grid: Grid) -> tuple[Kernel, ...]:
     along_axes = modes == set(map(frozenset, stencils.orthants(d)))
     if d == 2 and (along_axes or modes == set(map(frozenset, stencils.chains(2)))):
         plane = grid_plane.plane(grid._bordered, grid.spacing)
-        four, eight = (
-            (grid_plane.relax_4, grid_plane.update_4),
-            (grid_plane.relax_8, grid_plane.update_8),
-        )
-        return tuple(
-            Kernel(f, plane) for f in (*(four if along_axes else eight), grid_plane.dependents)
+        return (
+            Kernel(
+                grid_plane.relax_4 if along_axes else grid_plane.relax_8, plane, grid_plane.warn
+            ),
+            Kernel(grid_plane.update_4 if along_axes else grid_plane.update_8, plane),
+            Kernel(grid_plane.dependents, plane),
         )
     if along_axes:
         space = grid_axes.space(grid._bordered, grid.spacing)
-        return tuple(
-            Kernel(f, space) for f in (grid_axes.relax, grid_axes.update, grid_axes.dependents)
-        )
+        functions = grid_axes.relax, grid_axes.update, grid_axes.dependents
+        return tuple(Kernel(function, space) for function in functions)
     return ()

@@ -1,5 +1,6 @@
 """The few machine operations that Numba has no name for."""
 
+import sys
 from collections.abc import Callable
 from typing import Any, TypeAlias, cast
 
@@ -85,6 +86,40 @@ def prefetch(_: Any, pointer: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(pointer, types.int64), build
+
+
+@_intrinsic
+def acquire(_: Any, pointer: Any, index: Any) -> Any:
+    """Load a 64-bit word, and see all that was written before it was released."""
+
+    def build(_context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.load_atomic(builder.gep(args[0], [args[1]]), "acquire", 8)
+
+    return types.int64(pointer, types.int64), build
+
+
+@_intrinsic
+def release(_: Any, pointer: Any, index: Any, word: Any) -> Any:
+    """Store a 64-bit word for another thread to acquire."""
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        builder.store_atomic(args[2], builder.gep(args[0], [args[1]]), "release", 8)
+        return context.get_dummy_value()
+
+    return types.void(pointer, types.int64, types.int64), build
+
+
+@_intrinsic
+def give_way(_: Any) -> Any:
+    """Let another thread have this core."""
+
+    def build(context: Any, builder: Any, _: Any, _args: Any) -> Any:
+        name = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
+        kind = ir.FunctionType(ir.IntType(32), [])
+        builder.call(builder.module.globals.get(name) or ir.Function(builder.module, kind, name), [])
+        return context.get_dummy_value()
+
+    return types.void(), build
 
 
 @_intrinsic

@@ -27,6 +27,8 @@ from causalcheck.solvers.solution import Solution, shown
 from causalcheck.solvers.sweeps import apply_operator
 from causalcheck.solvers.system import System
 
+_MOST_THREADS = 64
+
 _SYSTEMS: dict[type[Problem], Any] = {
     Graph: GraphSystem,
     Grid: GridSystem,
@@ -43,6 +45,7 @@ def solve(
     assume_causal: bool = False,
     max_value: float | None = None,
     stop_at: Any = None,
+    threads: int = 1,
     tolerance: float = 1e-12,
     max_iterations: int | None = None,
     timeout: float | None = None,
@@ -63,6 +66,8 @@ def solve(
     To stop early, give `max_value`, or in `stop_at` the nodes whose values are wanted. Then every
     value above `max_value`, or above all of theirs, is left at inf.
 
+    On a grid, Dial's method can share its work among `threads`, and gives the same values.
+
     `timeout` is the prover's budget in seconds. `progress` is a function of (stage, done, total),
     or whether to show a bar; by default a long solve shows one on a terminal.
 
@@ -77,6 +82,8 @@ def solve(
         raise InputError(f"tolerance is relative, and must be between 0 and 1, not {tolerance!r}")
     if max_iterations is not None:
         max_iterations = positive_integer(max_iterations, "max_iterations")
+    if positive_integer(threads, "threads") > _MOST_THREADS:
+        raise InputError(f"threads is {threads}, but the limit is {_MOST_THREADS}")
     if max_value is not None and not (isinstance(max_value, Real) and float(max_value) >= 0):
         raise InputError(f"max_value must be a number, 0 or more, not {max_value!r}")
     goals = read_targets(problem, targets, exit_costs)
@@ -96,7 +103,9 @@ def solve(
     values[nodes] = goals.costs
     with reporter(progress) as report:
         run = Run(system, values, nodes, report)
-        remark, error_bound = _execute(plan, run, horizon, float(tolerance), max_iterations)
+        remark, error_bound = _execute(
+            plan, run, horizon, int(threads), float(tolerance), max_iterations
+        )
     if (cutoff := float(horizon.cutoff(values))) < np.inf:
         remark += f"; values above {cutoff:.6g} were not asked for, and are inf"
         if plan.method in ("dial", "dijkstra") and not plan.assumed:
@@ -131,22 +140,28 @@ def system_for(problem: Problem, timeout: float | None) -> System:
 
 
 def _execute(
-    plan: Plan, run: Run, horizon: Horizon, tolerance: float, max_iterations: int | None
+    plan: Plan,
+    run: Run,
+    horizon: Horizon,
+    threads: int,
+    tolerance: float,
+    max_iterations: int | None,
 ) -> tuple[str, float | None]:
     """Fill in the values. Returns what to add to the reason, and the error bound."""
-    values = run.labels.values
+    values, remark = run.labels.values, ""
     horizon = Horizon() if plan.assumed else horizon  # the residual test needs every value
     if plan.order is not None:
         apply_operator(run, plan.order, values, values, plan.method)
     elif plan.delta is not None:
-        dial(run, plan.delta, horizon)
+        threads = dial(run, plan.delta, horizon, threads)
+        remark = f"; it ran on {threads} threads" * (threads > 1)
     elif plan.method == "dijkstra":
         dijkstra(run, horizon)
     else:
         sweeps, error = iterate(run, plan.method, tolerance, max_iterations)
         return _judge_iteration(run, sweeps, error, tolerance)
     if not plan.assumed:
-        return "", 0.0
+        return remark, 0.0
     change = residual(run)
     if change <= tolerance * _largest_value(run):
         return f"; the result passes the residual test ({change:.2g})", None
