@@ -14,7 +14,7 @@ from causalcheck.views.blocks import Block
 from causalcheck.views.formulas import Formulas
 
 
-class ProblemDerivation:
+class BaseDerivation:
     """The argument behind a certificate, step by step. It prints and typesets itself.
 
     A problem's has no formulas of its own: those are in the derivations of `certificate.costs`.
@@ -42,7 +42,7 @@ class ProblemDerivation:
         return text.write(self._page)
 
 
-class Derivation(ProblemDerivation):
+class Derivation(BaseDerivation):
     """The argument behind a cost's certificate, with its formulas in the user's own SymPy symbols.
 
     A derivative is that of the branch in use, and so holds only away from kinks.
@@ -112,7 +112,7 @@ class Derivation(ProblemDerivation):
         return sympy.S.Zero if self._document["criteria"]["hessian"]["holds"] else None
 
 
-def derivation_of(certificate: BaseCertificate) -> ProblemDerivation:
+def derivation_of(certificate: BaseCertificate) -> BaseDerivation:
     if isinstance(certificate, Certificate):
         return Derivation(certificate)
-    return ProblemDerivation(certificate)
+    return BaseDerivation(certificate)

@@ -106,6 +106,9 @@ def _as_one_ratio(expr: Expr) -> Iterator[Expr]:
 
 def _familiar(expr: Expr) -> Iterator[Expr]:
     """SymPy's automatic form, in which powers of one base are merged."""
+    # SymPy tries to decide each choice of branch, which can take minutes.
+    if any(node.op in KINKS for node in walk(expr)):
+        return
     with suppress(InputError, TypeError, ValueError):
         yield Reader().expression(to_sympy(expr, {}))
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from causalcheck.problems.graph import Graph
 from causalcheck.problems.problem import Problem
 from causalcheck.views import summary
 from causalcheck.views.blocks import (
@@ -60,6 +61,8 @@ def _solution(solution: "Solution") -> list[Block]:
     if finite.any():
         ends = values.min(where=finite, initial=np.inf), values.max(where=finite, initial=-np.inf)
         reached = say("{}, from {} to {}", reached, *(f"{end:.12g}" for end in ends))
+    # The scheme's own error, against the continuous problem, is not known.
+    scope = "" if isinstance(solution._problem, Graph) else ", in the discrete equations"
     page: list[Block] = [
         Banner(say("{}", title(solution)), "not-causal" * (solution.error_bound == math.inf)),
         fields(
@@ -68,7 +71,7 @@ def _solution(solution: "Solution") -> list[Block]:
                 ("verdict", summary.banner(solution.certificate._document).line),
                 ("method", say("{}, since {}", solution.method, solution.reason)),
                 ("values", reached),
-                ("error", _error(solution.error_bound)),
+                ("error", say("{}{}", _error(solution.error_bound), scope)),
             ]
         ),
     ]

@@ -33,7 +33,7 @@ _IN_NAMES = {
     **{"\\": r"\backslash ", "*": r"\ast ", "|": r"\vert ", "~": r"\sim ", "^": r"\wedge "},
 }
 # Characters of plain notation that fit on a line, and on a page, of typeset mathematics.
-LINE = 90
+LINE = 82
 _PAGE = 20 * LINE
 
 
@@ -56,6 +56,9 @@ def name(text: str) -> str:
             if len(stem) == 1 and stem.isalpha()
             else rf"\mathinner{{\mathit{{{written} }}}}"
         )
+    if not text.isidentifier() and not index:
+        # Or a name such as a-b would read as a formula.
+        return rf"\underline{{{written}}}"
     return f"{written}_{{{index}}}" if index else written
 
 
@@ -111,7 +114,10 @@ def _filled(formula: Math) -> str:
     template = re.sub(r" (for all|with equality at) ", r" \\quad\\text<<\1 >> ", template)
     template = template.replace(",  ", r", \qquad ")
     pieces = [
-        "".join(SIGNS.get(c, c) for c in piece).replace("<<", "{").replace(">>", "}")
+        "".join(SIGNS.get(c, c) for c in piece)
+        .replace("<<", "{")
+        .replace(">>", "}")
+        .replace(" _", "_")
         for piece in template.split("{}")
     ]
     values = [*map(tex, formula.values), ""]

@@ -7,7 +7,7 @@ from causalcheck.checker.replay import expression
 from causalcheck.checker.statement import Statement
 from causalcheck.errors import InputError
 from causalcheck.views.plots.costs import Scene, draw_section, draw_triangle
-from causalcheck.views.plots.parameters import completed, read_params
+from causalcheck.views.plots.parameters import completed, pinned, read_params
 from causalcheck.views.plots.region import draw_region
 from causalcheck.views.plots.witness import draw_witness
 
@@ -21,16 +21,17 @@ def plot(
         raise InputError(f"kind must be one of {KINDS}, not {kind!r}")
     fixed, ranges = read_params(statement, params)
     witness = document["witness"] if document else None
+    settled = pinned(statement) | fixed
     if kind is None:
-        in_plane = document and 1 <= len(statement.parameters) - len(fixed) <= 2
+        in_plane = document and 1 <= len(statement.parameters) - len(settled) <= 2
         kind = "region" if in_plane else "witness" if witness and not params else "cost"
     if kind == "region" and document:
-        return draw_region(statement, document, fixed, ranges, ax)
+        return draw_region(statement, document, settled, ranges, ax)
     if ranges:
         raise InputError("a range in params is for the plot of a certificate's region")
     if witness and not fixed:
         fixed = {x: expression(witness["parameters"][x.value]) for x in statement.parameters}
-    scene = Scene(statement, completed(statement, fixed), document)
+    scene = Scene(statement, completed(statement, settled | fixed), document)
     if kind == "witness":
         if not witness or params:
             lack = "has parameter values of its own" if witness else "is only for a refuted cost"

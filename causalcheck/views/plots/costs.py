@@ -13,6 +13,7 @@ from causalcheck.checker.expression import ONE, Expr, symbol
 from causalcheck.checker.refutation import dot
 from causalcheck.checker.replay import expression
 from causalcheck.checker.statement import Statement
+from causalcheck.errors import InputError
 from causalcheck.signs.floats import Floats, evaluate
 from causalcheck.views import evidence, figures
 from causalcheck.views.evidence import Ray
@@ -45,7 +46,10 @@ class Scene:
 
     def costs(self, xi: Floats) -> Floats:
         columns = dict(zip(self.statement.variables, xi.T, strict=True))
-        return evaluate(self.fixed(self.statement.cost), columns)
+        costs = evaluate(self.fixed(self.statement.cost), columns)
+        if np.mean((costs > 0) & (costs < np.inf)) < 0.5:
+            raise InputError("cannot draw the cost: most of its values are no positive floats")
+        return costs
 
     def height(self, ray: Ray) -> float:
         """Where the ray's chord or tangent meets its vertex."""

@@ -65,6 +65,12 @@ def extent(statement: Statement, x: Expr, hint: float = 1.0) -> tuple[float, flo
     return max(low, -reach), min(high, reach)
 
 
+def pinned(statement: Statement) -> Values:
+    """The parameters to which `where` leaves one value."""
+    spans = {x: parameter_region(statement).range(x) for x in statement.parameters}
+    return {x: number(s.lo) for x, s in spans.items() if isinstance(s.lo, fmpq) and s.lo == s.hi}
+
+
 def completed(statement: Statement, given: Values) -> Values:
     """The values given, with simple ones that `where` allows for the other parameters."""
     free = [x for x in statement.parameters if x not in given]

@@ -7,7 +7,7 @@ import numpy as np
 from causalcheck.errors import InputError
 from causalcheck.problems.grid import Grid
 from causalcheck.problems.mesh import Mesh
-from causalcheck.problems.problem import Problem, prove_problem
+from causalcheck.problems.problem import Problem
 from causalcheck.problems.profiles import Formula
 from causalcheck.views.plots import canvas, meshes
 from causalcheck.views.plots.canvas import BLUE, GREEN, GREY, RED
@@ -27,10 +27,9 @@ def plot(problem: Problem, node: Any, ax: Any) -> Any:
 
 def _telling_node(grid: Grid) -> tuple[int, ...]:
     """One with a mode that fails, if any has, and otherwise the open node nearest the centre."""
-    for part, outcome in zip(grid._parts(), prove_problem(grid).outcomes, strict=True):
-        if len(outcome.failing) and all(piece.nodes is not None for piece in part.pieces):
-            nodes = np.concatenate([piece.nodes for piece in part.pieces])
-            return grid._label(int(nodes[outcome.failing[0]]))
+    for _, failing in grid._failing():
+        if failing is not None:
+            return grid._label(int(failing[0]))
     nodes = np.argwhere(~grid.obstacles)
     if not len(nodes):
         raise InputError("every node of this grid is an obstacle")

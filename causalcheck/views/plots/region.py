@@ -43,9 +43,6 @@ def draw_region(
     ends = [
         ranges.get(x) or extent(statement, x, max(map(abs, spot.values()), default=1)) for x in free
     ]
-    for x, (low, high) in zip(free, ends, strict=True):
-        if not low < high:
-            raise InputError(f"`where` leaves {x.value!r} one value: fix it with params")
     grids = np.meshgrid(*(np.linspace(*pair, _SAMPLES) for pair in ends))
     found = _survey(statement, document, fixed, dict(zip(free, grids, strict=True)))
     ax = canvas.axes(ax)

@@ -46,7 +46,7 @@ def _mark(ax: Any, targets: Floats, ways: list[Floats]) -> None:
         ax.plot(*way[:1].T, "o", color="white", markeredgecolor=RED, zorder=4)
     star = {"marker": "*", "markersize": 14, "markeredgecolor": "black"}
     style = star if len(targets) <= _MOST_STARS else {"marker": ".", "markersize": 2}
-    ax.plot(*targets.T, linestyle="", color="white", zorder=5, clip_on=False, **style)
+    ax.plot(*targets.T, linestyle="", color="white", zorder=5, clip_on=ax.name == "3d", **style)
 
 
 def _on_grid(solution: "Solution", grid: Grid, ways: list[Floats], ax: Any) -> Any:
