@@ -9,7 +9,8 @@ from typing import Any, Literal, NamedTuple
 
 from flint import fmpq
 
-from causalcheck.checker.algebra import is_zero
+from causalcheck.checker.algebra import Ring, is_zero
+from causalcheck.checker.bernstein import has_sign
 from causalcheck.checker.calculus import KINKS, branches, derivative, may_jump, substitute
 from causalcheck.checker.composition import CONCAVE, Composition
 from causalcheck.checker.expression import (
@@ -76,6 +77,20 @@ def mean_value(goal: Sign) -> list[Sign]:
     """The mean value theorem shows it."""
     form = mean_value_form(goal.expr, goal.region)
     require(form and goal.admits(form.bound), "the mean value theorem does not show it")
+    return []
+
+
+def bernstein(goal: Sign) -> list[Sign]:
+    """Over a common denominator, the Bernstein coefficients of both polynomials have one sign."""
+    _require_defined(goal.expr, goal.region)
+    ring, strictly = Ring(goal.expr), goal.relation == "> 0"
+    above, below = ring.ratio(goal.expr)
+    shown = any(
+        has_sign(ring, below * sign, goal.region, False)
+        and has_sign(ring, above * sign, goal.region, strictly)
+        for sign in (1, -1)
+    )
+    require(shown, "the Bernstein coefficients do not show it")
     return []
 
 
@@ -256,6 +271,7 @@ def period(goal: Sign, variable: Any) -> list[Sign]:
 Sign.rules = {
     "interval": interval,
     "mean-value": mean_value,
+    "bernstein": bernstein,
     "split": split,
     "lemma": lemma,
     "simplify": simplify,

@@ -4,9 +4,11 @@ E is the convex envelope on the face without j, and with it the criterion is sha
 at t = 0 wherever the cost touches E, so a strip along that face is closed by the tangent height.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 
+import numpy as np
 from flint import fmpq
 
 from causalcheck.checker.criteria import Chord, Margin
@@ -17,16 +19,20 @@ from causalcheck.proofs.ceiling import Quotients, Ray
 from causalcheck.proofs.estimates import Estimate, estimate, settle
 from causalcheck.proofs.faces import Face
 from causalcheck.proofs.homogeneous import each_successor
+from causalcheck.proofs.landscape import NEAR_FACE
 from causalcheck.proofs.task import Bound, Task
 from causalcheck.proofs.wording import about, at_point
 from causalcheck.signs.effort import Unproven
-from causalcheck.signs.floats import nodes_of
+from causalcheck.signs.floats import nodes_of, simplest_between, to_float, to_rational, with_noise
+from causalcheck.signs.polynomials import is_polynomial
 from causalcheck.signs.sampling import Point, Sampler
 from causalcheck.signs.search import out_of_chart
 from causalcheck.signs.steps import Proof, Step, step
 
 HOLDS = "the cost lies above every chord from a face to the height δ at the opposite vertex"
 MAX_CUTS = 70
+_NO_ROOM = fmpq(1, 10**11)
+_NARROWEST = fmpq(1, 200)
 _THINNEST = fmpq(1, 2**60)
 
 
@@ -44,7 +50,7 @@ def prove_chord(task: Task, first: Estimate[Ray], seconds: float) -> tuple[Bound
         proof = [move]
         for goal in task.apply(Margin(task.statement, bound), move):
             if isinstance(goal, Chord):
-                proof += _Cells(task, terrains[-1].face(goal.j)).prove(goal)
+                proof += _Cells(task, terrains[-1].face(goal.j), goal).prove(goal)
             else:
                 proof += task.search.prove(goal)
         return proof
@@ -67,37 +73,44 @@ def chord_failure(task: Task, last: Estimate[Ray]) -> Bound:
 class _Cells:
     """Cuts the chart into boxes, each of which one rule closes."""
 
-    def __init__(self, task: Task, face: Face) -> None:
-        self.task, self.face = task, face
+    def __init__(self, task: Task, face: Face, whole: Chord) -> None:
+        self.task, self.face, self.whole = task, face, whole
         variables = task.statement.variables
         self.order = [variables[face.j], *(variables[k] for k in face.others)]
-        self.polynomial = all(
-            node.op in ("symbol", "add", "mul", "pow")
-            for node in nodes_of(task.statement.cost)
-            if not node.symbols.isdisjoint(variables)
-        )
+        self.polynomial = is_polynomial(task.statement.cost, variables, 100)
+        self.segment = task.count == 3 and not task.statement.parameters
+        self.suspect: Point | None = None
 
     def prove(self, goal: Chord, depth: int = 0) -> Proof:
-        found: Point | None = None
-        for move in self._rules(goal):
-            try:
-                if self._looks_true(self.task.apply(goal, move)[-1]):
-                    with self.task.search.effort.at_most(0.7 * self.task.search.effort.left):
-                        return self.task.take(goal, move)
-            except Unproven as failure:
-                found = failure.point or found
-        cut = self._cut(goal, found) if depth < MAX_CUTS else None
-        if cut is None:
-            raise Unproven(found and out_of_chart(self.order, found))
+        on_face, self.suspect = not goal.region.range(goal.t).lo, None
+        first = [step("tangent")] if on_face else []
+        if not on_face or (self.polynomial and self.task.count == 2):
+            first.append(step("secant"))
+        if proof := self._by_any(goal, first):
+            return proof
+        cut = (self._along_face(goal) or self._strip(goal)) if on_face else None
+        # With a kink that meets the face aslant, no strip holds though the chords may.
+        last = [step("secant")] if on_face and not self.polynomial else []
+        if not cut and (proof := self._by_any(goal, [*self._bridges(goal), *last])):
+            return proof
+        cut = cut or self._across_bridges(goal)
+        if cut is None or depth >= MAX_CUTS:
+            raise Unproven(self.suspect and out_of_chart(self.order, self.suspect))
         halves = self.task.apply(goal, cut)
         return [cut, *(each for half in halves for each in self.prove(half, depth + 1))]
 
-    def _rules(self, goal: Chord) -> Iterator[Step]:
-        on_face = not goal.region.range(goal.t).lo
-        if on_face:
-            yield step("tangent")
-        if not on_face or (self.polynomial and self.task.count == 2):
-            yield step("secant")
+    def _by_any(self, goal: Chord, moves: list[Step]) -> Proof | None:
+        effort = self.task.search.effort
+        for move in moves:
+            try:
+                if self._looks_true(self.task.apply(goal, move)[-1]):
+                    with effort.at_most(0.7 * effort.left):
+                        return self.task.take(goal, move)
+            except Unproven as failure:
+                self.suspect = failure.point or self.suspect
+        return None
+
+    def _bridges(self, goal: Chord) -> Iterator[Step]:
         span = goal.region.range(self.order[1])
         for bridge in self.face.bridges:
             if bridge.lo <= span.lo and span.hi <= bridge.hi:
@@ -105,40 +118,66 @@ class _Cells:
 
     def _looks_true(self, goal: Sign) -> bool:
         self.task.search.effort.spend(100 + 2 * len(nodes_of(goal.expr)))
-        return Sampler(goal.region, goal.expr).sign(goal.expr) in (0, 1)
+        sampler = Sampler(goal.region, goal.expr)
+        values, noise = with_noise(goal.expr, sampler.samples)
+        if not (values < -noise).any():
+            return True
+        row = np.nanargmin(values + noise)
+        self.suspect = sampler.rational({x: c[row] for x, c in sampler.samples.items()})
+        return False
 
-    def _cut(self, goal: Chord, found: Point | None) -> Step | None:
-        span = goal.region.range(goal.t)
-        if not span.lo:
-            (height,) = self.task.apply(goal, step("tangent"))
+    def _strip(self, goal: Chord) -> Step | None:
+        """A cut that leaves a strip along the face, on which the tangent rule seems to hold."""
+        (height,) = self.task.apply(goal, step("tangent"))
+        top, suspect = goal.region.range(goal.t).hi, self.suspect
 
-            def holds_up_to(end: fmpq) -> bool:
-                strip = height.region.within(goal.t, Interval(fmpq(0), end))
-                return self._looks_true(replace(height, region=strip))
+        def holds_up_to(end: fmpq) -> bool:
+            strip = height.region.within(goal.t, Interval(fmpq(0), end))
+            return self._looks_true(replace(height, region=strip))
 
-            if holds_up_to(_THINNEST):
-                end = min(span.hi, (found or {}).get(goal.t) or span.hi) / 2
-                end = fmpq(1, 2 ** (1 / end).ceil().bit_length()) if end.p != 1 else end
-                while end > _THINNEST and not holds_up_to(end):
-                    end /= 4
-                return step("cut", goal.t, end / 2 if end < span.hi / 2 else end)
-        shares = self.order[1:-1]
-        if not shares or not self.face.bridges:
+        end, limit = top / 2, (suspect or {}).get(goal.t) or top
+        if not holds_up_to(_THINNEST):
             return None
-        first = goal.region.range(shares[0])
-        for end in (end for bridge in self.face.bridges for end in (bridge.lo, bridge.hi)):
-            if first.lo < end < first.hi:
-                return step("cut", shares[0], end)
-        if not any(b.lo <= first.lo and first.hi <= b.hi for b in self.face.bridges):
-            return None
-        if self.task.count == 3 and not self.task.statement.parameters and (span.lo or found):
+        while end > _THINNEST and (end >= limit or not holds_up_to(end)):
+            end /= 4
+        return step("cut", goal.t, end / 2 if end < top / 2 else end) if end > _THINNEST else None
+
+    @cached_property
+    def _cores(self) -> list[fmpq]:
+        """The ends of the part of each bridge under which the tangent rule fails.
+
+        A bridge touches the cost at its own ends, where no bound would have any room.
+        """
+        (height,) = self.task.apply(self.whole, step("tangent"))
+        steps = np.concatenate([np.logspace(-13, -3, 100), np.linspace(1e-3, 0.5, 500)])
+        steps, ends = np.concatenate([steps, 1 - steps[::-1]]), []
+        for bridge in self.face.bridges:
+            shares = to_float(bridge.lo) + to_float(bridge.hi - bridge.lo) * steps
+            at = {self.order[0]: np.full(len(shares), NEAR_FACE), self.order[1]: shares}
+            values, noise = with_noise(height.expr, at)
+            failing = shares[values < -noise]
+            for end, place in zip(
+                (bridge.lo, bridge.hi), (*failing[:1], *failing[-1:]), strict=False
+            ):
+                room = to_rational(place) - end
+                inner = simplest_between(*sorted((end + room / 3, end + room * 2 / 3)))
+                ends.append(inner if abs(room) > _NO_ROOM else end)
+        return ends
+
+    def _along_face(self, goal: Chord) -> Step | None:
+        return self._cut_at(goal, self._cores) if self.segment else None
+
+    def _cut_at(self, goal: Chord, places: Iterable[fmpq]) -> Step | None:
+        span = goal.region.range(self.order[1])
+        return next((step("cut", self.order[1], x) for x in places if span.lo < x < span.hi), None)
+
+    def _across_bridges(self, goal: Chord) -> Step | None:
+        bridges = self.face.bridges
+        if self.segment or not bridges:
             # Under a bitangent no other rule does better, so a failure there is final.
-            if span.lo or self._fails_at(goal, found or {}):
-                return None
-        widths = {x: (r := goal.region.range(x)).hi - r.lo for x in self.order[not span.lo : -1]}
+            return self._cut_at(goal, (end for bridge in bridges for end in (bridge.lo, bridge.hi)))
+        free = self.order[not goal.region.range(goal.t).lo : -1]
+        widths = {x: (r := goal.region.range(x)).hi - r.lo for x in free}
         x = max(widths, key=widths.__getitem__)
-        return step("cut", x, goal.region.range(x).lo + widths[x] / 2)
-
-    def _fails_at(self, goal: Chord, found: Point) -> bool:
-        """Whether a counterexample is too far from the face for the tangent rule to step in."""
-        return bool(found.get(goal.t, 0) > fmpq(1, 1000))
+        middle = goal.region.range(x).lo + widths[x] / 2
+        return step("cut", x, middle) if widths[x] > _NARROWEST else None

@@ -9,7 +9,7 @@ from flint import fmpq
 from causalcheck.checker.expression import Expr, number
 from causalcheck.proofs.task import Task
 from causalcheck.signs.floats import Floats, evaluate, simplest_between, snap, to_float, to_rational
-from causalcheck.signs.sampling import cube, descend, shares_to_simplex, simplex_to_shares
+from causalcheck.signs.sampling import Point, cube, descend, shares_to_simplex, simplex_to_shares
 
 Values = dict[Expr, Floats]
 
@@ -59,6 +59,10 @@ class Spot:
     @property
     def xi(self) -> Floats:
         return np.where(np.arange(len(self.gamma)) == self.j, self.t, self.gamma * (1 - self.t))
+
+    def point(self, task: Task) -> Point:
+        values = {**dict(zip(task.statement.variables, self.xi, strict=True)), **self.parameters}
+        return {x: to_rational(value) for x, value in values.items()}
 
     def at_parameters(self, expr: Expr) -> float:
         return float(evaluate(expr, {x: np.array([v]) for x, v in self.parameters.items()})[0])

@@ -3,14 +3,21 @@
 import numpy as np
 
 from causalcheck.checker.calculus import derivative, substitute
-from causalcheck.checker.expression import Expr, number
+from causalcheck.checker.expression import (
+    Expr,
+    coefficient_and_rest,
+    content_and_primitive,
+    number,
+    parts,
+)
 from causalcheck.checker.intervals import Interval
 from causalcheck.checker.regions import Region
 from causalcheck.errors import InputError
 from causalcheck.proofs.landscape import Height, Rays, Spot
 from causalcheck.proofs.task import Task
 from causalcheck.signs.factoring import is_algebraic, quadratic_surd
-from causalcheck.signs.floats import to_rational
+from causalcheck.signs.floats import nodes_of, to_rational
+from causalcheck.signs.sampling import Point
 
 MAX_TIES = 4
 
@@ -47,3 +54,18 @@ def stationary_surd(line: Expr, t: Expr, spot: Spot) -> list[Expr]:
     except InputError:
         return []
     return [] if root is None else [root]
+
+
+def centres(task: Task) -> list[Point]:
+    """Where each squared difference in the cost is 0, since a narrow dip is often written so."""
+    variables, found = task.statement.variables, list[Point]()
+    for node in nodes_of(task.statement.cost):
+        squares = [coefficient_and_rest(term)[1] for term in parts(node, "add")]
+        lines = [
+            content_and_primitive(s.args[0]) for s in squares if s.op == "pow" and s.value == 2
+        ]
+        point = {x: -offset / scale for scale, offset, x in lines if x in variables and offset}
+        left, free = 1 - sum(point.values()), [x for x in variables if x not in point]
+        if len(free) == 1 and min(left, *point.values()) > 0:
+            found.append({**point, free[0]: left})
+    return [point for i, point in enumerate(found) if point not in found[:i]][:MAX_TIES]

@@ -23,6 +23,7 @@ from causalcheck.proofs.homogeneous import (
     prove_strict,
     tangent_heights,
 )
+from causalcheck.proofs.places import centres
 from causalcheck.proofs.task import Bound, Task
 from causalcheck.proofs.witness import Refutation, refute
 from causalcheck.signs.effort import OutOfTime
@@ -74,8 +75,10 @@ class _Study:
         if findings.best:
             self.bound_above([ray for j in task.distinct for ray in terrain.corners(j)])
             return
-        margin = estimate(task, terrain, task.distinct)
+        task.seeds += centres(task)
         tangents = estimate(task, tangent_heights(task), task.distinct)
+        task.learn(tangents.spot.point(task))
+        margin = estimate(task, terrain, task.distinct)
         self.bound_above(margin.found)
         if not self.refuted(margin):
             margin = self.bound_below(margin, tangents)

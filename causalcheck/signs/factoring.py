@@ -137,7 +137,8 @@ def quadratic_surd(slope: Expr, x: Expr, guess: float) -> Expr | None:
         return None
     a, b, c = relation
     if not a:
-        return number(fmpq(-c, b))
+        ratio = number(fmpq(-c, b))
+        return ratio if is_zero(substitute(slope, {x: ratio})) else None
     centre, spread = fmpq(-b, 2 * a), fmpq(b * b - 4 * a * c, 4 * a * a)
     surd = expanded(number(spread) ** HALF * (1 if root > centre else -1) + centre)
     return surd if spread > 0 and is_zero(substitute(slope, {x: surd})) else None

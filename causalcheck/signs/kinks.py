@@ -17,7 +17,11 @@ def branch(goal: Sign) -> Step | None:
     """Replace a term that is a minimum by each of its branches, or a maximum by one that will do."""
     terms = [(term, *coefficient_and_rest(term)) for term in parts(add(goal.expr), "add")]
     kinked = [entry for entry in terms if entry[2].op in ("abs", "max", "min")]
+    # A piece that comes from a kink's derivative must be split together with that kink.
+    tied = set[Expr]().union(*(n.args[0].symbols for n in nodes_of(goal.expr) if n.op == "piece"))
     for term, scale, kink in kinked if goal.relation != "is defined" else ():
+        if not kink.symbols.isdisjoint(tied):
+            continue
         if (scale > 0) == (kink.op == "min"):
             if len(kinked) <= MAX_DOUBLINGS:
                 return step("branch", term, None)

@@ -15,7 +15,16 @@ from causalcheck.checker.expression import Expr
 from causalcheck.checker.inequalities import Sign, mean_value_form
 from causalcheck.checker.replay import expressions
 from causalcheck.errors import InputError, VerificationError
-from causalcheck.signs import boxes, definedness, factoring, kinks, quadratics, simplex, structure
+from causalcheck.signs import (
+    boxes,
+    definedness,
+    factoring,
+    kinks,
+    quadratics,
+    simplex,
+    structure,
+    subdivision,
+)
 from causalcheck.signs.effort import Effort, Unproven, suppress_unless_refuted
 from causalcheck.signs.floats import nodes_of
 from causalcheck.signs.polynomials import shortened
@@ -25,6 +34,7 @@ from causalcheck.signs.survey import Survey, refutes
 
 MAX_DEPTH = 150
 MAX_GUESSES = 12
+MAX_HALVINGS = 80
 
 Tactic = Callable[[Survey], Iterator[Step]]
 
@@ -107,7 +117,7 @@ class Search:
         if not expr.symbols:
             return self._constant(goal)
         if _has_kinks(expr) and (move := kinks.branch(goal)):
-            with suppress_unless_refuted(), self.effort.at_most(self.effort.left * 0.8):
+            with suppress_unless_refuted(), self.effort.at_most(self.effort.left * 0.5):
                 return self.take(goal, move, clear)
         if not expr.symbols.isdisjoint(region.simplex):
             return self._on_simplex(goal)
@@ -141,6 +151,10 @@ class Search:
 
     def _on_box(self, goal: Sign, clear: bool) -> Proof:
         expr, region = goal.expr, goal.region
+        if subdivision.applies(goal):
+            # A zero inside the box would never be closed, so only a clear goal goes deep.
+            with suppress_unless_refuted(), self.effort.at_most(self.effort.left * 0.6):
+                return subdivision.subdivide(goal, self.effort, MAX_HALVINGS if clear else 3)
         slopes = nodes_of(expr, *(derivative(expr, x) for x in in_order(expr.symbols)))
         self.effort.spend(len(nodes_of(expr)) + len(slopes))
         form = mean_value_form(expr, region)
