@@ -59,13 +59,13 @@ def run(args: argparse.Namespace) -> int:
     from causalcheck.files.results import write_solution, writer_for
     from causalcheck.solvers.solve import solve
 
-    for path in args.out:
-        writer_for(path)
     draw, outputs = plotter(args.plot), [*args.out, *filter(None, [args.plot])]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RuntimeWarning)
         read = read_problem(args.file)
         _keep_inputs(read, outputs)
+        for path in args.out:
+            writer_for(path, read.problem)
         options = {name: value for name in _OPTIONS if (value := getattr(args, name)) is not None}
         targets, exit_costs = _targets(read, args.target)
         solution = solve(read.problem, targets, exit_costs, args.method or read.method, **options)

@@ -46,12 +46,16 @@ def read_problem(path: str | os.PathLike[str]) -> ProblemFile:
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path)
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(read_text(path))
     except ValueError as error:
-        other = "" if kind_of(path) == ".toml" else " (a problem is a .toml or a .gr file)"
-        raise InputError(f"{path} is not valid TOML{other}: {error}") from None
+        if kind_of(path) != ".toml" and os.path.isfile(path):
+            raise InputError(
+                f"{path} is not a problem file, which is .toml or .gr: "
+                "a table, an array or a mesh must be named in a .toml file"
+            ) from None
+        fault = "" if isinstance(error, InputError) else f"{path} is not valid TOML: "
+        raise InputError(f"{fault}{error}") from None
 
 
 def _read_top(top: Section) -> ProblemFile:

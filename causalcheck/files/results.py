@@ -13,6 +13,7 @@ import numpy as np
 from causalcheck.errors import InputError
 from causalcheck.files.access import replacing, require_writable
 from causalcheck.problems.graph import Graph
+from causalcheck.problems.problem import Problem
 
 if TYPE_CHECKING:
     from causalcheck.solvers.solution import Solution
@@ -31,15 +32,17 @@ def write_solution(solution: "Solution", path: str | os.PathLike[str]) -> None:
 
     The file is complete or untouched, whatever goes wrong.
     """
-    write = writer_for(Path(path))
+    write = writer_for(Path(path), solution._problem)
     with replacing(Path(path)) as temporary:
         write(temporary, solution)
 
 
-def writer_for(path: Path) -> Callable[[Path, "Solution"], None]:
-    """Raises if no solution could be written there."""
+def writer_for(path: Path, problem: Problem) -> Callable[[Path, "Solution"], None]:
+    """Raises if the problem's solution could not be written there."""
     if path.suffix.lower() not in _WRITERS:
         raise InputError(f"cannot write {path}: its name must end in {', '.join(_WRITERS)}")
+    if _WRITERS[path.suffix.lower()] is _vtk and isinstance(problem, Graph):
+        raise InputError(f"cannot write {path}: a graph has no points, so use .csv or .npz")
     require_writable(path)
     return _WRITERS[path.suffix.lower()]
 
@@ -119,8 +122,6 @@ def _finite(value: float | None) -> float | None:
 def _vtk(path: Path, solution: "Solution") -> None:
     from causalcheck.files.domains import write_vtk
 
-    if isinstance(solution._problem, Graph):
-        raise InputError("a graph has no points to put in a VTK file: write .csv or .npz")
     write_vtk(path, solution._problem, solution)
 
 

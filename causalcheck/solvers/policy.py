@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from causalcheck.errors import ConvergenceError, InputError
-from causalcheck.problems.arrays import Floats, Integers, Nodes, frozen
+from causalcheck.problems.arrays import MAX_INDEX, Floats, Integers, Nodes, frozen
 from causalcheck.problems.problem import Problem
 
 
@@ -55,7 +55,9 @@ class Policy:
         from scipy.sparse import csr_array
 
         shape = (self.mode.size, self.mode.size)
-        matrix = csr_array((self._xi, self._successors, self._starts), shape=shape, copy=True)
+        # SciPy's graph routines may take only 32-bit indices, as in its version 1.13.
+        starts = self._starts.astype(np.int32 if len(self._xi) <= MAX_INDEX else np.int64)
+        matrix = csr_array((self._xi, self._successors, starts), shape=shape, copy=True)
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
         return matrix

@@ -218,6 +218,8 @@ def test_the_command_writes_files_and_prints_only_json(folder, capsys):
     [
         (["towns.gr"], 2, "names no target"),
         (["towns.gr", "--target", "0"], 2, "its nodes are 1 to 4"),
+        (["roads.csv"], 2, "must be named in a .toml file"),
+        (["format1.toml", "--out", "values.vtu"], 2, "a graph has no points"),
         (["missing.toml"], 2, "cannot read missing.toml"),
         (["format1.toml", "--out", "roads.csv"], 2, "is part of the problem"),
         (["format1.toml", "--out", "values.xlsx"], 2, "must end in"),

@@ -122,7 +122,7 @@ def test_modes_edges_and_controls_together(text):
 @pytest.mark.parametrize("least", [0, 1e-12, 1e-6, 0.01, 0.9])
 def test_edges_match_scipy(least, scale):
     random, size = np.random.default_rng(1), 3000
-    arcs = np.unique(random.integers(size, size=(4 * size, 2)), axis=0)
+    arcs = np.unique(random.integers(size, size=(4 * size, 2), dtype=np.int32), axis=0)
     costs = np.where(random.random(len(arcs)) < 0.1, least, random.uniform(least, 1, len(arcs)))
     matrix = sparse.csr_array((scale * costs, tuple(arcs.T)), shape=(size, size))
     expected = csgraph.dijkstra(matrix.T, indices=[0, 7], min_only=True)
