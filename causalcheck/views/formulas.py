@@ -27,6 +27,7 @@ from causalcheck.checker.expression import (
     Expr,
     add,
     call,
+    coefficient_and_rest,
     mul,
     number,
     rebuild,
@@ -97,11 +98,16 @@ def _as_one_ratio(expr: Expr) -> Iterator[Expr]:
         for factor, count in factors:
             lead = factor.leading_coefficient()
             base = bases.get(str(factor / lead))
+            # 1 - p reads better than -(p - 1).
+            if content < 0 and count % 2 and not base and min(factor.coeffs()) < 0:
+                content, factor = -content, -factor
             written.append((base * lead if base else to_expr(ring, factor)) ** count)
         return mul(number(content), *written)
 
-    yield to_expr(ring, above) / factored(below)
-    yield factored(above) / factored(below)
+    # All the numbers go above the line, where they can cancel.
+    scale, divisor = coefficient_and_rest(factored(below))
+    yield to_expr(ring, above / scale) / divisor
+    yield factored(above / scale) / divisor
 
 
 def _familiar(expr: Expr) -> Iterator[Expr]:
