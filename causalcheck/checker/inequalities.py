@@ -102,7 +102,7 @@ class MeanValueForm(NamedTuple):
 
 
 def mean_value_form(expr: Expr, region: Region) -> MeanValueForm | None:
-    """f(c) + f'(box) (box - c), in the variables with a bounded range, for a well-placed c."""
+    """f(c) + f'(box) (box - c), in the variables with a bounded range and slope. c is well placed."""
     ranges = {x: r for x in expr.symbols if (r := region.range(x)).bounded}
     closed = region.moving({x: Interval(r.lo, r.hi) for x, r in ranges.items()})
     if may_jump(expr, frozenset(ranges)) or not closed.enclose(expr):
@@ -111,12 +111,12 @@ def mean_value_form(expr: Expr, region: Region) -> MeanValueForm | None:
     for x, r in ranges.items():
         slope = closed.enclose(derivative(expr, x))
         if slope is None or not slope.bounded:
-            return None
+            continue
         # This centre gives the highest lower bound (Baumann, 1988).
         share = -slope.lo / (slope.hi - slope.lo) if slope.lo < 0 < slope.hi else fmpq(slope.lo < 0)
         slopes[x], centre[x] = slope, r.lo + (r.hi - r.lo) * (16 * share + HALF).floor() / 16
         total += slope * Interval(r.lo - centre[x], r.hi - centre[x])
-    value = region.moving({x: point(middle) for x, middle in centre.items()}).enclose(expr)
+    value = closed.moving({x: point(middle) for x, middle in centre.items()}).enclose(expr)
     return value and MeanValueForm(value + total, slopes, centre, value)
 
 

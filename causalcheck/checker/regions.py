@@ -12,6 +12,7 @@ from causalcheck.checker import intervals
 from causalcheck.checker.calculus import KINKS, branches, substitute
 from causalcheck.checker.expression import (
     ONE,
+    PI,
     ZERO,
     Expr,
     call,
@@ -34,6 +35,7 @@ from causalcheck.checker.intervals import (
 from causalcheck.checker.syntax import Condition
 
 # Bits that Arb works to. They decide how tight a bound is, never whether it holds.
+ROUGH_PRECISION = 24
 BOX_PRECISION = 96
 CONSTANT_PRECISION = 1024
 
@@ -64,7 +66,15 @@ class Region:
         narrowed = bound.meet(point(ZERO.value) if key is ZERO else self.range(key))
         if narrowed is None:
             return replace(self, contradictory=True)
-        return self if key is ZERO else replace(self, bounds={**self.bounds, key: narrowed})
+        if key is ZERO:
+            return self
+        region = replace(self, bounds={**self.bounds, key: narrowed})
+        lead = parts(key, "add")[0]
+        if lead.op == "symbol" and key.args and not (key - lead).symbols:
+            # A bound such as x < pi also gives x a rational range, a little wider.
+            shift = Region()._enclose(lead - key, ROUGH_PRECISION)
+            return region.within(lead, narrowed + shift) if shift else region
+        return region
 
     def assuming(self, *conditions: Condition) -> "Region":
         region = self
@@ -128,6 +138,12 @@ class Region:
         return known[expr]
 
     def _with_facts(self, node: Expr, value: Interval) -> Interval:
+        if node.op in ("sin", "cos"):
+            # As the sine of another angle, it is exactly 0 where a fact puts that angle at 0.
+            (u,) = node.args
+            for angle in (PI - u,) if node.op == "sin" else (PI / 2 - u, PI / 2 + u):
+                if _primitive(angle)[2] in self.bounds and (span := self._enclose(angle, ctx.prec)):
+                    value = value.meet(intervals.FUNCTIONS["sin"](span)) or value
         scale, offset, key = _primitive(node)
         if key not in self.bounds:
             return value
@@ -175,7 +191,8 @@ class Region:
         """
         for key, bound in self.bounds.items():
             lead = parts(key, "add")[0]
-            if bound.lo == bound.hi and lead.op == "symbol" and self.enclose(key):
+            solved = bound.lo == bound.hi and lead.op == "symbol"
+            if solved and lead not in (key - lead).symbols and self.enclose(key):
                 expr = substitute(expr, {lead: lead - key + bound.lo})
         new: dict[Expr, Expr] = {}
         for node in _nodes(expr):

@@ -1,7 +1,7 @@
 """Tactics for Abs, Max, Min and Piecewise."""
 
 from causalcheck.checker.algebra import Ring
-from causalcheck.checker.calculus import KINKS, branches
+from causalcheck.checker.calculus import KINKS, branches, has_kinks
 from causalcheck.checker.expression import Expr, add, coefficient_and_rest, parts
 from causalcheck.checker.inequalities import Sign
 from causalcheck.checker.regions import Region
@@ -52,7 +52,12 @@ def _zero_of(test: Expr, region: Region) -> Expr | None:
 
 def split(goal: Sign, clear: bool) -> Step | None:
     """Split at the innermost kink, unless there are so many that bisection should thin them."""
-    tests = list(dict.fromkeys(branches(n)[0] for n in nodes_of(goal.expr) if n.op in KINKS))
+    found = [node for node in nodes_of(goal.expr) if node.op in KINKS]
+    # A piece goes first: its split also settles the kink that it came from, but not the reverse.
+    found.sort(
+        key=lambda node: (has_kinks(branches(node)[0], goal.expr.symbols), node.op != "piece")
+    )
+    tests = list(dict.fromkeys(branches(node)[0] for node in found))
     if not tests or (clear and len(tests) > 4):
         return None
     test = tests[0]

@@ -10,6 +10,7 @@ from typing import Any
 
 from flint import fmpq
 
+from causalcheck.checker.algebra import is_zero
 from causalcheck.checker.calculus import KINKS, derivative
 from causalcheck.checker.expression import Expr
 from causalcheck.checker.inequalities import Sign, mean_value_form
@@ -124,7 +125,7 @@ class Search:
         return self._on_box(goal, clear)
 
     def _constant(self, goal: Sign) -> Proof:
-        if goal.relation == ">= 0" and not refutes(goal, {}):
+        if goal.relation == ">= 0" and is_zero(goal.expr):
             return self.take(goal, step("identity", []))
         return self._hypotheses_fail(goal)
 
@@ -179,7 +180,9 @@ class Search:
                 return proof
         elif form and (move := boxes.lagrangian(goal, form)):
             return self.take(goal, move, clear)
-        elif not form and refutes(goal, middle := boxes.middle(region, expr.symbols)):
+        elif not (form and form.centre.keys() >= expr.symbols) and refutes(
+            goal, middle := boxes.middle(region, expr.symbols)
+        ):
             raise Unproven(middle)
         return self.take(goal, boxes.bisection(region, in_order(expr.symbols), form), clear)
 
