@@ -4,6 +4,7 @@
   steps. There is a group for each G, with two rows: the least and the largest f.
 - With an ellipse or a current, all modes of one size share a cost, and go through `screening`.
 - With any other profile, each mode has a cost of its own, and the rows are the user's parameters.
+  If those vary, they go through `tangents`.
 """
 
 import functools
@@ -18,9 +19,10 @@ import numpy as np
 from causalcheck.costs.cost import Cost
 from causalcheck.problems.arrays import Integers, Nodes, decimal
 from causalcheck.problems.media import exact
-from causalcheck.problems.profiles import Formula, Norm, lower_triangle
+from causalcheck.problems.profiles import Formula, Norm, Profile, lower_triangle
 from causalcheck.problems.screening import ROUNDED, Screen, Screened
 from causalcheck.problems.stencils import Mode, steps_of
+from causalcheck.problems.tangents import screen_tangents
 from causalcheck.proofs.groups import ModeGroup
 
 if TYPE_CHECKING:
@@ -56,17 +58,21 @@ def grid_parts(grid: "Grid") -> list[Part]:
     profile = grid._profile
     if profile is None:
         return _isotropic(grid)
-    users = grid._stencil.users
-    everywhere = None
-    if users is None and profile.varies:
-        everywhere = np.flatnonzero(grid._speeds).astype(np.int32)
-    pieces = [Piece(k, users[k] if users else everywhere) for k in range(len(grid._stencil.modes))]
+    pieces = _pieces(grid, profile)
     if isinstance(profile, Formula):
-        return [_formula(grid, profile, piece) for piece in pieces]
+        groups = zip(formula_groups(grid, profile), pieces, strict=True)
+        return [Part(part, [piece]) for group, piece in groups for part in screen_tangents(group)]
     sizes: dict[int, list[Piece]] = defaultdict(list)
     for piece in pieces:
         sizes[len(grid._stencil.modes[piece.number])].append(piece)
     return [part for n, alike in sizes.items() for part in _norm(grid, profile, n, alike)]
+
+
+def _pieces(grid: "Grid", profile: Profile) -> list[Piece]:
+    users, everywhere = grid._stencil.users, None
+    if users is None and profile.varies:
+        everywhere = np.flatnonzero(grid._speeds).astype(np.int32)
+    return [Piece(k, users[k] if users else everywhere) for k in range(len(grid._stencil.modes))]
 
 
 def grid_notes(grid: "Grid") -> list[str]:
@@ -113,14 +119,13 @@ def _isotropic_cost(n: int, gram: tuple[Fraction, ...]) -> Cost:
     return Cost(f"sqrt({form})/f", where="f > 0")
 
 
-def _formula(grid: "Grid", profile: Formula, piece: Piece) -> Part:
-    mode = grid._stencil.modes[piece.number]
-    cost = profile.cost(
-        [[exact(h) * k for k, h in zip(z, grid.spacing, strict=True)] for z in mode]
-    )
-    label, params = f"the mode {_text(mode)}", profile.params(cost, piece.nodes)
-    group = ModeGroup(label, cost, params, *_count_and_namer(grid, [piece]))
-    return Part(Screened(group), [piece])
+def formula_groups(grid: "Grid", profile: Formula) -> Iterator[ModeGroup]:
+    """One for each mode, with a row for each of its nodes."""
+    for piece, mode in zip(_pieces(grid, profile), grid._stencil.modes, strict=True):
+        steps = [[exact(h) * k for k, h in zip(z, grid.spacing, strict=True)] for z in mode]
+        cost = profile.cost(steps)
+        params = profile.params(cost, piece.nodes)
+        yield ModeGroup(f"the mode {_text(mode)}", cost, params, *_count_and_namer(grid, [piece]))
 
 
 def _norm(grid: "Grid", norm: Norm, n: int, pieces: list[Piece]) -> list[Part]:

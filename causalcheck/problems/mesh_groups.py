@@ -10,6 +10,7 @@ from causalcheck.problems.arrays import Floats
 from causalcheck.problems.mesh_modes import MeshModes, named
 from causalcheck.problems.profiles import Formula, Profile, lower_triangle
 from causalcheck.problems.screening import ROUNDED, Screen, Screened
+from causalcheck.problems.tangents import screen_tangents
 from causalcheck.proofs.groups import FixedGroup, ModeGroup
 
 
@@ -17,6 +18,7 @@ class MeshGroups:
     def __init__(self, modes: MeshModes, profile: Profile | None, fastest: float) -> None:
         self._modes, self._isotropic, self._fastest = modes, profile is None, fastest
         mixed, single = modes.mixed, modes.single
+        self.formula: ModeGroup | None = None
         self.mixed: list[Screened] = []
         self.single: list[ModeGroup | FixedGroup] = []
 
@@ -24,7 +26,8 @@ class MeshGroups:
             return f"vertex {mixed.owners[row]} of cell {mixed.cells[row]}"
 
         if len(mixed.owners) and isinstance(profile, Formula):
-            self.mixed = [Screened(self._formula(profile, name))]
+            self.formula = self._formula(profile, name)
+            self.mixed = screen_tangents(self.formula)
         elif len(mixed.owners):
             screen = Screen(mixed.width)
             screen.add(modes.coefficients)

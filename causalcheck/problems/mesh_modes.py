@@ -8,7 +8,7 @@ import numpy as np
 from causalcheck.problems.arrays import Flags, Floats, Nodes
 from causalcheck.problems.corners import Corners, corners_of, joined
 from causalcheck.problems.profiles import Formula, Norm, Profile, is_definite, lower_triangle
-from causalcheck.problems.repair import ROOM
+from causalcheck.problems.repair import FORMULA_ROOM
 from causalcheck.problems.unfolding import unfold
 
 _MOST_NAMED = 10
@@ -76,7 +76,7 @@ class MeshModes:
         if self._profile is None:
             return obtuse(corners)
         # A formula's proof needs room. A norm's does not, and a right angle is better left alone.
-        room = ROOM if isinstance(self._profile, Formula) else 0.0
+        room = FORMULA_ROOM if isinstance(self._profile, Formula) else 0.0
         failing = np.zeros(len(corners.owners), np.bool_)
         for u, v in itertools.combinations(_lists(corners), 2) if len(failing) else ():
             with np.errstate(all="ignore"):

@@ -19,7 +19,7 @@ from causalcheck.checker.syntax import Condition
 from causalcheck.costs.cost import Cost
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Flags, Floats
-from causalcheck.problems.travel_time import with_double_angles
+from causalcheck.problems.travel_time import off_the_cut, with_double_angles
 from causalcheck.signs.floats import evaluate
 
 Step: TypeAlias = Sequence[Any]
@@ -139,7 +139,9 @@ class Formula:
         values = self._values(rows)
         least = np.minimum(self._times(values, u), self._times(values, v))
         margin = least
-        for (near, far), blend in itertools.product(((u, v), (v, u)), _BLENDS):
+        # Intervals over many nodes cannot tell a kink on a mode's side from one just within it.
+        blends = (-_NUDGE * 2, *_BLENDS) if self.varies or np.ndim(u[0]) else _BLENDS
+        for (near, far), blend in itertools.product(((u, v), (v, u)), blends):
             before, after = (
                 self._times(
                     values, [a * (1 - blend) + b * t for a, b in zip(near, far, strict=True)]
@@ -162,7 +164,7 @@ class Formula:
         }
         moved = dict(zip(self.direction, steps[0], strict=True)) if len(steps) == 1 else blend
         where = tuple(map(show_condition, self.where))
-        cost = substitute(self.time, moved)
+        cost = off_the_cut(substitute(self.time, moved), xi)
         return _cost(
             with_double_angles(cost) if self.unknowns else cost, tuple(x.value for x in xi), where
         )

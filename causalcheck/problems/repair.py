@@ -27,7 +27,8 @@ from causalcheck.problems.superbases import acute_modes
 
 # The margin aimed for, over the time of the quicker step. It leaves room for the proof, and for
 # rounding, and gives Dial's method a δ.
-ROOM = 1 / 32
+_ROOM = 1 / 32
+FORMULA_ROOM = 1 / 8
 
 # A formula costs a proof and a compilation for each mode.
 _MOST_FORMULA_MODES = 256
@@ -78,6 +79,7 @@ def _failing_pairs(
 ) -> list[tuple[tuple[int, int], Flags]]:
     """Pairs of successors, each with the nodes at which it falls furthest short."""
     pairs, steps = list(itertools.combinations(range(len(mode)), 2)), steps_of(mode, spacing)
+    room = _ROOM if isinstance(profile, Norm) else FORMULA_ROOM
     worst, which = np.zeros(len(nodes)), np.full(len(nodes), -1, np.int8)
     for k, (i, j) in enumerate(pairs):
         margin, time = profile.margin(nodes, steps[i], steps[j])
@@ -86,9 +88,9 @@ def _failing_pairs(
             still, length = Norm(profile.metric, profile.drift[:0]).margin(
                 nodes, steps[i], steps[j]
             )
-            margin = np.where(still < ROOM * length, np.minimum(margin, 0), margin)
+            margin = np.where(still < _ROOM * length, np.minimum(margin, 0), margin)
         # No margin is above the time of a step, and splitting keeps the step.
-        wanted = np.maximum(ROOM, np.where(delta < time, delta / time * (1 + 2.0**-16), 0))
+        wanted = np.maximum(room, np.where(delta < time, delta / time * (1 + 2.0**-16), 0))
         shortfall = wanted - margin / time
         which[shortfall > worst] = k
         worst = np.fmax(worst, shortfall)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from flint import fmpq, fmpq_mpoly_ctx
 
+from causalcheck.checker.calculus import degree as degree_of
 from causalcheck.checker.calculus import substitute
 from causalcheck.checker.expression import (
     HALF,
@@ -24,7 +25,7 @@ from causalcheck.checker.expression import (
     rebuild,
     walk,
 )
-from causalcheck.signs.polynomials import expanded
+from causalcheck.signs.polynomials import expanded, is_polynomial
 
 _MOST_TERMS = 2_000
 
@@ -56,6 +57,23 @@ def travel_time(speed: Expr, direction: Sequence[Expr]) -> Expr:
             args = [at_degree(arg, degree) for arg in node.args]
         forms[node] = rebuild(node, args), fmpq(0) if node.op == "atan2" else degree
     return at_degree(speed, fmpq(-1)) ** -1
+
+
+def off_the_cut(cost: Expr, xi: Sequence[Expr]) -> Expr:
+    """For a mode that comes up to atan2's cut from below, the angle there is −π and not π."""
+    vertices = [{x: ONE if x is vertex else ZERO for x in xi} for vertex in xi]
+    for node in walk(cost):
+        if (
+            node.op == "atan2"
+            and degree_of(y := node.args[0], xi) == 1
+            and is_polynomial(y, tuple(xi), 1)
+        ):
+            heights = [substitute(y, vertex) for vertex in vertices]
+            if all(h.op == "number" and h.value <= 0 for h in heights) and any(
+                h.value for h in heights
+            ):
+                cost = substitute(cost, {node: -call("atan2", -y, node.args[1])})
+    return cost
 
 
 def with_double_angles(expr: Expr) -> Expr:

@@ -59,7 +59,7 @@ def lanes_for(system: System, threads: int) -> list[Team]:
 
 
 def own_nodes(team: Team, nodes: Nodes) -> Nodes:
-    return nodes[(nodes >> team.shift) % len(team.signals) == team.lane]
+    return np.asarray(nodes[(nodes >> team.shift) % len(team.signals) == team.lane])
 
 
 def current_core() -> int:

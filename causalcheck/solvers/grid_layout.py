@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 
 from causalcheck.problems.arrays import Floats, Integers, Nodes
 from causalcheck.problems.grid import Grid
+from causalcheck.problems.grid_groups import formula_groups
 from causalcheck.problems.profiles import Formula, Norm, lower_triangle, product_weights
 from causalcheck.problems.stencils import Offset
 from causalcheck.problems.walls import clauses
-from causalcheck.proofs.groups import ModeGroup, ProblemProof
-from causalcheck.solvers.minimisers.compiler import compile_cost
+from causalcheck.solvers.profile_programs import compile_profile
 
 # A face's row. NUMBERS is the place of its weights, or of its mode's program.
 SIZE, MODE, NUMBERS, PLACES, GUARDS, OFFSETS = range(6)
@@ -61,7 +61,7 @@ class Costs(NamedTuple):
 
 
 class Layout:
-    def __init__(self, grid: Grid, proof: ProblemProof) -> None:
+    def __init__(self, grid: Grid) -> None:
         self._grid, self._modes = grid, grid._stencil.modes
         self._offsets = {offset: k for k, offset in enumerate(grid._stencil.offsets)}
         self.width = max(map(len, self._modes))
@@ -69,7 +69,7 @@ class Layout:
         faces = self._faces()
         guards = self._guards(faces)
         if isinstance(grid._profile, Formula):
-            self.costs = self._formula(grid._profile, faces, proof)
+            self.costs = self._formula(grid._profile, faces)
         else:
             self.costs = self._norm(grid._profile or Norm.euclidean(len(grid.shape)), faces)
         self.lattice = self._lattice()
@@ -132,14 +132,13 @@ class Layout:
         rows = self._rows([*norm.metric, *norm.drift])
         return Costs(rows, len(norm.metric), len(norm.drift), weights, none)
 
-    def _formula(self, formula: Formula, faces: Nodes, proof: ProblemProof) -> Costs:
+    def _formula(self, formula: Formula, faces: Nodes) -> Costs:
         """Each program is preceded by the columns of `rows` that are its parameters."""
         names = list(formula.fields)
         words: list[int] = []
         starts = []
-        for group, outcome in zip(self._grid._groups(), proof.outcomes, strict=True):
-            assert isinstance(group, ModeGroup)
-            compiled = compile_cost(group, concave=outcome.concave)
+        for group in formula_groups(self._grid, formula):
+            compiled = compile_profile(group)
             columns = [names.index(name) for name in group.cost._statement.parameters]
             starts.append(len(words))
             words += [len(columns), *columns, *compiled.words.tolist()]

@@ -62,7 +62,7 @@ class GridSystem(System):
     def _layout(self) -> tuple[Layout, Readers]:
         derived = self._grid._derived
         if "layout" not in derived:
-            layout = Layout(self._grid, self.proof)
+            layout = Layout(self._grid)
             readers = grid_stencils.find_readers(layout.lattice, layout.tables, layout.kind_spokes)
             derived["layout"] = layout, readers
         found: tuple[Layout, Readers] = derived["layout"]

@@ -8,21 +8,20 @@ import numpy as np
 from causalcheck.errors import ConvergenceError
 from causalcheck.problems.arrays import Flags, Floats, Nodes
 from causalcheck.problems.mesh import Mesh
-from causalcheck.problems.profiles import Formula
 from causalcheck.problems.targets import Targets
-from causalcheck.proofs.groups import ModeGroup, ProblemProof
+from causalcheck.proofs.groups import ProblemProof
 from causalcheck.solvers import mesh_kernels
 from causalcheck.solvers.mesh_kernels import Data, listed
 from causalcheck.solvers.mesh_path import trace
-from causalcheck.solvers.minimisers.compiler import compile_cost
 from causalcheck.solvers.policy import Policy
+from causalcheck.solvers.profile_programs import compile_profile
 from causalcheck.solvers.system import BLOCKED, Kernel, System
 
 _TIMES_SAMPLED = 1 << 10
 
 
 class _Layout:
-    def __init__(self, mesh: Mesh, proof: ProblemProof) -> None:
+    def __init__(self, mesh: Mesh) -> None:
         modes, absent = mesh._modes, len(mesh.points)
         mixed, single = modes.mixed, modes.single
         n, count = max(2, mixed.width), len(mixed.owners)
@@ -39,10 +38,8 @@ class _Layout:
         )
         price: Callable[..., float]
         price = mesh_kernels.price_triangle if n == 2 else mesh_kernels.price_tetrahedron
-        if isinstance(mesh._profile, Formula) and count:
-            group = mesh._grouped.mixed[0].group
-            assert isinstance(group, ModeGroup)
-            compiled = compile_cost(group, concave=proof.outcomes[0].concave)
+        if group := mesh._grouped.formula:
+            compiled = compile_profile(group)
             columns, program, self.room = list(compiled.parameters.T), compiled.words, compiled.room
             price, self.stride = mesh_kernels.price_formula, max(1, compiled.stride // 32)
         numbers = np.empty((len(links), max(1, len(columns))))
@@ -66,7 +63,7 @@ class MeshSystem(System):
     def __init__(self, mesh: Mesh, proof: ProblemProof) -> None:
         super().__init__(mesh, proof)
         if "layout" not in mesh._derived:
-            mesh._derived["layout"] = _Layout(mesh, proof)
+            mesh._derived["layout"] = _Layout(mesh)
         layout: _Layout = mesh._derived["layout"]
         self._mesh, self._layout, self._fault = mesh, layout, np.array([-1])
         self.size, self.fan, self.stride = len(mesh.points) + 1, layout.fan, layout.stride

@@ -29,7 +29,7 @@ def least(function, n):
 
 
 def mode_values(time, steps, values):
-    """`time(z)` takes a step's components. `steps[j]` has components, and `values[j]` may be inf."""
+    """`time` takes a step's components, which each of `steps` has. `values[j]` may be inf."""
     far = np.where(np.isfinite(values), values, 1e30)
 
     def total(xi):

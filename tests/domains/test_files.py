@@ -168,7 +168,8 @@ FIELD = np.arange(1, 13).reshape(3, 4) / 4
             lambda: cc.Mesh(POINTS, CELLS, [1, 2, 3, 4], repair=True),
         ),
         (
-            f"[mesh]\npoints = {POINTS.tolist()}\ncells = {CELLS.tolist()}\nobstacles = [0, 0, 1, 0]",
+            f"[mesh]\npoints = {POINTS.tolist()}\ncells = {CELLS.tolist()}\n"
+            "obstacles = [0, 0, 1, 0]",
             lambda: cc.Mesh(POINTS, CELLS, [1, 1, 0, 1]),
         ),
     ],

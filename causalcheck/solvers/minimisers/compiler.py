@@ -22,7 +22,13 @@ from causalcheck.solvers.minimisers.native import compile_function
 from causalcheck.solvers.minimisers.norm import minimise_norm, minimise_pair
 from causalcheck.solvers.minimisers.pieces import WHOLE, encode, find_pieces, minimise_on_pieces
 from causalcheck.solvers.minimisers.search import ROOM
-from causalcheck.solvers.minimisers.structure import Norm, alternatives, as_norm, for_floats
+from causalcheck.solvers.minimisers.structure import (
+    Norm,
+    alternatives,
+    as_norm,
+    for_floats,
+    is_built_convex,
+)
 from causalcheck.solvers.minimisers.tape import jet, kinks, record
 
 # Where G is nearly singular the closed form loses digits, and a general method is used.
@@ -38,13 +44,18 @@ class CompiledCost(NamedTuple):
     vertex_costs: tuple[float, float]  # the least and the largest
 
 
-def compile_cost(group: ModeGroup, *, concave: bool) -> CompiledCost:
-    """The program for a group's cost, right for each of its rows. `concave` must be proven."""
+def compile_cost(group: ModeGroup, *, concave: bool, convex: bool | None = None) -> CompiledCost:
+    """The program for a group's cost, right for each of its rows.
+
+    `concave` and `convex` must be proven if true. Without `convex`, the prover is asked.
+    """
     compiler = _Compiler(group)
     cost = for_floats(group.cost._statement.cost, compiler.variables)
     pieces = [] if concave else alternatives(cost, compiler.variables)
     if len(pieces) == 1:
-        chain = [compiler.program(cost, lambda: is_convex(group))]
+        chain = [
+            compiler.program(cost, lambda: compiler.is_convex(cost) if convex is None else convex)
+        ]
     else:
         chain = [compiler.header(cost), *map(compiler.alternative, pieces)]
     for link in chain[:-1]:
@@ -74,7 +85,7 @@ class _Compiler:
         return words
 
     def alternative(self, cost: Expr) -> list[int]:
-        return self.program(cost, lambda: self._is_convex(cost))
+        return self.program(cost, lambda: self.is_convex(cost, alternative=True))
 
     def program(self, cost: Expr, convex: Callable[[], bool]) -> list[int]:
         words, n = self.header(cost), len(self.variables)
@@ -126,8 +137,12 @@ class _Compiler:
     def _compile(self, *outputs: Expr) -> int:
         return compile_function(outputs, self.variables, self._parameters)
 
-    def _is_convex(self, expr: Expr) -> bool:
-        """Asks the prover. An alternative is no less than the cost, so it is a cost too."""
+    def is_convex(self, expr: Expr, *, alternative: bool = False) -> bool:
+        """An alternative is no less than the cost, so the prover can take it as a cost too."""
+        if is_built_convex(expr, self._group.cost._statement):
+            return True
+        if not alternative:
+            return is_convex(self._group)
         cost = with_expression(self._group.cost, expr)
         params = {p.value: self._group.params[p.value] for p in cost._statement.parameters}
         return is_convex(replace(self._group, cost=cost, params=params))
