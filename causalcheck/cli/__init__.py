@@ -1,6 +1,7 @@
 """The command line: arguments in, a view out."""
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -43,6 +44,12 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
 def _is_negative_expression(argument: str) -> bool:
     """Such as -p + 2, which argparse would take for an option."""
     return argument[:1] == "-" and argument[1:2] not in ("", "-") and not argument[1:].isalpha()
+
+
+def entry_point() -> int:
+    """The console script. It is short-lived, so collecting cycles often would only slow its start."""
+    gc.set_threshold(200_000)
+    return main()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -29,9 +29,9 @@ def quick_validity(statement: Statement) -> Proof | None:
     """`validity`, with the small effort that making a cost may take."""
     effort = Effort(_QUICK_SECONDS)
     try:
-        with effort.at_most(SECOND / 2):
+        with effort.at_most(SECOND / 2), np.errstate(all="ignore"):
             return validity(statement, Search(effort))
-    except OutOfTime:
+    except (OutOfTime, RecursionError):
         return None
 
 

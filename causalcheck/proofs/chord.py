@@ -104,7 +104,7 @@ class _Cells:
         for move in moves:
             try:
                 if self._looks_true(self.task.apply(goal, move)[-1]):
-                    with effort.at_most(0.7 * effort.left):
+                    with effort.at_most(effort.left * (0.7 if move[0] == "tangent" else 1)):
                         return self.task.take(goal, move)
             except Unproven as failure:
                 self.suspect = failure.point or self.suspect

@@ -203,11 +203,11 @@ def _has_dropped(task: Task, newer: Estimate[_Value], older: Estimate[_Value]) -
 def _ladder(task: Task, current: Estimate[_Value]) -> list[tuple[float, float]]:
     """Slacks to try and each one's share of the work: the sharpest first, then up from safe."""
     short = len(show(current.value)) <= MAX_CLOSED_FORM or bool(current.value.symbols)
-    sharp = [(0.0, 0.5)] if current.exact and short else []
+    sharp = [(0.0, 0.25)] if current.exact and short else []
     if current.value is ZERO:
         return [(0.0, 2.0)]
-    coarse = [(s, 0.5) for s in (0.1, 1e-3, 1e-5, 1e-7) if s > task.tolerance]
-    return [*sharp, (task.tolerance / 2, 1.0), *coarse, (np.inf, 0.5)]
+    coarse = [(s, 0.3) for s in (0.1, 1e-3, 1e-5, 1e-7) if s > task.tolerance]
+    return [*sharp, (task.tolerance / 2, 1.0), *coarse, (np.inf, 0.3)]
 
 
 def _loosened(task: Task, current: Estimate[_Value], slack: float) -> tuple[Expr, dict[int, Expr]]:

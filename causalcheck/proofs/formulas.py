@@ -8,6 +8,7 @@ import numpy as np
 from flint import fmpq
 
 from causalcheck.checker.algebra import is_zero
+from causalcheck.checker.calculus import KINKS
 from causalcheck.checker.expression import ONE, ZERO, Expr, add, mul, number, parts
 from causalcheck.checker.inequalities import Sign
 from causalcheck.checker.printing import show
@@ -25,7 +26,7 @@ from causalcheck.signs.floats import (
     to_rational,
     with_noise,
 )
-from causalcheck.signs.polynomials import expanded
+from causalcheck.signs.polynomials import expanded, rationalised
 from causalcheck.signs.sampling import Sampler
 from causalcheck.signs.search import Search
 
@@ -38,7 +39,9 @@ MAX_CLOSED_FORM = 160
 def _shortest(expr: Expr) -> Expr:
     forms = [expr]
     with suppress(InputError):
-        forms.append(expanded(expr))
+        forms.append(flat := expanded(expr))
+        if flat.op == "mul" and not expr.symbols:
+            forms.append(rationalised(flat))
     for form in sorted(forms, key=lambda form: len(show(form))):
         # SymPy's automatic form is the one that people know; the ring confirms that it is equal.
         with suppress(InputError, TypeError, ValueError):
@@ -51,7 +54,9 @@ def _shortest(expr: Expr) -> Expr:
 def tidy(expr: Expr, region: Region) -> Expr:
     """An equal expression that reads well, and is still seen to be defined if it was."""
     simple = region.simplify(expr)
-    if simple.op == "number" or len(nodes_of(simple)) > MAX_TIDIED_NODES:
+    nodes = nodes_of(simple)
+    # SymPy takes very long to compare the branches of kinks.
+    if simple.op == "number" or len(nodes) > MAX_TIDIED_NODES or any(n.op in KINKS for n in nodes):
         return simple
     short = _shortest(simple)
     return short if region.enclose(short) or not region.enclose(simple) else simple

@@ -43,7 +43,10 @@ MAX_NAMED = 20
 
 @dataclass(frozen=True)
 class FixedGroup:
-    """Modes whose margin is worked out from the data alone, such as edges."""
+    """Modes whose margin is worked out from the data alone, such as edges.
+
+    `refuted` says that the failing rows are certainly not causal, though no witness comes with them.
+    """
 
     label: str
     count: int
@@ -51,6 +54,7 @@ class FixedGroup:
     reason: str
     failing: Rows
     name_row: Callable[[int], str]
+    refuted: bool = False
 
 
 @dataclass(frozen=True)
@@ -124,7 +128,8 @@ def prove_groups(
                 entries[-1]["cost"] = costs.setdefault(part.certificate, len(costs))
         failing = np.sort(np.concatenate([p.rows[: None if p.delta is None else 0] for p in parts]))
         outcomes.append(Outcome(failing, all(map(_is_concave, parts))))
-    document = _document(entries, [cost._document for cost in costs], list(notes))
+    refuted = {group.label for group in groups if isinstance(group, FixedGroup) and group.refuted}
+    document = _document(entries, [cost._document for cost in costs], list(notes), refuted)
     written = serialised(document)
     check_parts(document)  # Each cost has been checked already.
     return ProblemProof(ProblemCertificate(written, tuple(costs)), tuple(outcomes))
@@ -153,14 +158,17 @@ def _entry(group: ModeGroup | FixedGroup, part: Part, count: int, reason: str) -
     }
 
 
-def _document(entries: list[Document], costs: list[Document], notes: list[str]) -> Document:
+def _document(
+    entries: list[Document], costs: list[Document], notes: list[str], refuted: set[str]
+) -> Document:
     failed = [entry for entry in entries if entry["delta"] is None]
     delta: Expr | None = None
     if failed:
         first = next((entry for entry in failed if entry["refuted"]), failed[0])
         verdict = "not-causal" if first["refuted"] else "unknown"
         count, named = sum(entry["failing"] for entry in failed), "".join(first["named"][:1])
-        state = "not causal" if all(entry["refuted"] for entry in failed) else "not proven causal"
+        sure = first["refuted"] and all(e["refuted"] or e["label"] in refuted for e in failed)
+        state = "not causal" if sure else "not proven causal"
         reason = (
             f"{count:,} modes are {state}, such as {named}"
             if count > 1
@@ -194,6 +202,7 @@ def is_convex(group: ModeGroup) -> bool:
 @lru_cache(maxsize=256)
 def _is_convex(statement: Statement) -> bool:
     try:
-        return is_smoothly_convex(Task(statement, Search(Effort(DEFAULT_TIMEOUT)), 1e-6))
+        with np.errstate(all="ignore"):
+            return is_smoothly_convex(Task(statement, Search(Effort(DEFAULT_TIMEOUT)), 1e-6))
     except OutOfTime:
         return False

@@ -76,20 +76,27 @@ def degree_in_words(task: Task) -> str:
     return "by its extension of degree 1" if written is None else f"homogeneous of degree {written}"
 
 
+def holding_reason(task: Task) -> str:
+    return f"{degree_in_words(task)}: no tangent plane is below δ at a vertex"
+
+
+def by_tangents(task: Task, bound: Expr, own: dict[int, Expr]) -> Bound:
+    move = step("homogeneous", each_successor(task, bound, own))
+    return Bound(bound, holding_reason(task), task.take(Margin(task.statement, bound), move))
+
+
 def prove_homogeneous(task: Task, first: Estimate[Guess], seconds: float) -> Bound:
     terrain, estimates = tangent_heights(task), [first]
 
     def attempt(bound: Expr, own: dict[int, Expr]) -> Proof:
-        move = step("homogeneous", each_successor(task, bound, own))
-        return task.take(Margin(task.statement, bound), move)
+        return by_tangents(task, bound, own).proof or []
 
     def guess() -> Estimate[Guess]:
         return estimates.pop() if estimates else estimate(task, terrain, task.distinct)
 
     last, proven = settle(task, guess, attempt, seconds)
     if proven:
-        reason = f"{degree_in_words(task)}: no tangent plane is below δ at a vertex"
-        return Bound(proven[0], reason, proven[1])
+        return Bound(proven[0], holding_reason(task), proven[1])
     return homogeneous_failure(task, last)
 
 

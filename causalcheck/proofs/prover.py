@@ -5,6 +5,8 @@ import math
 from dataclasses import replace
 from numbers import Real
 
+import numpy as np
+
 from causalcheck.checker.certificates import check
 from causalcheck.checker.claims import CRITERIA, Document
 from causalcheck.costs.cost import Cost
@@ -15,11 +17,15 @@ from causalcheck.proofs.documents import cost_document
 from causalcheck.proofs.strategy import Findings, investigate
 from causalcheck.proofs.task import Bound, Task
 from causalcheck.signs.effort import Effort, OutOfTime, Unproven
+from causalcheck.signs.floats import constant_value
 from causalcheck.signs.search import Search
 from causalcheck.signs.steps import Proof
 
 DEFAULT_TIMEOUT = 20.0
 MIN_TOLERANCE = 1e-13
+_OUT_OF_RANGE = (
+    "the search works in floats, and may miss much outside 1e-150..1e150: scale the cost"
+)
 
 
 def default_tolerance(successors: int) -> float:
@@ -49,7 +55,8 @@ def prove_cost(
             raise InputError(f"tolerance must be from {MIN_TOLERANCE} to below 1, not {tolerance}")
     patience = max(1.0, seconds / DEFAULT_TIMEOUT)
     task = Task(cost._statement, Search(Effort(seconds)), width, min(patience, 1e3))
-    return Certificate(_certify(task, list(cost._notes), report_all), cost)
+    with np.errstate(all="ignore"):
+        return Certificate(_certify(task, list(cost._notes), report_all), cost)
 
 
 def _certify(task: Task, notes: list[str], report_all: bool) -> str:
@@ -58,6 +65,7 @@ def _certify(task: Task, notes: list[str], report_all: bool) -> str:
         valid = _validity(task)
         if valid is not None:
             findings = investigate(task, report_all)
+            notes += [] if _is_in_range(task) else [_OUT_OF_RANGE]
     except OutOfTime:
         findings = replace(_nothing("time ran out"), out_of_time=True)
     except RecursionError:
@@ -67,9 +75,14 @@ def _certify(task: Task, notes: list[str], report_all: bool) -> str:
     try:
         with task.within(4):
             return _checked(cost_document(task, findings, valid, notes))
-    except (Unproven, VerificationError) as error:
+    except (Unproven, VerificationError, InputError) as error:
         notes = [*notes, f"a result was dropped, since the checker did not confirm it: {error}"]
         return _checked(cost_document(task, _nothing("not confirmed"), None, notes))
+
+
+def _is_in_range(task: Task) -> bool:
+    sizes = (abs(constant_value(cost) or 1) for cost in task.vertex_costs)
+    return all(10**150 * size > 1 and size < 10**150 for size in sizes)
 
 
 def _validity(task: Task) -> Proof | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from causalcheck.checker.calculus import has_kinks, substitute
 from causalcheck.checker.claims import CRITERIA
-from causalcheck.checker.expression import Expr, number
+from causalcheck.checker.expression import Expr, number, parts
 from causalcheck.checker.statement import Statement
 from causalcheck.checker.syntax import Condition
 from causalcheck.proofs import chord, hessian
@@ -17,7 +17,8 @@ from causalcheck.proofs.conditions import conditions_for, failing_values
 from causalcheck.proofs.estimates import Estimate, Guess, estimate
 from causalcheck.proofs.formulas import is_negative, rounded, tidy
 from causalcheck.proofs.homogeneous import (
-    degree_in_words,
+    by_tangents,
+    holding_reason,
     homogeneous_failure,
     prove_homogeneous,
     prove_strict,
@@ -26,12 +27,13 @@ from causalcheck.proofs.homogeneous import (
 from causalcheck.proofs.places import centres
 from causalcheck.proofs.task import Bound, Task
 from causalcheck.proofs.witness import Refutation, refute
-from causalcheck.signs.effort import OutOfTime
+from causalcheck.signs.effort import OutOfTime, Unproven
 from causalcheck.signs.floats import evaluate
+from causalcheck.signs.quadratics import is_quadratic_norm
 from causalcheck.signs.steps import Proof
 
 # Work, in rough seconds, for the criterion that decides and for one that is only reported.
-DECIDING = 2.5
+DECIDING = 5.0
 REPORTING = 0.4
 
 
@@ -60,6 +62,8 @@ def investigate(task: Task, report_all: bool = True) -> Findings:
         study.run()
     except OutOfTime:
         study.findings.out_of_time = True
+    except (ArithmeticError, ValueError, RecursionError):
+        pass  # A guess left the range of floats, or the algebra its limits. What is proven stays.
     study.pass_bounds_on()
     return study.findings
 
@@ -70,8 +74,10 @@ class _Study:
 
     def run(self) -> None:
         task, findings = self.task, self.findings
-        self.record("concave", prove_concave(task, REPORTING * 2))
         terrain = Quotients(task)
+        if not self.report_all and self.settled_at_a_vertex(terrain):
+            return
+        self.record("concave", prove_concave(task, REPORTING * 2))
         if findings.best:
             self.bound_above([ray for j in task.distinct for ray in terrain.corners(j)])
             return
@@ -89,6 +95,24 @@ class _Study:
             self.find_condition(margin)
         findings.criteria.setdefault("chord", chord.chord_failure(task, margin))
         self.report(tangents)
+
+    def settled_at_a_vertex(self, terrain: Quotients) -> bool:
+        """A short cut for a norm, whose margin is found at a vertex without any search."""
+        task, cost = self.task, self.task.statement.cost
+        moving = [
+            f for f in parts(cost, "mul") if not f.symbols.isdisjoint(task.statement.variables)
+        ]
+        if len(moving) != 1 or not is_quadratic_norm(moving[0], task.statement.variables):
+            return False
+        rays = [ray for j in task.distinct for ray in terrain.corners(j)]
+        self.bound_above(rays)
+        upper = self.findings.upper and self.findings.upper.value
+        if upper is not None and is_negative(upper) and not upper.symbols:
+            self.findings.refutation = refute(task, rays)
+        elif upper is not None and task.shows(upper, ">= 0"):
+            with suppress(Unproven), task.within(1):
+                self.record("homogeneous", by_tangents(task, upper, {}))
+        return bool(self.findings.best or self.findings.refutation)
 
     def record(self, name: str, bound: Bound) -> None:
         self.findings.criteria[name] = bound
@@ -182,13 +206,13 @@ class _Study:
         criteria, statement = self.findings.criteria, self.task.statement
         reasons = {
             "hessian": hessian.HOLDS,
-            "homogeneous": f"{degree_in_words(self.task)}: no tangent plane is below δ at a vertex",
+            "homogeneous": holding_reason(self.task),
             "chord": chord.HOLDS,
         }
         if has_kinks(statement.cost, statement.variables):
             criteria["hessian"] = Bound(None, hessian.KINKED)
             del reasons["hessian"]
-        late = "time ran out" if self.findings.out_of_time else "not tried, as it cannot do better"
+        late = "time ran out" if self.findings.out_of_time else "not tried"
         known: Expr | None = None
         for name in CRITERIA:
             own = criteria.setdefault(name, Bound(None, late)).value

@@ -50,7 +50,7 @@ def bisection(region: Region, variables: list[Expr], form: MeanValueForm | None)
         if not span.bounded:
             return 1 / (2 + abs(to_float(_middle(span))))
         width = to_float(span.hi - span.lo)
-        if form and len(form.slopes) == len(variables):
+        if form and form.slopes.keys() == set(variables):
             return width * to_float(abs(form.slopes[x]).hi)
         return width / max(1.0, to_float(abs(span).hi))
 

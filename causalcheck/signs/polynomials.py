@@ -8,7 +8,16 @@ from functools import lru_cache
 from flint import fmpq, fmpq_mpoly
 
 from causalcheck.checker.algebra import Ring
-from causalcheck.checker.expression import Expr, add, mul, number, power, rebuild
+from causalcheck.checker.expression import (
+    Expr,
+    add,
+    base_and_exponent,
+    content_and_primitive,
+    mul,
+    number,
+    power,
+    rebuild,
+)
 from causalcheck.errors import InputError
 from causalcheck.signs.floats import nodes_of
 
@@ -63,11 +72,29 @@ def shortened(expr: Expr) -> Expr:
         new[node] = rebuild(node, [new[arg] for arg in node.args])
         plain = node.op in ARITHMETIC and not (node.op == "pow" and not 0 < node.value < 9)
         sizes[node] = 1 + sum(sizes[arg] for arg in node.args) if plain else math.inf
+        if new[node].op == "mul":
+            new[node] = _roots_merged(new[node])
         if node.op == "add" and 6 < sizes[node] < MAX_SHORTENED:
             with suppress(InputError):
                 if _occurrences(flat := expanded(new[node])) < _occurrences(new[node]):
                     new[node] = flat
     return new[expr]
+
+
+def _roots_merged(product: Expr) -> Expr:
+    """u / sqrt(u) as sqrt(u), which intervals can bound where u reaches 0."""
+    for root, count in map(base_and_exponent, product.args):
+        if root.op != "root" or count > 0 or not root.symbols:
+            continue
+        scale, offset, key = content_and_primitive(root.args[0])
+        for base, whole in map(base_and_exponent, product.args):
+            other_scale, other_offset, other_key = content_and_primitive(base)
+            if whole > 0 and other_key is key and other_offset * scale == offset * other_scale:
+                merged = (
+                    root.args[0] ** (root.value * count + whole) * (other_scale / scale) ** whole
+                )
+                return product / (root**count * base**whole) * merged
+    return product
 
 
 def _occurrences(expr: Expr) -> int:
@@ -87,3 +114,15 @@ def is_polynomial(expr: Expr, variables: tuple[Expr, ...], degree: int) -> bool:
         else:
             degrees[node] = inner[0] * node.value if node.op == "pow" and node.value > 0 else 1e9
     return degrees[expr] <= degree
+
+
+def rationalised(constant: Expr) -> Expr:
+    """The same number with the square roots taken out of its denominator."""
+    ring = Ring(constant)
+    above, below = ring.ratio(constant)
+    for index, atom in used_atoms(ring, below).items():
+        if atom.op == "root" and ring.order == 2:
+            flipped = [-x if i == index else x for i, x in enumerate(ring.context.gens())]
+            conjugate = below.compose(*flipped)
+            above, below = ring.product(above, conjugate), ring.product(below, conjugate)
+    return to_expr(ring, above) / to_expr(ring, below) if below else constant

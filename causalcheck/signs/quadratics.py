@@ -83,6 +83,10 @@ def _completed(survey: Survey, gram: Matrix, shares: list[Expr]) -> list[list[Ex
     return [[least], *([d, (y - least * u / d) ** 2] for d, y, u in squares)]
 
 
+def is_quadratic_norm(expr: Expr, variables: tuple[Expr, ...]) -> bool:
+    return expr.op == "root" and expr.value == HALF and is_polynomial(expr.args[0], variables, 2)
+
+
 def under_a_norm(survey: Survey) -> Iterator[Step]:
     """A/s - k, with s = sqrt(xi . G xi), A affine and k >= 0, is least at a vertex.
 
@@ -90,11 +94,9 @@ def under_a_norm(survey: Survey) -> Iterator[Step]:
     """
     goal, simplex = survey.goal, survey.goal.region.simplex
     roots = [n for n in nodes_of(goal.expr) if n.op == "root" and not n.symbols.isdisjoint(simplex)]
-    if len(roots) != 1 or roots[0].value != HALF or goal.relation != ">= 0":
+    if len(roots) != 1 or not is_quadratic_norm(roots[0], simplex) or goal.relation != ">= 0":
         return
     (norm,) = roots
-    if not is_polynomial(norm.args[0], simplex, 2):
-        return
     terms = parts(add(goal.expr), "add")
     moving = add(*(term for term in terms if not term.symbols.isdisjoint(simplex)))
     found = _over_norm(moving, norm, simplex)

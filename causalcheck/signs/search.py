@@ -174,7 +174,8 @@ class Search:
             survey = self._survey(goal)
             if move := boxes.through_zero(survey):
                 return self.take(goal, move)
-            clear = not survey.touches_zero and survey.is_bounded
+            # Where no sample meets the hypotheses, bisection has only to show that none can.
+            clear = survey.is_bounded and (survey.seems_empty or not survey.touches_zero)
             tactics = _ON_BOX[:2] if clear else _ON_BOX
             if (self._depth < 4 or not clear) and (proof := self._try(survey, tactics)):
                 return proof
@@ -184,7 +185,9 @@ class Search:
             goal, middle := boxes.middle(region, expr.symbols)
         ):
             raise Unproven(middle)
-        return self.take(goal, boxes.bisection(region, in_order(expr.symbols), form), clear)
+        tests = (test.symbols for test, _ in structure.hypotheses(region))
+        variables = expr.symbols.union(*(s for s in tests if not s.isdisjoint(expr.symbols)))
+        return self.take(goal, boxes.bisection(region, in_order(variables), form), clear)
 
     def _survey(self, goal: Sign) -> Survey:
         self.effort.spend(150 + 4 * len(nodes_of(goal.expr)))

@@ -42,6 +42,10 @@ class Survey:
         return bool(self.zeros) or not np.isfinite(self.low.value)
 
     @property
+    def seems_empty(self) -> bool:
+        return not any(map(len, self.sampler.samples.values()))
+
+    @property
     def is_bounded(self) -> bool:
         return all(self.goal.region.range(x).bounded for x in self.goal.expr.symbols)
 
