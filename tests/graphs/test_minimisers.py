@@ -67,6 +67,20 @@ def test_the_minimum_is_global(text):
         assert solution.values[row] <= search(total, n, random) * (1 + 1e-12)
 
 
+@pytest.mark.parametrize("text", ["Max({all}) + sqrt({squares})", "1 + sqrt({offsets})"])
+def test_convex_costs_with_kinks_and_many_successors(text):
+    names = [f"x{j}" for j in range(1, 13)]
+    squares, offsets = (" + ".join(f"({x} - {c})^2" for x in names) for c in (0, "1/12"))
+    graph = cc.Graph(13)
+    graph.add_modes(
+        12, range(12), text.format(all=", ".join(names), squares=squares, offsets=offsets)
+    )
+    # Both are least at the centre, with a kink there too sharp for these slopes to move it.
+    w = np.linspace(0, 0.01, 12)
+    expected = w.mean() + (1 / 12 + 12**-0.5 if "Max" in text else 1)
+    assert cc.solve(graph, range(12), w, timeout=1).values[12] == pytest.approx(expected, rel=1e-12)
+
+
 def test_a_successor_that_cannot_end_is_left_out_of_the_mode():
     graph = cc.Graph(4)
     graph.add_modes(0, [1, 2, 3], "sqrt(x1^2 + x2^2 + x3^2)")

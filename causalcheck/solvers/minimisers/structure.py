@@ -4,6 +4,8 @@ from itertools import product
 from typing import NamedTuple
 
 from causalcheck.checker.calculus import branches, derivative, substitute
+from causalcheck.checker.composition import CONVEX, Composition
+from causalcheck.checker.criteria import interior
 from causalcheck.checker.expression import (
     HALF,
     ONE,
@@ -14,6 +16,7 @@ from causalcheck.checker.expression import (
     coefficient_and_rest,
     walk,
 )
+from causalcheck.checker.statement import Statement
 
 _MOST_ALTERNATIVES = 32
 
@@ -59,6 +62,20 @@ def alternatives(cost: Expr, variables: tuple[Expr, ...]) -> list[Expr]:
         return found if 1 < len(found) <= _MOST_ALTERNATIVES else [expr]
 
     return least_of(cost)
+
+
+class _WithApexes(Composition):
+    """A p-norm is convex even where it is 0. The prover keeps to smooth ones, and we need not."""
+
+    def bends(self, expr: Expr, way: int) -> bool:
+        rooted = way == CONVEX and expr.op == "root" and expr.value < 1
+        is_norm = rooted and self._is_sum_of(expr.args[0], "", 1 / expr.value)
+        return is_norm or super().bends(expr, way)
+
+
+def is_built_convex(cost: Expr, statement: Statement) -> bool:
+    """Whether the rules of composition show a cost convex, kinks and all, where `where` holds."""
+    return _WithApexes(statement.variables, interior(statement)).bends(cost, CONVEX)
 
 
 class Norm(NamedTuple):
