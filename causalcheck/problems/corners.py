@@ -1,6 +1,6 @@
 """A mesh's modes: at each corner of each cell, the cell's other vertices."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ class Corners(NamedTuple):
         return len(self.successors)
 
     def take(self, rows: Any) -> "Corners":
-        return Corners._make(array[..., rows] for array in self)
+        return Corners._make(columns(self, rows))
 
     def sides(self) -> "Corners":
         """Each step as a mode of its own. A step from a vertex to itself is left out."""
@@ -31,6 +31,14 @@ class Corners(NamedTuple):
         ]
         sides = joined(single)
         return sides.take(sides.owners != sides.successors[0])
+
+
+def columns(arrays: Iterable[Any], rows: Any) -> list[Any]:
+    """A part of the last axis of each array: a slice, a mask or a list of places."""
+    if isinstance(rows, slice):
+        return [array[..., rows] for array in arrays]
+    places = np.flatnonzero(rows) if rows.dtype == np.bool_ else rows
+    return [array.take(places, axis=-1) for array in arrays]
 
 
 def joined(parts: Sequence[Corners]) -> Corners:

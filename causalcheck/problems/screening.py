@@ -54,6 +54,7 @@ class Screen:
         # The row with the lowest bound: that bound, its number and its coefficients.
         self._worst: tuple[float, int, tuple[float, ...]] = (np.inf, -1, ())
         self._floor = np.inf  # no more than the margin of any row with other coefficients
+        self._twins = 0  # the rows with the worst's coefficients, if it does not fail
         self._failing: list[Integers] = []
         self._doubtful: list[tuple[Integers, Floats]] = []
 
@@ -76,11 +77,12 @@ class Screen:
             self._doubtful.append((np.flatnonzero(doubtful) + self._rows, table))
             low[doubtful] = np.inf
         if low[k := int(low.argmin())] < self._worst[0]:
-            self._floor = min(self._floor, self._worst[0])
+            self._floor, self._twins = min(self._floor, self._worst[0]), 0
             self._worst = low[k], self._rows + k, tuple(column[k] for column in columns)
         if self._worst[0] >= 0:
             pairs = zip(columns, self._worst[2], strict=False)
             others = functools.reduce(np.logical_or, (a != b for a, b in pairs), np.False_)
+            self._twins += int(np.count_nonzero(~others))
             self._floor = float(low.min(where=others, initial=self._floor))
 
     def _bounds(self, columns: list[Floats]) -> tuple[Floats, Floats]:
@@ -121,14 +123,17 @@ class Screen:
             reason = "a single step's margin is its cost"
             return [Screened(FixedGroup(label, count, decimal(self._floor), reason, none, name))]
         groups, (low, number, coefficients) = [], self._worst
+        others, alike = f"the other {label}", max(self._twins, 1)
         if coefficients:
             cost, names = _cost(self._n, len(coefficients))
             params = dict(zip(names, np.array(coefficients), strict=True))
             if low < 0 or self._n > 2:  # a proof for all coefficients would be in vain, or slow
                 values = {symbol(key): exact(float(value)) for key, value in params.items()}
                 cost, params = Cost(substitute(cost._statement.cost, values), cost.xi), {}
-            group = ModeGroup(f"the worst of the {label}", cost, params, 1, lambda _: name(number))
-            groups.append(Screened(group, np.array([number])))
+            group = ModeGroup(
+                f"the worst of the {label}", cost, params, alike, lambda _: name(number)
+            )
+            groups.append(Screened(group, np.broadcast_to(number, alike)))
         failing = np.concatenate(self._failing)
         if len(failing):  # the verdict is settled, so nothing is spent on the doubtful
             failing = np.sort(np.concatenate([failing, *(rows for rows, _ in self._doubtful)]))
@@ -141,12 +146,14 @@ class Screen:
             )
             groups.append(Screened(group, numbers))
         if len(failing := failing[failing != number]):
-            reason = "a tangent of each one's cost passes below 0, or may do so"
-            groups.append(Screened(FixedGroup(label, count, None, reason, failing, name)))
+            sure = not self._doubtful
+            reason = "a tangent of the cost passes below 0" + ", or may do so" * (not sure)
+            rest = FixedGroup(others, count - 1, None, reason, failing, name, refuted=sure)
+            groups.append(Screened(rest))
         elif low >= 0 and (floor := self._least_of_rest()) < np.inf:
             least = Fraction(_DOWN.create_decimal_from_float(floor))
             reason = "the same margin, computed for each with a bound on the rounding"
-            groups.append(Screened(FixedGroup(label, count, least, reason, none, name)))
+            groups.append(Screened(FixedGroup(others, count - alike, least, reason, none, name)))
         return groups
 
 

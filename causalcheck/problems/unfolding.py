@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from causalcheck.problems.arrays import Flags, Floats, Integers, Nodes
-from causalcheck.problems.corners import Corners, joined
+from causalcheck.problems.corners import Corners, columns, joined
 
 MAX_UNFOLDINGS = 200
 
@@ -39,7 +39,7 @@ class _Wedges(NamedTuple):
     behind: Integers  # the corner of the last triangle that faces that edge
 
     def take(self, rows: Any) -> "_Wedges":
-        return _Wedges._make(array[..., rows] for array in self)
+        return _Wedges._make(columns(self, rows))
 
 
 def unfold(
@@ -58,7 +58,7 @@ def unfold(
     frame, steps = _frames(failing.steps)
 
     def in_space(some: _Wedges) -> Corners:
-        along, across = frame[..., some.corner]
+        along, across = frame.take(some.corner, axis=-1)
         vectors = some.steps.real[:, None] * along + some.steps.imag[:, None] * across
         return Corners(failing.owners[some.corner], some.ends, vectors, failing.cells[some.corner])
 
@@ -71,9 +71,10 @@ def unfold(
         beyond = facing[wedges.behind]
         apex = vertices[beyond]
         place = _laid_flat(points, wedges, apex)
-        with np.errstate(invalid="ignore"):
-            past_right = np.angle(place / wedges.steps[0]) > _LEAST_ANGLE
-            past_left = np.angle(wedges.steps[1] / place) > _LEAST_ANGLE
+        turns = place * wedges.steps[0].conj(), wedges.steps[1] * place.conj()
+        past_right, past_left = (
+            turn.imag > _LEAST_ANGLE * np.maximum(turn.real, 0) for turn in turns
+        )
         inside = past_right & past_left
         usable = (beyond >= 0) & is_open[wedges.side].all(axis=0) & (past_right | past_left)
         usable &= ~inside | (apex != failing.owners[wedges.corner])
@@ -124,7 +125,9 @@ def _frames(steps: Floats) -> tuple[Floats, _Plane]:
 def _laid_flat(points: Floats, wedges: _Wedges, apex: Nodes) -> _Plane:
     """Where the apex falls, on the far side of the edge. NaN if the edge has no length."""
     right, left = wedges.places
-    edge, rise = (points[ends] - points[wedges.side[0]] for ends in (wedges.side[1], apex))
+    edge, rise = (
+        points.take(ends, 0) - points.take(wedges.side[0], 0) for ends in (wedges.side[1], apex)
+    )
     with np.errstate(all="ignore"):
         square = np.einsum("ij,ij->i", edge, edge)
         forward = np.einsum("ij,ij->i", edge, rise) / square

@@ -11,14 +11,14 @@ values, and sweeps finish whatever is left.
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from causalcheck.solvers.dijkstra import NONE, accept_least, drive_heap
 from causalcheck.solvers.heap import SLACK, Heap, offer
-from causalcheck.solvers.jit import entry
+from causalcheck.solvers.jit import entry, inline
 from causalcheck.solvers.machine import raw, wide
 from causalcheck.solvers.run import Labels, Run
 from causalcheck.solvers.system import ACCEPTED, BLOCKED
@@ -28,33 +28,94 @@ _RATION, _REFUSED, _FRONT = range(3)
 _REOPENINGS_A_NODE = 3
 
 
+class _Pass(NamedTuple):
+    kernels: Any  # their data
+    marks: NDArray[np.uint8]
+    tally: NDArray[np.float64]
+    threshold: float
+
+
 def best_first(run: Run, threshold: float) -> bool:
     """Whether every fall was passed on, but for those under `threshold` times the value."""
     system = run.system
-    kernels = system.relax(), system.update(), system.dependents()
     marks = system.unproven().astype(np.uint8)
     marks[run.labels.targets] = _TARGET
     tally = np.array([1000 + system.size // 4, 0.0, 0.0])
-    data = (*(kernel.data for kernel in kernels), marks, tally, threshold)
-    drive_heap(run, "label-correcting", _loop(*(kernel.function for kernel in kernels)), data)
+    data: tuple[Any, ...]
+    if offers := system.offers():
+        data, revisit = (offers.data, np.empty(system.fan + 1)), _by_modes(offers.function)
+    else:
+        functions, data, _ = zip(system.relax(), system.update(), system.dependents(), strict=True)
+        revisit = _by_nodes(*functions)
+    drive_heap(run, "label-correcting", _loop(revisit), _Pass(data, marks, tally, threshold))
     return not tally[_REFUSED]
 
 
+@inline
+def _may_lower(data: _Pass, labels: Labels, node: int) -> bool:
+    if raw(data.marks)[node] & _TARGET or raw(labels.state)[node] == BLOCKED:
+        return False
+    refused = raw(labels.state)[node] == ACCEPTED and raw(data.tally)[_RATION] <= 0
+    raw(data.tally)[_REFUSED] += refused
+    return not refused
+
+
+@inline
+def _lower(data: _Pass, labels: Labels, heap: Heap, end: int, node: int, value: float) -> int:
+    if not value < raw(labels.values)[node] * (1 - data.threshold):
+        return end
+    raw(data.tally)[_RATION] -= raw(labels.state)[node] == ACCEPTED
+    raw(labels.values)[node] = value
+    return offer(heap, labels.state, end, node, value)
+
+
 @functools.cache
-def _loop(
+def _by_modes(offers: Callable[..., int]) -> Callable[..., int]:
+    @inline
+    def revisit(data: _Pass, labels: Labels, heap: Heap, end: int, node: int) -> int:
+        own, worths = data.kernels
+        for k in range(offers(own, node, labels.values, labels.state, labels.found, worths)):
+            other = wide(raw(labels.found)[k])
+            if _may_lower(data, labels, other):
+                end = _lower(data, labels, heap, end, other, raw(worths)[k])
+        return end
+
+    return revisit
+
+
+@functools.cache
+def _by_nodes(
     relax: Callable[..., int], update: Callable[..., float], dependents: Callable[..., int]
-) -> Callable[..., tuple[int, int, int]]:
+) -> Callable[..., int]:
+    @inline
+    def revisit(data: _Pass, labels: Labels, heap: Heap, end: int, node: int) -> int:
+        values, found = raw(labels.values), raw(labels.found)
+        marks, tally, kernels = raw(data.marks), raw(data.tally), data.kernels
+        # A node that comes late may matter to causal nodes that have been accepted before it.
+        again = marks[node] & _MET != 0 or values[node] < tally[_FRONT]
+        tally[_FRONT] = max(tally[_FRONT], values[node])
+        if not marks[node] & _MET:
+            for k in range(
+                relax(kernels[0], node, labels.values, labels.state, labels.found, NONE)
+            ):
+                end = offer(heap, labels.state, end, found[k], values[found[k]])
+        for k in range(dependents(kernels[2], node, labels.found)):
+            other = wide(found[k])
+            if (again or marks[other] & _UNPROVEN) and _may_lower(data, labels, other):
+                end = _lower(
+                    data, labels, heap, end, other, update(kernels[1], other, labels.values)
+                )
+        return end
+
+    return revisit
+
+
+@functools.cache
+def _loop(revisit: Callable[..., int]) -> Callable[..., tuple[int, int, int]]:
     @entry
     def loop(
-        data: tuple[Any, Any, Any, NDArray[np.uint8], NDArray[np.float64], float],
-        labels: Labels,
-        heap: Heap,
-        end: int,
-        turn: int,
-        budget: int,
+        data: _Pass, labels: Labels, heap: Heap, end: int, turn: int, budget: int
     ) -> tuple[int, int, int]:
-        values, state, found = raw(labels.values), raw(labels.state), raw(labels.found)
-        marks, tally, threshold = raw(data[3]), raw(data[4]), data[5]
         last_end = len(heap.keys) - SLACK - 2 * len(labels.found)
         count = 0
         while budget > 0 and end <= last_end:
@@ -62,31 +123,11 @@ def _loop(
             if node < 0:
                 break
             budget -= 1
-            # A node that comes late may matter to causal nodes that have been accepted before it.
-            again = marks[node] & _MET != 0 or values[node] < tally[_FRONT]
-            tally[_FRONT] = max(tally[_FRONT], values[node])
-            if not marks[node] & _MET:
-                marks[node] |= _MET
-                count += 1
-                tally[_RATION] += _REOPENINGS_A_NODE
-                for k in range(
-                    relax(data[0], node, labels.values, labels.state, labels.found, NONE)
-                ):
-                    end = offer(heap, labels.state, end, found[k], values[found[k]])
-            for k in range(dependents(data[2], node, labels.found)):
-                other = wide(found[k])
-                if not (again or marks[other] & _UNPROVEN) or marks[other] & _TARGET:
-                    continue
-                closed = state[other] == ACCEPTED
-                refused = closed and tally[_RATION] <= 0
-                tally[_REFUSED] += refused
-                if refused or state[other] == BLOCKED:
-                    continue
-                value = update(data[1], other, labels.values)
-                if value < values[other] * (1 - threshold):
-                    tally[_RATION] -= closed
-                    values[other] = value
-                    end = offer(heap, labels.state, end, other, value)
+            fresh = not raw(data.marks)[node] & _MET
+            count += fresh
+            raw(data.tally)[_RATION] += _REOPENINGS_A_NODE * fresh
+            end = revisit(data, labels, heap, end, node)
+            raw(data.marks)[node] |= _MET
         return end, turn, count
 
     return loop

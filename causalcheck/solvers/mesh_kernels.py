@@ -10,11 +10,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from causalcheck.problems.arrays import Floats, Integers, Nodes
 from causalcheck.solvers.faces import on_edge, on_triangle
 from causalcheck.solvers.jit import entry, inline
-from causalcheck.solvers.machine import Pointer, local_floats, raw, shift, wide
+from causalcheck.solvers.machine import Pointer, local_floats, raw, select, shift, wide
 from causalcheck.solvers.minimisers.program import minimise
 from causalcheck.solvers.system import ACCEPTED, CLOSED
 
@@ -82,6 +83,7 @@ def price_formula(data: Data, mode: int, w: Pointer, xi: Pointer, cutoff: float)
 
 class Kernels(NamedTuple):
     relax: Callable[..., int]
+    offers: Callable[..., int]
     update: Callable[..., float]
     choose: Callable[..., None]
 
@@ -106,11 +108,35 @@ def kernels(price: Callable[..., float], n: int) -> Kernels:
             link = shift(raw(data.links), mode * (n + 1))
             if raw(state)[link[0]] > CLOSED:
                 for j in range(n):
-                    w[j] = u[link[1 + j]] if raw(state)[link[1 + j]] == ACCEPTED else np.inf
+                    w[j] = select(raw(state)[link[1 + j]] == ACCEPTED, u[link[1 + j]], np.inf)
                 old = u[link[0]]
                 new = worth(data, mode, w, xi, old)
                 u[link[0]], raw(lowered)[count] = min(old, new), link[0]
                 count += new < old
+        return count
+
+    @inline
+    def offers(
+        both: tuple[Data, NDArray[np.uint8]],
+        node: int,
+        values: Floats,
+        state: Nodes,
+        found: Nodes,
+        worths: Floats,
+    ) -> int:
+        data, unproven = both
+        u, starts, w, xi = raw(values), raw(data.readers.starts), local_floats(3), local_floats(3)
+        count = 0
+        for k in range(starts[node], starts[node + 1]):
+            mode = wide(raw(data.readers.modes)[k])
+            link = shift(raw(data.links), mode * (n + 1))
+            # A causal mode gains nothing from a successor that is no lower than its owner.
+            if (u[node] < u[link[0]]) | (raw(unproven)[mode] != 0):
+                for j in range(n):
+                    w[j] = select(raw(state)[link[1 + j]] == ACCEPTED, u[link[1 + j]], np.inf)
+                value = worth(data, mode, w, xi, u[link[0]])
+                raw(found)[count], raw(worths)[count] = link[0], value
+                count += value < u[link[0]]
         return count
 
     @inline
@@ -148,7 +174,7 @@ def kernels(price: Callable[..., float], n: int) -> Kernels:
             for j in range(n):
                 costs[k] -= xi[k, j] * (values[data.links[mode, 1 + j]] - base) if xi[k, j] else 0.0
 
-    return Kernels(relax, update, choose)
+    return Kernels(relax, offers, update, choose)
 
 
 @inline

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from causalcheck.errors import ConvergenceError
-from causalcheck.problems.arrays import Flags, Floats, Nodes
+from causalcheck.problems.arrays import Floats, Nodes
 from causalcheck.problems.mesh import Mesh
 from causalcheck.problems.targets import Targets
 from causalcheck.proofs.groups import ProblemProof
@@ -79,6 +79,11 @@ class MeshSystem(System):
     def relax(self) -> Kernel:
         return Kernel(self._layout.kernels.relax, self._data())
 
+    def offers(self) -> Kernel:
+        unproven = np.zeros(len(self._layout.data.links), np.uint8)
+        unproven[self._mesh._failing()] = True
+        return Kernel(self._layout.kernels.offers, (self._data(), unproven))
+
     def update(self) -> Kernel:
         return Kernel(self._layout.kernels.update, self._data())
 
@@ -90,11 +95,6 @@ class MeshSystem(System):
 
     def present(self, values: Floats) -> Floats:
         return values[:-1]
-
-    def unproven(self) -> Flags:
-        flags = np.zeros(self.size, np.bool_)
-        flags[self._mesh._modes.mixed.owners[self._mesh._failing()]] = True
-        return flags
 
     def check(self) -> None:
         if (mode := self._fault[0]) >= 0:

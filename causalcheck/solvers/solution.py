@@ -92,7 +92,7 @@ class Solution(Printed):
         return simulate(self.policy, start, runs, seed, max_steps)
 
     def plot(self, paths: Any = (), *, ax: Any = None) -> Any:
-        """Draw the level sets, and the way from each start in `paths`. It needs the extra `plot`."""
+        """Draw the level sets, and the way from each start in `paths`. Needs the extra `plot`."""
         return view("plots.solutions").plot(self, paths, ax)
 
     def __getstate__(self) -> dict[str, Any]:

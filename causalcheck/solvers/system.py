@@ -134,6 +134,14 @@ class System(ABC):
         """`update` over modes and controls alone, if there are edges too. It tightens a bound."""
         return None
 
+    def offers(self) -> Kernel | None:
+        """A kernel that does the work of label-correcting mode by mode, where that is quicker.
+
+        offers(data, node, values, state, found, worths) -> count. Like `relax`, but it lowers
+        nothing, and lists accepted nodes too: each with a value that is less than its own.
+        """
+        return None
+
     def stranded(self, values: Floats, targets: Nodes) -> tuple[Nodes, Floats]:
         """Nodes at inf that reach a target with probability 1, and their steps to a finite value.
 

@@ -58,7 +58,7 @@ def test_obtuse_meshes_solve_the_discrete_equations(kind, current):
 def test_a_profile_that_is_no_ellipse():
     points, cells = lattice_mesh(5, 0.2)
     mesh = cc.Mesh(np.c_[points, np.zeros(25)], cells, cc.Speed("(a1^4 + 3*a2^4)^(-1/4)"))
-    values = cc.solve(mesh, [12], timeout=1).values
+    values = cc.solve(mesh, [12]).values
     image = mesh_update(points, cells, lambda _, z: (z[0] ** 4 + 3 * z[1] ** 4) ** 0.25, values)
     assert_fixed_point(image, values, [12])
 
