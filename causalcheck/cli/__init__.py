@@ -47,7 +47,7 @@ def _is_negative_expression(argument: str) -> bool:
 
 
 def entry_point() -> int:
-    """The console script. It is short-lived, so collecting cycles often would only slow its start."""
+    """The console script, in which collecting cycles often would only slow the start."""
     gc.set_threshold(200_000)
     return main()
 

@@ -128,7 +128,7 @@ def _find_jump(statement: Statement, goal: Sign, found: Point | None) -> None:
 def _place(statement: Statement, found: Point) -> str:
     names = [x for x in (*statement.xi, *in_order(statement.parameters)) if x in found]
     texts = (
-        str(v) if v.height_bits() < 20 else f"{to_float(v):.12g}"
+        str(v) if v.height_bits() < 11 else f"{to_float(v):.12g}"
         for v in map(found.get, names)
         if v is not None
     )

@@ -48,7 +48,7 @@ class Witness:
 
 @dataclass(frozen=True)
 class CausalCondition:
-    """The cost is causal with this `delta` `when` the parameters allow; if `necessary`, only then."""
+    """The cost is causal, with this `delta`, `when` that holds; if `necessary`, only then."""
 
     when: Any
     delta: Any
@@ -155,7 +155,7 @@ class Certificate(BaseCertificate):
 
     @cached_property
     def condition(self) -> CausalCondition | None:
-        """For a cost that is causal for some of its parameter values: which, and with what delta."""
+        """If only some parameter values are causal: which, and with what delta."""
         import sympy
 
         entry = self._document["condition"]

@@ -19,7 +19,7 @@ from causalcheck.signs.floats import evaluate, simplest_between, to_float, to_ra
 from causalcheck.signs.polynomials import to_expr
 from causalcheck.signs.sampling import Point
 
-_ROUND_VALUES = (1, 2, 0, fmpq(1, 2), fmpq(-1, 2), -1, 3, 10, -2)
+_ROUND_VALUES = [fmpq(halves, 2) for halves in (2, 4, 0, 1, -1, -2, 6, 20, -4)]
 MAX_TRIALS = 7_000
 
 
@@ -52,7 +52,7 @@ def _core(task: Task, value: Expr) -> Expr:
 def failing_values(task: Task, bound: Expr) -> Point | None:
     """Allowed parameter values, as round as can be, at which an upper bound is negative."""
     parameters, space = task.statement.parameters, task.parameter_space
-    trials = itertools.product(map(fmpq, _ROUND_VALUES), repeat=len(parameters))
+    trials = itertools.product(_ROUND_VALUES, repeat=len(parameters))
     points = [dict(zip(parameters, t, strict=True)) for t in itertools.islice(trials, MAX_TRIALS)]
     samples = task.parameter_samples()
     lows = np.argsort(evaluate(bound, samples) / task.scale(samples))

@@ -1,4 +1,4 @@
-"""Writes findings as a certificate's document, and fills in the small proofs that it still needs."""
+"""Writes findings as a certificate's document, with the small proofs that it still needs."""
 
 import builtins
 import math
@@ -45,7 +45,7 @@ def cost_document(
     task: Task, findings: Findings, valid: Proof | None, notes: list[str]
 ) -> Document:
     statement, lower = task.statement, findings.lower
-    delta, upper = lower and lower.value, findings.upper and findings.upper.value
+    delta, upper = (bound.value if bound else None for bound in (lower, findings.upper))
     verdict = "not-causal" if findings.refutation else "unknown"
     if delta is not None:
         verdict = "delta-causal" if delta is not ZERO and task.shows(delta, "> 0") else "causal"
@@ -66,7 +66,7 @@ def cost_document(
         "witness": findings.refutation and findings.refutation.proof,
         "strict": findings.strict,
     }
-    document = {
+    document: Document = {
         "format": FORMAT,
         "kind": "cost",
         "cost": text(statement.cost),

@@ -1,11 +1,12 @@
 """The convex envelope of a cost on the face without successor j, as far as bridges give it.
 
 A bridge is a flat piece above the envelope, spanned by points of the face. With three successors
-the face is a segment and the bridges are its bitangents. Otherwise the one bridge joins the vertices.
+the face is a segment and the bridges are its bitangents. Otherwise one joins the vertices.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from flint import fmpq
@@ -100,7 +101,7 @@ class Face:
                 hull.pop()
             hull.append(i)
         gaps = costs - np.interp(shares, shares[hull], costs[hull])
-        spans = [(a, b) for a, b in zip(hull, hull[1:], strict=False) if gaps[a:b].max() > noise]
+        spans = [(a, b) for a, b in pairwise(hull) if gaps[a:b].max() > noise]
         ends = [self._refined(shares[a], shares[b]) for a, b in spans]
         return [(lo, hi) for lo, hi in ends if lo < hi]
 

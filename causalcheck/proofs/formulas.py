@@ -107,6 +107,8 @@ def rounded(task: Task, expr: Expr, slack: float) -> Expr:
             continue
         with np.errstate(all="ignore"):
             ratios = scale / np.abs(size)
+        if not np.isfinite(ratios).any():
+            raise OverflowError
         unit = float(np.median(ratios[np.isfinite(ratios)]))
         room = to_rational(abs(slack) * unit / len(groups))
         room = min(room, abs(value) / 4) if value and not expr.symbols else room

@@ -45,7 +45,7 @@ MAX_NAMED = 20
 class FixedGroup:
     """Modes whose margin is worked out from the data alone, such as edges.
 
-    `refuted` says that the failing rows are certainly not causal, though no witness comes with them.
+    `refuted` says that the failing rows are certainly not causal, though they have no witness.
     """
 
     label: str

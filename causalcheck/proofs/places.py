@@ -1,6 +1,7 @@
 """The exact places at which a height is often least: vertices, and square roots."""
 
 import numpy as np
+from flint import fmpq
 
 from causalcheck.checker.calculus import derivative, substitute
 from causalcheck.checker.expression import (
@@ -65,7 +66,7 @@ def centres(task: Task) -> list[Point]:
             content_and_primitive(s.args[0]) for s in squares if s.op == "pow" and s.value == 2
         ]
         point = {x: -offset / scale for scale, offset, x in lines if x in variables and offset}
-        left, free = 1 - sum(point.values()), [x for x in variables if x not in point]
+        left, free = 1 - sum(point.values(), fmpq(0)), [x for x in variables if x not in point]
         if len(free) == 1 and min(left, *point.values()) > 0:
             found.append({**point, free[0]: left})
     return [point for i, point in enumerate(found) if point not in found[:i]][:MAX_TIES]

@@ -81,7 +81,7 @@ def _certify(task: Task, notes: list[str], report_all: bool) -> str:
 
 
 def _is_in_range(task: Task) -> bool:
-    sizes = (abs(constant_value(cost) or 1) for cost in task.vertex_costs)
+    sizes = (abs(value) for value in map(constant_value, task.vertex_costs) if value)
     return all(10**150 * size > 1 and size < 10**150 for size in sizes)
 
 

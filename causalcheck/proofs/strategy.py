@@ -3,8 +3,6 @@
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from causalcheck.checker.calculus import has_kinks, substitute
 from causalcheck.checker.claims import CRITERIA
 from causalcheck.checker.expression import Expr, number, parts
@@ -106,7 +104,7 @@ class _Study:
             return False
         rays = [ray for j in task.distinct for ray in terrain.corners(j)]
         self.bound_above(rays)
-        upper = self.findings.upper and self.findings.upper.value
+        upper = self.findings.upper.value if self.findings.upper else None
         if upper is not None and is_negative(upper) and not upper.symbols:
             self.findings.refutation = refute(task, rays)
         elif upper is not None and task.shows(upper, ">= 0"):
@@ -123,10 +121,10 @@ class _Study:
             self.findings.best = name
 
     def exceeds(self, a: Expr, b: Expr, margin: float) -> bool:
-        """Whether a is clearly above b for some parameters, and below it for few."""
+        """Whether a is clearly above b for some parameters, and below it for none."""
         samples = self.task.parameter_samples()
         gaps = (evaluate(a, samples) - evaluate(b, samples)) / self.task.scale(samples)
-        return bool(np.sum(gaps > margin) > np.sum(gaps < -margin))
+        return bool((gaps > margin).any() and not (gaps < -max(margin, 1e-12)).any())
 
     def bound_above(self, rays: list[Ray]) -> None:
         bound, older = prove_ceiling(self.task, rays)[0], self.findings.upper

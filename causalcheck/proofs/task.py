@@ -89,7 +89,7 @@ class Task:
         # Conditions that tie several parameters together leave few of the usual samples.
         size = 400 * len(space.free) ** 2 if space.facts else 200
         values = space.values(np.random.default_rng(0).random((size, len(space.free))))
-        inside = np.flatnonzero(space.feasible(values) == 0)[:600] if values else []
+        inside = np.flatnonzero(space.feasible(values) == 0)[:600]
         return {x: np.append(column, values[x][inside]) for x, column in space.samples.items()}
 
     def parameter_samples(self) -> dict[Expr, Floats]:

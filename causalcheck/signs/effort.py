@@ -1,7 +1,7 @@
 """Limits on a search: a deadline for the whole, and a count of work for each attempt.
 
-Attempts are limited by work and not by time, so that the same cost gets the same certificate. Work is
-only estimated, though, so an attempt that takes far more processor time than it should also ends.
+Attempts are limited by work and not by time, so that the same cost gets the same certificate.
+Work is only estimated, so an attempt that takes far more processor time than it should also ends.
 """
 
 import math

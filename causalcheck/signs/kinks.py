@@ -14,7 +14,7 @@ MAX_DOUBLINGS = 4
 
 
 def branch(goal: Sign) -> Step | None:
-    """Replace a term that is a minimum by each of its branches, or a maximum by one that will do."""
+    """Replace a minimum by each of its branches, or a maximum by one that will do."""
     terms = [(term, *coefficient_and_rest(term)) for term in parts(add(goal.expr), "add")]
     kinked = [entry for entry in terms if entry[2].op in ("abs", "max", "min")]
     # A piece that comes from a kink's derivative must be split together with that kink.

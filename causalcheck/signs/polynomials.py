@@ -90,10 +90,10 @@ def _roots_merged(product: Expr) -> Expr:
         for base, whole in map(base_and_exponent, product.args):
             other_scale, other_offset, other_key = content_and_primitive(base)
             if whole > 0 and other_key is key and other_offset * scale == offset * other_scale:
-                merged = (
+                merged: Expr = (
                     root.args[0] ** (root.value * count + whole) * (other_scale / scale) ** whole
                 )
-                return product / (root**count * base**whole) * merged
+                return mul(product, root**-count, base**-whole, merged)
     return product
 
 

@@ -28,7 +28,8 @@ def in_order(symbols: Iterable[Expr]) -> list[Expr]:
 def shares_to_simplex(shares: Floats) -> Floats:
     """Rows of n - 1 shares, each of what is left, as rows of n probabilities."""
     ones = np.ones((len(shares), 1))
-    return np.hstack([shares, ones]) * np.hstack([ones, np.cumprod(1 - shares, axis=1)])
+    left = np.hstack([ones, np.cumprod(1 - shares, axis=1)])
+    return np.asarray(np.hstack([shares, ones]) * left)
 
 
 def simplex_to_shares(xi: Floats) -> Floats:

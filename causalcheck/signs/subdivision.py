@@ -1,4 +1,4 @@
-"""Closes a polynomial goal on a box by halving it until the Bernstein coefficients have one sign."""
+"""Halves a box until a polynomial's Bernstein coefficients have one sign on each part."""
 
 import math
 from collections.abc import Iterator

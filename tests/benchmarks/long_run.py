@@ -43,9 +43,8 @@ def main():
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--verbose", action="store_true", help="list undecided and slow costs")
     args = parser.parse_args()
-    print(
-        "| successors | kind | causal | refuted | unknown | δ not sharp | wrong | median s | slowest s |"
-    )
+    outcomes = "causal | refuted | unknown | δ not sharp | wrong"
+    print(f"| successors | kind | {outcomes} | median s | slowest s |")
     print("| --- " * 9 + "|")
     wrong = 0
     with ProcessPoolExecutor(args.jobs) as pool:

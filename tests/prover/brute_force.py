@@ -27,7 +27,7 @@ def as_function(text, count):
 
 
 def controls(text, count, steps):
-    """A lattice, layers beside each face, and a patch around each constant that may centre a dip."""
+    """A lattice, layers beside each face, and a patch around what may be the centre of a dip."""
     layers = np.concatenate([[0], np.logspace(-6, -2, 9)])
     marks = [int(n) / 10000 for n in re.findall(r"- (\d+)/10000", text)]
     spread = np.logspace(-6, -1, 400 if count == 2 else 25)
