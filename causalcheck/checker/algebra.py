@@ -24,6 +24,7 @@ from causalcheck.errors import InputError
 MAX_PRODUCT_TERMS = 1_000_000
 MAX_DEGREE = 2_000
 MAX_ATOMS = 2_000
+MAX_SQUARED_BITS = 2**20
 _MAX_EXP_MULTIPLE = 32
 
 
@@ -89,6 +90,10 @@ class Ring:
         if exponent < 2:
             return base if exponent else Ratio(self._one, self._one)
         half = self.power(base, exponent // 2)
+        # Nested powers would otherwise grow coefficients until memory runs out.
+        for side in half:
+            longest = max((c.height_bits() for c in side.coeffs()), default=0)
+            _limit(longest * len(side) <= MAX_SQUARED_BITS)
         return self.mul(self.mul(half, half), self.power(base, exponent % 2))
 
     def product(self, a: fmpq_mpoly, b: fmpq_mpoly) -> fmpq_mpoly:

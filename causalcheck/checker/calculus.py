@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from flint import fmpq
 
-from causalcheck.checker.expression import ONE, ZERO, Expr, add, call, mul, rebuild, walk
+from causalcheck.checker.expression import ONE, ZERO, Expr, add, call, mul, number, rebuild, walk
 from causalcheck.checker.functions import FUNCTIONS
 
 KINKS = ("abs", "max", "min", "piece")
@@ -67,7 +67,7 @@ def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:
         moving = [(i, slope) for i, slope in enumerate(slopes) if slope is not ZERO]
         return add(*(mul(slope, *args[:i], *args[i + 1 :]) for i, slope in moving))
     if node.op in ("pow", "root"):
-        return mul(args[0] ** (node.value - 1), slopes[0]) * node.value
+        return mul(number(node.value), args[0] ** (node.value - 1), slopes[0])
     if node.op == "abs":
         return call("piece", args[0], slopes[0], -slopes[0])
     if node.op in KINKS:

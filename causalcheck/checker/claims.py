@@ -13,9 +13,17 @@ from causalcheck.checker.expression import Expr, number
 from causalcheck.checker.inequalities import Sign
 from causalcheck.checker.printing import show, show_condition
 from causalcheck.checker.refutation import Ceiling, witness_goals
-from causalcheck.checker.replay import Goal, expression, expressions, replay, require, typed
+from causalcheck.checker.replay import (
+    Goal,
+    conditions,
+    expression,
+    expressions,
+    replay,
+    require,
+    typed,
+)
 from causalcheck.checker.statement import Statement
-from causalcheck.checker.syntax import Condition, parse_condition
+from causalcheck.checker.syntax import Condition
 from causalcheck.checker.validity import continuity_goals, parameter_region, positivity_goal
 from causalcheck.errors import InputError, VerificationError
 
@@ -27,13 +35,14 @@ Document = dict[str, Any]
 
 
 def read_statement(document: Document) -> Statement:
-    where = tuple(parse_condition(typed(text, str)) for text in typed(document["where"], list))
+    where = conditions(document["where"])
     return Statement(expression(document["cost"]), tuple(expressions(document["xi"])), where)
 
 
 def check_cost(document: Document) -> list[str]:
     """Replay the whole proof, and say in words what it shows."""
     statement, proof = read_statement(document), typed(document["proof"], dict)
+    require(not parameter_region(statement).is_empty(), "no parameter values meet `where`")
     used = set()
     for name, goals in obligations(statement, document):
         used.add(name)
@@ -126,12 +135,13 @@ def _figure_goals(statement: Statement, document: Document) -> Iterator[Sign]:
 def _condition_goals(statement: Statement, document: Document) -> Iterator[Goal]:
     """The condition gives its own delta and, if it is `necessary`, nothing else is causal."""
     region, entry = parameter_region(statement), typed(document["condition"], dict)
-    conditions = [parse_condition(typed(text, str)) for text in typed(entry["all"], list)]
-    narrowed = replace(statement, where=(*statement.where, *conditions))
+    extra = conditions(entry["all"])
+    narrowed = replace(statement, where=(*statement.where, *extra))
+    require(extra and narrowed.parameters == statement.parameters, "no condition on the parameters")
     delta, defined = in_parameters(narrowed, entry["delta"])
     yield from (Margin(narrowed, delta), replace(defined, relation=">= 0"))
-    yield from (in_parameters(statement, show(expr))[1] for expr, _ in conditions)
-    for expr, strict in conditions if typed(entry["necessary"], bool) else ():
+    yield from (Sign(expr, "is defined", region) for expr, _ in extra)
+    for expr, strict in extra if typed(entry["necessary"], bool) else ():
         failing = region.assuming(Condition(-expr, not strict))
         yield Sign(-expression(document["upper"]), "> 0", failing)
 
@@ -140,6 +150,9 @@ def _in_words(statement: Statement, document: Document) -> list[str]:
     names = [show(x) for x in statement.xi]
     names += [f"1 - {names[0]}"] if len(names) == 1 else []
     lines = [f"cost: {show(statement.cost)}", f"probabilities: {', '.join(names)}"]
+    # A name that only looks like a probability's is a parameter, and the reader must see that.
+    if statement.parameters:
+        lines.append(f"parameters: {', '.join(map(show, statement.parameters))}")
     if statement.where:
         lines.append(f"where: {', '.join(map(show_condition, statement.where))}")
     if "valid" in document["proof"]:
@@ -150,7 +163,7 @@ def _in_words(statement: Statement, document: Document) -> list[str]:
     if document["strict"]:
         lines.append("V > W_j + delta holds strictly")
     if entry := document["condition"]:
-        when = " and ".join(show_condition(parse_condition(text)) for text in entry["all"])
+        when = " and ".join(map(show_condition, conditions(entry["all"])))
         lines.append(f"causal {'exactly when' if entry['necessary'] else 'when'} {when}")
         lines.append(f"and then margin >= {show(expression(entry['delta']))}")
     if witness := document["witness"]:

@@ -102,7 +102,7 @@ class MeanValueForm(NamedTuple):
 
 
 def mean_value_form(expr: Expr, region: Region) -> MeanValueForm | None:
-    """f(c) + f'(box) (box - c), in the variables with a bounded range and slope. c is well placed."""
+    """f(c) + f'(box) (box - c), in the variables with a bounded range and slope."""
     ranges = {x: r for x in expr.symbols if (r := region.range(x)).bounded}
     closed = region.moving({x: Interval(r.lo, r.hi) for x, r in ranges.items()})
     if may_jump(expr, frozenset(ranges)) or not closed.enclose(expr):
@@ -117,7 +117,7 @@ def mean_value_form(expr: Expr, region: Region) -> MeanValueForm | None:
         slopes[x], centre[x] = slope, r.lo + (r.hi - r.lo) * (16 * share + HALF).floor() / 16
         total += slope * Interval(r.lo - centre[x], r.hi - centre[x])
     value = closed.moving({x: point(middle) for x, middle in centre.items()}).enclose(expr)
-    return value and MeanValueForm(value + total, slopes, centre, value)
+    return MeanValueForm(value + total, slopes, centre, value) if value else None
 
 
 def sides(region: Region, test: Expr) -> tuple[Region, Region]:

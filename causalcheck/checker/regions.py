@@ -19,6 +19,7 @@ from causalcheck.checker.expression import (
     content_and_primitive,
     mul,
     parts,
+    power,
     rebuild,
     walk,
 )
@@ -110,7 +111,7 @@ class Region:
 
     def is_empty(self) -> bool:
         for key, bound in self.bounds.items():
-            if key.args and self.enclose(key):
+            if key.op != "symbol" and self._enclose(key, BOX_PRECISION):
                 with ctx.workprec(BOX_PRECISION):
                     unaided = self._combine(key)
                 if unaided and not unaided.meet(bound):
@@ -215,7 +216,7 @@ class Region:
                 return self._simplify(inner.args[0] ** (inner.value * node.value))
             if inner.op == "pow" and inner.value % 2 == 0:
                 size = self._simplify(call("abs", inner.args[0]))
-                return size ** (inner.value * node.value)
+                return power(size, inner.value * node.value)
         return node
 
     def _none_negative(self, exprs: Iterable[Expr]) -> bool:

@@ -6,7 +6,7 @@ from inspect import signature
 from typing import Any, ClassVar, TypeVar
 
 from causalcheck.checker.expression import Expr
-from causalcheck.checker.syntax import parse
+from causalcheck.checker.syntax import Condition, parse, parse_condition
 from causalcheck.errors import InputError, VerificationError
 
 MAX_EXPRESSION_LENGTH = 2_000_000
@@ -32,10 +32,18 @@ def typed(value: object, kind: type[_Field]) -> _Field:
     return value
 
 
-def expression(value: object) -> Expr:
+def _text(value: object) -> str:
     text = typed(value, str)
     require(len(text) <= MAX_EXPRESSION_LENGTH, "an expression is too long")
-    return _parse(text)
+    return text
+
+
+def expression(value: object) -> Expr:
+    return _parse(_text(value))
+
+
+def conditions(values: object) -> tuple[Condition, ...]:
+    return tuple(parse_condition(_text(value)) for value in typed(values, list))
 
 
 def expressions(values: object, count: int | None = None) -> list[Expr]:

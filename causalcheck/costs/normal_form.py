@@ -8,6 +8,7 @@ from causalcheck.checker.expression import (
     base_and_exponent,
     call,
     mul,
+    number,
     parts,
     rebuild,
     walk,
@@ -67,9 +68,9 @@ def _with_limits(product: Expr, region: Region) -> Expr:
         for other in factors:
             base = base_and_exponent(other)[0]
             if base.op == "root" and base.args[0] is inner:
-                return product / log * call("log", base) / base.value
+                return product / log * call("log", base) / number(base.value)
         if inner.op in ("pow", "root") and region.satisfies(Condition(inner.args[0], False)):
-            return product / log * call("log", inner.args[0]) * inner.value
+            return product / log * call("log", inner.args[0]) * number(inner.value)
     return product
 
 

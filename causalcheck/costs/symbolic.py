@@ -12,6 +12,7 @@ from mpmath.libmp import repr_dps, to_str
 from causalcheck.checker import expression as tree
 from causalcheck.checker.expression import MINUS_ONE, ONE, PI, Expr
 from causalcheck.checker.functions import FUNCTIONS
+from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import MAX_NESTING, Condition, raise_to
 from causalcheck.costs import derived
 from causalcheck.errors import InputError
@@ -146,8 +147,13 @@ def _apply(name: str, args: list[Expr]) -> Expr:
         return raise_to(*args)
     if name in ("Max", "Min"):
         return reduce(lambda a, b: tree.call(name.lower(), a, b), args)
-    # Every subexpression is shown to be real.
     if name in ("re", "conjugate", "im"):
+        # An argument that is dropped or cancels would never be shown to be real.
+        if not Region().enclose(args[0]):
+            raise InputError(
+                f"cannot read the cost: the argument of {name} may not be real; "
+                "declare the symbols real or positive, so that SymPy removes it"
+            )
         return tree.ZERO if name == "im" else args[0]
     if name == "log" and len(args) == 2:
         return derived.logarithm(*args)

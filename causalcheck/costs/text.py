@@ -33,6 +33,8 @@ _TOKEN = re.compile(
     r"|(?P<operator>\*\*|[<>=!]=|.)",
     re.DOTALL,
 )
+# Papers write ξ₁ξ₂ and 2πp with no sign between the factors.
+_FACTOR = r"π|(?<=π)p|(?:xi|x|ξ)_?[0-9₀-₉]+"
 _OPERATORS = {
     **dict.fromkeys("·⋅∙×∗", "*"),
     **dict.fromkeys("−–‐‑", "-"),
@@ -93,9 +95,22 @@ def _tokens(text: str) -> list[Token]:
         elif word in _WORDS or kind == "operator":
             operator = _WORDS.get(word) or _OPERATORS.get(word, word)
             tokens.append(Token("operator", operator, position))
+        elif kind == "name" and re.fullmatch(f"(?:{_FACTOR}){{2,}}", word):
+            factors = re.finditer(_FACTOR, word)
+            tokens += [Token(kind, _name(f[0]), position + f.start()) for f in factors]
+        elif kind == "name" and (stray := next(filter(_is_notation, word), "")):
+            tokens.append(Token("notation", stray, position + word.index(stray)))
         elif kind != "space":
             tokens.append(Token(kind, _name(word) if kind == "name" else word, position))
     return tokens
+
+
+def _is_notation(letter: str) -> bool:
+    """Such as ⁿ or ⅛, which would change the cost if it were read as part of a name."""
+    kind = unicodedata.decomposition(letter).partition(" ")[0]
+    return kind in ("<super>", "<fraction>") or (
+        letter.isnumeric() and not letter.isalpha() and not letter.isascii() and kind != "<sub>"
+    )
 
 
 def _name(word: str) -> str:
@@ -108,6 +123,9 @@ class _TextParser(Parser):
     def __init__(self, text: str) -> None:
         super().__init__(_tokens(text), len(text))
         self.source = text
+        for token in self.tokens:
+            if token.kind == "notation":
+                self.fail(f"cannot read {token.text!r}: write it with ^, / and plain digits", token)
 
     def fail(self, message: str, token: Token | None = None) -> NoReturn:
         position = (token or self.ahead).position

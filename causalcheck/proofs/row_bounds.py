@@ -1,8 +1,8 @@
 """Bounds on a formula for every row of a table of parameter values, rounded outward.
 
-A float stands for its shortest decimal, which lies between the floats on either side of it. IEEE 754
-rounds + - * / and the square root correctly, so one step outward covers each. NumPy promises nothing
-of its other functions, so those are left to Arb, on a ladder of values.
+A float stands for its shortest decimal, which lies between the floats on either side of it.
+IEEE 754 rounds + - * / and the square root correctly, so one step outward covers each. NumPy
+promises nothing of its other functions, so those are left to Arb, on a ladder of values.
 """
 
 from collections.abc import Iterator, Mapping
@@ -66,7 +66,7 @@ def distinct(expr: Expr, columns: Columns, rows: Rows) -> Iterator[tuple[dict[Ex
 
 
 def values_at(columns: Columns, row: int) -> dict[Expr, fmpq]:
-    return {x: exact(column[row] if column.ndim else column[()]) for x, column in columns.items()}
+    return {x: exact(float(c[row] if c.ndim else c)) for x, c in columns.items()}
 
 
 def _is_arithmetic(node: Expr) -> bool:
@@ -145,7 +145,7 @@ def _apply(node: Expr, args: list[Ends]) -> Ends:
         return lo, hi
     if node.op == "root" and node.value == HALF:
         lo, hi = _outward(np.sqrt(first[0]), np.sqrt(first[1]), first[1] == 0)
-        return np.maximum(lo, 0), hi
+        return np.maximum(lo, 0), np.where(np.isnan(lo), lo, hi)
     if len(args) > 1:
         return np.array(np.nan), np.array(np.nan)
     return _on_ladder(rebuild(node, [_ARGUMENT]), *np.atleast_1d(*first))

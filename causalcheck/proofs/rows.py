@@ -6,8 +6,7 @@ import time
 import numpy as np
 
 from causalcheck.checker.algebra import is_zero
-from causalcheck.checker.calculus import substitute
-from causalcheck.checker.expression import ZERO, Expr, number
+from causalcheck.checker.expression import ZERO, Expr, number, rebuild, walk
 from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition
 from causalcheck.proofs.formulas import tidy
@@ -17,8 +16,21 @@ from causalcheck.signs.floats import constant_value, simplest_between, to_ration
 MAX_CONTENDERS = 40
 
 
+def with_values(expr: Expr, values: dict[Expr, Expr]) -> Expr:
+    """Like `substitute`, but a part that has no value does not cancel: 0/0 stays undefined."""
+    undefined = ZERO**-1
+    new: dict[Expr, Expr] = {}
+    for node in walk(expr):
+        args = [new[arg] for arg in node.args]
+        result = values.get(node) or rebuild(node, args)
+        needed = args[:1] if node.op == "piece" else args
+        fails = undefined in needed or not (result.symbols or Region().enclose(result))
+        new[node] = undefined if fails else result
+    return new[expr]
+
+
 def _constant(expr: Expr, values: dict[Expr, Expr]) -> Expr:
-    return Region().simplify(substitute(expr, values))
+    return Region().simplify(with_values(expr, values))
 
 
 def unmet(condition: Condition, columns: Columns, count: int, deadline: float) -> tuple[Rows, Rows]:
