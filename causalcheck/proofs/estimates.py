@@ -1,12 +1,15 @@
 """Guesses a bound as an exact number or a formula, and proves as much of it as it can."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
+from flint import fmpq
 
-from causalcheck.checker.expression import ZERO, Expr
+from causalcheck.checker.expression import ZERO, Expr, number
 from causalcheck.checker.printing import show
 from causalcheck.proofs.formulas import (
     MAX_CLOSED_FORM,
@@ -19,7 +22,7 @@ from causalcheck.proofs.formulas import (
 from causalcheck.proofs.landscape import Height, Spot, lowest
 from causalcheck.proofs.task import Task, least_of
 from causalcheck.signs.effort import OutOfTime, Unproven
-from causalcheck.signs.floats import evaluate
+from causalcheck.signs.floats import evaluate, to_float
 from causalcheck.signs.steps import Proof
 
 # How far a float may be below a guess, relative to the scale, without refuting it.
@@ -106,7 +109,19 @@ def estimate(task: Task, terrain: Terrain[_Value], successors: list[int]) -> Est
     best: list[Value] = [*_fewest(task, values)]
     if _is_below(spot, best, max(AGREEMENT, task.tolerance / 4)) and np.isfinite(spot.value):
         best = [_plain_guess(spot)]
+    if best and not best[0].exact:
+        best = [_recognised(spot.at_parameters(best[0].value), spot.scale) or best[0]]
     return Estimate(best or [Guess(ZERO, False)], {}, values, spot)
+
+
+def _recognised(value: float, scale: float) -> Guess | None:
+    """A round number that the value seems to be, though its place is not known exactly."""
+    if not np.isfinite(value) or abs(value) < 1e-15 * scale:
+        return Guess(ZERO, True) if np.isfinite(value) else None
+    unit = fmpq(10) ** math.floor(math.log10(abs(value)))
+    near = Fraction(value / to_float(unit)).limit_denominator(400)
+    close = abs(near - value / to_float(unit)) < 1e-11
+    return Guess(number(unit * fmpq(near.numerator, near.denominator)), True) if close else None
 
 
 def _plain_guess(spot: Spot) -> Guess:

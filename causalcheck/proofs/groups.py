@@ -24,9 +24,10 @@ from causalcheck.proofs.curvature import is_smoothly_convex
 from causalcheck.proofs.documents import float_below, text
 from causalcheck.proofs.prover import DEFAULT_TIMEOUT, positive_number
 from causalcheck.proofs.row_bounds import Rows
+from causalcheck.proofs.rows import at_least
 from causalcheck.proofs.task import Task
 from causalcheck.signs.effort import Effort, OutOfTime
-from causalcheck.signs.floats import constant_value
+from causalcheck.signs.floats import constant_value, simplest_between
 from causalcheck.signs.search import Search
 
 __all__ = [
@@ -177,6 +178,10 @@ def _document(
     else:
         margins = [parse(entry["delta"]) for entry in entries]
         delta = min(margins, key=lambda margin: constant_value(margin) or 0, default=ZERO)
+        if not all(at_least(margin, delta) for margin in margins):
+            # Two margins are equal, but written so differently that this cannot be shown.
+            value = constant_value(delta) or fmpq(0)
+            delta = number(simplest_between(value - value / 10**17, value - value / 10**19))
         verdict = "delta-causal" if Region().satisfies(Condition(delta, True)) else "causal"
         reason = "every mode is proven causal"
     return {

@@ -12,9 +12,11 @@ from causalcheck.checker.expression import (
     Expr,
     add,
     base_and_exponent,
+    coefficient_and_rest,
     content_and_primitive,
     mul,
     number,
+    parts,
     power,
     rebuild,
 )
@@ -72,6 +74,11 @@ def shortened(expr: Expr) -> Expr:
         new[node] = rebuild(node, [new[arg] for arg in node.args])
         plain = node.op in ARITHMETIC and not (node.op == "pow" and not 0 < node.value < 9)
         sizes[node] = 1 + sum(sizes[arg] for arg in node.args) if plain else math.inf
+        if node.op == "root" and node.args[0].op == "add":
+            # A factor that a chart gives to every term then cancels, and no longer hides a limit.
+            terms = list(node.args[0].args)
+            if (common := common_factor(terms)).symbols:
+                new[node] = (common * add(*(term / common for term in terms))) ** node.value
         if new[node].op == "mul":
             new[node] = _roots_merged(new[node])
         if node.op == "add" and 6 < sizes[node] < MAX_SHORTENED:
@@ -126,3 +133,9 @@ def rationalised(constant: Expr) -> Expr:
             conjugate = below.compose(*flipped)
             above, below = ring.product(above, conjugate), ring.product(below, conjugate)
     return to_expr(ring, above) / to_expr(ring, below) if below else constant
+
+
+def common_factor(terms: list[Expr]) -> Expr:
+    powers = [dict(map(base_and_exponent, parts(coefficient_and_rest(t)[1], "mul"))) for t in terms]
+    shared = [base for base in powers[0] if base.symbols and all(base in other for other in powers)]
+    return mul(*(base ** min(other[base] for other in powers) for base in shared))

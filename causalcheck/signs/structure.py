@@ -20,7 +20,7 @@ from causalcheck.checker.inequalities import RISING
 from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition
 from causalcheck.signs.floats import nodes_of
-from causalcheck.signs.polynomials import expanded, to_expr
+from causalcheck.signs.polynomials import common_factor, expanded, to_expr
 from causalcheck.signs.sampling import Sampler
 from causalcheck.signs.steps import Step, identity, step
 from causalcheck.signs.survey import Survey
@@ -79,7 +79,7 @@ def by_parts(survey: Survey) -> Iterator[Step]:
                 yield identity([factors])
         return
     terms = list(parts(add(expr), "add"))
-    if (common := _common_factor(terms)) is not ONE:
+    if (common := common_factor(terms)) is not ONE:
         factors = signed_factors(
             sampler, [*parts(common, "mul"), add(*(t / common for t in terms))]
         )
@@ -90,14 +90,13 @@ def by_parts(survey: Survey) -> Iterator[Step]:
         if len(sums) > 1 and all(sampler.sign(total) in (0, 1) for total in sums):
             if strict:
                 sums.sort(key=lambda total: not goal.region.satisfies(Condition(total, True)))
+                low = sampler.least(sums[0], rounds=12)
+                if not (
+                    goal.region.satisfies(Condition(sums[0], True)) or low.value > 1e6 * low.noise
+                ):
+                    continue
             yield identity([total] for total in sums)
             return
-
-
-def _common_factor(terms: list[Expr]) -> Expr:
-    powers = [dict(map(base_and_exponent, parts(coefficient_and_rest(t)[1], "mul"))) for t in terms]
-    shared = [base for base in powers[0] if base.symbols and all(base in other for other in powers)]
-    return mul(*(base ** min(other[base] for other in powers) for base in shared))
 
 
 def _by_unbounded_factor(survey: Survey, terms: list[Expr]) -> list[list[Expr]]:

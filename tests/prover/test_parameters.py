@@ -92,6 +92,13 @@ def test_random_gram_matrices_give_the_known_margin():
     assert certificate.delta_float == pytest.approx(known, rel=1e-13)
 
 
+def test_margins_that_are_equal_in_different_forms_do_not_clash():
+    graph = cc.Graph(3)
+    for least in ("2*atan(1/2)", "atan(4/3)"):
+        graph.add_modes(2, [0, 1], f"{least} + p")
+    assert cc.prove(graph).delta_float == pytest.approx(np.arctan(4 / 3), rel=1e-15)
+
+
 def test_data_that_break_where_or_validity_name_the_mode():
     with pytest.raises(cc.InputError, match=r"node 3.*a = -1.*a > 0"):
         star(cc.Cost("a + p", where="a > 0"), a=[1, -1])
