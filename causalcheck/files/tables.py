@@ -58,7 +58,7 @@ def read_array(path: Path, decimal: str | None = None) -> NDArray[Any]:
     delimiter = next((d for d in ";\t|, " if d in last), "," if decimal != "," else ";")
     if delimiter == decimal:
         delimiter = " "
-    rows = [(line, row) for line, row in _rows(path, text, delimiter) if row[0][:1] != "#"]
+    rows = [(line, row) for line, row in _rows(path, text, delimiter) if not _is_comment(row[0])]
     numeric = (any(_is_number(cell) for cell in row) for _, row in rows)
     rows = rows[next((k for k, found in enumerate(numeric) if found), len(rows)) :]
     if not rows:
@@ -77,8 +77,15 @@ def read_array(path: Path, decimal: str | None = None) -> NDArray[Any]:
     return values.reshape(-1, width)
 
 
+def _is_comment(start: str) -> bool:
+    """A spreadsheet's errors, such as #DIV/0!, are not comments."""
+    return start[:2] in ("#", "# ")
+
+
 def _is_number(cell: str) -> bool:
-    return any(cells.number(cell, mark) is not None for mark in ".,")
+    """Or stands where a number should, so that its row is refused and not taken for a title."""
+    missing = re.fullmatch(r"#[A-Z][A-Z/0]+[!?]?|(?i:n/?a)", cell)
+    return bool(missing) or any(cells.number(cell, mark) is not None for mark in ".,")
 
 
 def _rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -114,7 +121,7 @@ class Sheet:
         width = len(self._header)
         for line, row in rows:
             # A header comes again in files that were joined.
-            if row[0][:2] in ("#", "# ") or row == self._header:
+            if _is_comment(row[0]) or row == self._header:
                 continue
             if len(row) > width:
                 raise InputError(

@@ -150,6 +150,16 @@ def test_errors_name_the_cause_and_the_place(folder, name, old, new, message):
         cc.read_problem(folder / (name if name.endswith(".gr") else "format1.toml"))
 
 
+@pytest.mark.parametrize("row", ["#DIV/0!,2", "#N/A,#N/A", "n/a,n/a"])
+def test_a_broken_row_of_an_array_is_not_taken_for_a_title(tmp_path, row):
+    (tmp_path / "p.toml").write_text('[grid]\nspeed = "speed.csv"\n')
+    (tmp_path / "speed.csv").write_text("# 2 by 2\nSpeeds\n1,2\n3,4\n")
+    assert cc.read_problem(tmp_path / "p.toml").problem.shape == (2, 2)
+    (tmp_path / "speed.csv").write_text(f"Speeds\n{row}\n3,4\n")
+    with pytest.raises(cc.InputError, match="line 2, cell 1"):
+        cc.read_problem(tmp_path / "p.toml")
+
+
 def test_a_legacy_code_page_and_a_pickle_are_refused(folder):
     (folder / "roads.csv").write_bytes((folder / "roads.csv").read_text("utf-8").encode("cp1252"))
     with pytest.raises(cc.InputError, match=r"roads.csv, line 3: .*save the file as UTF-8"):
