@@ -34,6 +34,8 @@ def read_mesh(name: str | os.PathLike[str]) -> tuple[Floats, Integers]:
     if kind not in MESH_KINDS:
         raise InputError(f"{path}: a mesh file's name must end in one of {', '.join(MESH_KINDS)}")
     contents, text = _contents(path)
+    if not contents.strip():
+        raise InputError(f"{path} is empty")
     dimension = 2
     if kind in (".obj", ".off"):
         if text is None:

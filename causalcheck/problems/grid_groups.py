@@ -76,7 +76,7 @@ def _pieces(grid: "Grid", profile: Profile) -> list[Piece]:
 
 
 def grid_notes(grid: "Grid") -> list[str]:
-    notes = [grid._stencil.note, ROUNDED * isinstance(grid._profile, Norm)]
+    notes = [grid._stencil.note, ROUNDED * bool(grid._profile and grid._profile.rounded)]
     return [note for note in notes if note]
 
 

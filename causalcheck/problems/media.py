@@ -8,8 +8,9 @@ import numpy as np
 from flint import fmpq
 
 from causalcheck.checker.calculus import substitute
-from causalcheck.checker.expression import ZERO, Expr, number
-from causalcheck.checker.printing import show_condition
+from causalcheck.checker.expression import ZERO, Expr, number, symbol, walk
+from causalcheck.checker.functions import FUNCTIONS
+from causalcheck.checker.printing import show, show_condition
 from causalcheck.checker.syntax import Condition
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Flags, Floats, as_array, decimal, first, real_array
@@ -139,11 +140,25 @@ class _Binding:
             return None, np.zeros(1)
         if form:
             return self._norm(form), np.ones(1)
+        rounded = {} if unknowns else self._rounded(time)
+        time = substitute(time, rounded)
         fields = {s: self._filled(field) for s, field in self._fields.items() if s in time.symbols}
         where = (
             c for c in self._where if c.expr.symbols and c.expr.symbols <= {*fields, *unknowns}
         )
-        return Formula(time, self._direction, fields, tuple(where)), np.ones(1)
+        return Formula(time, self._direction, fields, tuple(where), bool(rounded)), np.ones(1)
+
+    def _rounded(self, time: Expr) -> dict[Expr, Expr]:
+        """Coefficients such as cos(angle), as floats: they would slow each proof and each step."""
+        rounded = {}
+        for node in walk(time):
+            if node.op in FUNCTIONS and node.symbols.isdisjoint(self._direction):
+                values = self._evaluate(node)
+                values = self._filled(values) if node.symbols else values
+                if np.isfinite(values).all():  # else it is in a branch that is not taken
+                    rounded[node] = symbol(show(node)) if node.symbols else exact(values[0])
+                    self._fields |= {rounded[node]: values} if node.symbols else {}
+        return rounded
 
     def _filled(self, values: Floats) -> Floats:
         """With those of an open node at obstacles, so that no later step need leave them out."""

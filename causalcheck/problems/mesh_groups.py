@@ -74,4 +74,4 @@ class MeshGroups:
                 f"the paper's bound h·cos β / F₂ {bound}: the shortest edge is h = {h:.6g}, the "
                 f"widest angle β = {angle:.6g}°, and the largest speed F₂ = {self._fastest:.6g}"
             )
-        return notes + [ROUNDED] * bool(modes.coefficients)
+        return [*notes, ROUNDED]

@@ -40,6 +40,7 @@ class Norm:
 
     metric: Floats  # the lower triangle
     drift: Floats  # with no lines if there is none
+    rounded = True
 
     @classmethod
     def euclidean(cls, dimension: int, speed: float = 1.0) -> "Norm":
@@ -118,6 +119,7 @@ class Formula:
     direction: tuple[Expr, ...]
     fields: dict[Expr, Floats]
     where: tuple[Condition, ...]
+    rounded: bool  # whether some coefficients are floats that were computed from the parameters
 
     @property
     def varies(self) -> bool:

@@ -11,7 +11,7 @@ with the lowest bound.
 """
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from decimal import ROUND_FLOOR, Context
 from fractions import Fraction
 from typing import NamedTuple
@@ -128,8 +128,7 @@ class Screen:
             cost, names = _cost(self._n, len(coefficients))
             params = dict(zip(names, np.array(coefficients), strict=True))
             if low < 0 or self._n > 2:  # a proof for all coefficients would be in vain, or slow
-                values = {symbol(key): exact(float(value)) for key, value in params.items()}
-                cost, params = Cost(substitute(cost._statement.cost, values), cost.xi), {}
+                cost, params = with_values(cost, params), {}
             group = ModeGroup(
                 f"the worst of the {label}", cost, params, alike, lambda _: name(number)
             )
@@ -155,6 +154,12 @@ class Screen:
             reason = "the same margin, computed for each with a bound on the rounding"
             groups.append(Screened(FixedGroup(others, count - alike, least, reason, none, name)))
         return groups
+
+
+def with_values(cost: Cost, params: Mapping[str, Floats]) -> Cost:
+    """The cost of one row."""
+    values = {symbol(name): exact(value.item()) for name, value in params.items()}
+    return Cost(substitute(cost._statement.cost, values), cost.xi)
 
 
 @functools.cache

@@ -20,7 +20,7 @@ from causalcheck.checker.calculus import degree, derivative, may_jump
 from causalcheck.checker.expression import symbol, walk
 from causalcheck.problems.arrays import Flags, Floats, Integers
 from causalcheck.problems.enclosures import enclose
-from causalcheck.problems.screening import Screened
+from causalcheck.problems.screening import Screened, with_values
 from causalcheck.proofs import row_bounds
 from causalcheck.proofs.groups import FixedGroup, ModeGroup
 from causalcheck.proofs.row_bounds import Ends
@@ -57,9 +57,11 @@ def screen_tangents(group: ModeGroup) -> list[Screened]:
         return [Screened(group)]
     groups, chosen = [], unsettled if search.steepest is None else np.array([search.steepest[1]])
     if len(chosen):
-        params = {name: column[chosen] for name, column in group.params.items()}
+        cost, params = group.cost, {name: column[chosen] for name, column in group.params.items()}
+        if len(chosen) == 1:  # a proof for all parameters would be in vain
+            cost, params = with_values(cost, params), {}
         some = ModeGroup(
-            group.label, group.cost, params, len(chosen), lambda k: group.name_row(chosen[k])
+            group.label, cost, params, len(chosen), lambda k: group.name_row(chosen[k])
         )
         groups.append(Screened(some, chosen))
     failing = np.setdiff1d(unsettled, chosen)

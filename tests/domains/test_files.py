@@ -111,6 +111,7 @@ def test_only_the_highest_dimension_is_kept(tmp_path, meshio):
         ("a.obj", VERTICES, "no cells"),
         ("a.off", "OFF\n4 1 0\n0 0 0", "promises 4 vertices"),
         ("a.xyz", "", "must end in"),
+        ("a.stl", "\n", "is empty"),
     ],
 )
 def test_bad_files(tmp_path, name, text, message):
