@@ -15,6 +15,7 @@ from causalcheck.errors import InputError
 MAX_NUMBER_BITS = 20_000
 MAX_EXPONENT = 1_000
 MAX_DEPTH = 250
+MAX_LOGARITHMS = 64
 
 _RANKS = {"symbol": 0, "pi": 1, "pow": 2, "root": 3, "add": 5, "mul": 6, "number": 7}
 _NODES: "WeakValueDictionary[object, Expr]" = WeakValueDictionary()
@@ -169,9 +170,12 @@ def mul(*factors: Expr) -> Expr:
                 base, exponent = base_and_exponent(part)
                 exponents[base] = exponents.get(base, 0) + exponent
     args = [_raised(base, exponents[base]) for base in _sorted(exponents) if exponents[base]]
-    for arg in args:
+    logarithms = [arg for arg in args if arg.op == "log"]
+    if len(logarithms) > MAX_LOGARITHMS:
+        raise InputError(f"a product has more logarithms than the limit of {MAX_LOGARITHMS}")
+    for arg in logarithms:
         # u log u becomes one node, which has a value where u is 0.
-        if arg.op == "log" and _contains_numerator(exponents, arg.args[0]):
+        if _contains_numerator(exponents, arg.args[0]):
             others = (other for other in args if other is not arg)
             fused = _node("xlogx", arg.args)
             return mul(number(coefficient), *others, power(arg.args[0], -1), fused)

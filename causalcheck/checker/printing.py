@@ -17,7 +17,7 @@ from causalcheck.checker.expression import (
     parts,
     walk,
 )
-from causalcheck.checker.syntax import FUNCTION_NAMES, Condition
+from causalcheck.checker.syntax import FUNCTION_NAMES, Condition, limit_length
 
 _CAPITALISED = ("abs", "max", "min")
 
@@ -52,7 +52,8 @@ class _Printer:
 
     def text(self, node: Expr) -> str:
         if node not in self.texts:
-            self.texts[node] = self._write(node)
+            # Shared subtrees can double the text at every level.
+            self.texts[node] = limit_length(self._write(node))
         return self.texts[node]
 
     def _write(self, node: Expr) -> str:

@@ -9,8 +9,6 @@ from causalcheck.checker.expression import Expr
 from causalcheck.checker.syntax import Condition, parse, parse_condition
 from causalcheck.errors import InputError, VerificationError
 
-MAX_EXPRESSION_LENGTH = 2_000_000
-
 _Field = TypeVar("_Field")
 
 
@@ -32,18 +30,12 @@ def typed(value: object, kind: type[_Field]) -> _Field:
     return value
 
 
-def _text(value: object) -> str:
-    text = typed(value, str)
-    require(len(text) <= MAX_EXPRESSION_LENGTH, "an expression is too long")
-    return text
-
-
 def expression(value: object) -> Expr:
-    return _parse(_text(value))
+    return _parse(typed(value, str))
 
 
 def conditions(values: object) -> tuple[Condition, ...]:
-    return tuple(parse_condition(_text(value)) for value in typed(values, list))
+    return tuple(parse_condition(typed(value, str)) for value in typed(values, list))
 
 
 def expressions(values: object, count: int | None = None) -> list[Expr]:

@@ -7,6 +7,7 @@ from causalcheck.checker.syntax import Condition
 from causalcheck.errors import InputError
 
 MAX_SUCCESSORS = 64
+MAX_CONDITIONS = 500
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class Statement:
             raise InputError(f"xi must name from 1 to {MAX_SUCCESSORS} symbols, not {len(self.xi)}")
         if any(x.op != "symbol" for x in self.xi) or len(set(self.xi)) < len(self.xi):
             raise InputError("xi must be distinct symbols")
+        if len(self.where) > MAX_CONDITIONS:
+            raise InputError(f"`where` has more conditions than the limit of {MAX_CONDITIONS}")
         for condition in self.where:
             for x in condition.expr.symbols.intersection(self.xi):
                 raise InputError(f"`where` is for parameters, but {x.value!r} is a probability")

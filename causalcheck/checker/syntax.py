@@ -31,6 +31,7 @@ from causalcheck.checker.functions import FUNCTIONS
 from causalcheck.errors import InputError
 
 MAX_NESTING = 100
+MAX_LENGTH = 2_000_000
 
 _Parsed = TypeVar("_Parsed")
 
@@ -65,7 +66,14 @@ def parse_condition(text: str) -> Condition:
     return parser.whole(parser.condition)
 
 
+def limit_length(text: str) -> str:
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"an expression is longer than the limit of {MAX_LENGTH:,} characters")
+    return text
+
+
 def _tokens(text: str) -> list[Token]:
+    limit_length(text)
     found = ((match, match.lastgroup or "") for match in _TOKEN.finditer(text.rstrip()))
     return [Token(kind, match[kind], match.start(kind)) for match, kind in found]
 

@@ -1,5 +1,7 @@
 """Rewrites a cost so that it has its limit wherever the way it was typed has no value."""
 
+from collections.abc import Iterator
+
 from causalcheck.checker.calculus import branches
 from causalcheck.checker.expression import (
     PI,
@@ -17,15 +19,17 @@ from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition
 
 _MAX_PATHS = 2_000
+_MAX_PRODUCTS = 1_000
 
 
 def normalised(cost: Expr, region: Region) -> Expr:
     """An expression that is equal to the cost wherever, on the region, the cost has a value."""
     new: dict[Expr, Expr] = {}
+    turns = iter(range(_MAX_PRODUCTS, 0, -1))
     for node in walk(_Pruner().pruned(cost, region)):
         result = rebuild(node, [new[arg] for arg in node.args])
         if result.op == "mul" and not region.enclose(result):
-            result = _with_limits(result, region)
+            result = _with_limits(result, region, turns)
         elif result.op == "atan2":
             result = _off_the_cut(result, region)
         new[node] = result
@@ -53,14 +57,16 @@ class _Pruner:
         return call("piece", test, first, self.pruned(second, region.assuming(below)))
 
 
-def _with_limits(product: Expr, region: Region) -> Expr:
+def _with_limits(product: Expr, region: Region, turns: Iterator[int]) -> Expr:
     """Brings each logarithm together with the factor that tames it at 0."""
     factors = list(product.args)
     for factor in factors:
-        others = [other for other in factors if other is not factor]
-        if factor.op == "add" and any(_bare_logs(term, region) for term in factor.args):
+        spreads = factor.op == "add" and any(_bare_logs(term, region) for term in factor.args)
+        # Multiplying out many sums would never end, so each one takes a turn for each term.
+        if spreads and all(next(turns, 0) for _ in factor.args):
+            others = [other for other in factors if other is not factor]
             terms = (mul(term, *others) for term in factor.args)
-            spread = add(*(_with_limits(t, region) if t.op == "mul" else t for t in terms))
+            spread = add(*(_with_limits(t, region, turns) if t.op == "mul" else t for t in terms))
             if region.enclose(spread):
                 return spread
     for log in _bare_logs(product, region):
