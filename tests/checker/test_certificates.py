@@ -1,0 +1,223 @@
+"""Whole certificates: the samples of format 1, forgeries of them, and damaged files."""
+
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import causalcheck as cc
+from causalcheck.checker.certificates import MAX_BYTES
+from causalcheck.checker.criteria import Chord, Margin
+from causalcheck.checker.inequalities import Sign
+from causalcheck.checker.refutation import Ceiling
+from causalcheck.cli import main
+
+ROOT = Path(__file__).parents[2]
+# Every later release must verify these files as they are. Never write them again.
+SAMPLES = Path(__file__).parent / "samples"
+
+
+def sample(name, changes=None):
+    """`changes` maps a path, such as "witness.W.0", to its new value."""
+    document = json.loads((SAMPLES / f"{name}.json").read_text())
+    for path, value in (changes or {}).items():
+        *parents, last = (int(key) if key.isdigit() else key for key in path.split("."))
+        holder = document
+        for key in parents:
+            holder = holder[key]
+        holder[last] = value
+    return document
+
+
+@pytest.mark.parametrize(
+    ("name", "verdict", "lines"),
+    [
+        ("causal", "delta-causal", ["cost: 4 + (p - 1/2)**3", "margin >= 27/8", "margin <= 27/8"]),
+        ("refuted", "not-causal", ["where: a > 0, b > 0", "causal exactly when a >= b"]),
+        (
+            "problem",
+            "delta-causal",
+            ["delta: 3/2", "'edges' (2): the data must give a margin >= 2"],
+        ),
+    ],
+)
+def test_a_sample_of_format_1_verifies(name, verdict, lines):
+    claim = cc.verify(SAMPLES / f"{name}.json")
+    assert claim.verdict == verdict
+    assert set(lines) <= set(claim.lines)
+
+
+RAISED = {"delta": "7/2", "criteria.homogeneous.delta": "7/2", "criteria.chord.delta": "7/2"}
+FORGERIES = [
+    ("causal", {"delta": "7/2"}, "no criterion proves"),
+    ("causal", RAISED, "proof of 'homogeneous' fails"),
+    ("causal", {**RAISED, "proof.homogeneous.0.1": ["7/2", "7/2"]}, "the two sides differ"),
+    ("causal", {"delta_float": 3.3750000000000004}, "proof of 'figures' fails"),
+    ("causal", {"delta_float": float("nan")}, "not finite"),
+    ("causal", {"upper": "3", "upper_float": 3.0}, "proof of 'upper' fails"),
+    ("causal", {"upper_float": 3.3749999999999996}, "proof of 'figures' fails"),
+    ("causal", {"cost": "4 + 2*(p - 1/2)**3"}, "fails"),
+    ("causal", {"cost": "4 + (p - 1/2)**3 + (p**2 - p)/(p - 1) - p"}, "proof of 'valid' fails"),
+    ("causal", {"xi": ["q"]}, "written with that degree"),
+    ("causal", {"xi": ["p", "q"]}, "fails"),
+    ("causal", {"where": ["p > 1/2"]}, "is a probability"),
+    ("causal", {"where": ["a > 1", "a < 1"]}, "no parameter values"),
+    ("causal", {"where": ["sqrt(2) < 1"]}, "no parameter values"),
+    ("causal", {"where": ["pi < 3"]}, "no parameter values"),
+    ("causal", {"where": ['Symbol("#rest") > 0']}, "must not begin"),
+    ("causal", {"verdict": "not-causal"}, "differ"),
+    ("causal", {"criteria.hessian.delta": "27/8"}, "proof of 'hessian' fails"),
+    ("causal", {"criteria.concave.holds": True}, "differ"),
+    ("causal", {"criteria.concave.holds": True, "criteria.concave.delta": "27/8"}, "has no proof"),
+    ("causal", {"criteria.homogeneous.degree": "3"}, "written with that degree"),
+    ("causal", {"proof.valid": []}, "ends before"),
+    ("causal", {"proof.strict": []}, "ends before"),
+    ("causal", {"proof.spare": []}, "belongs to no claim"),
+    ("refuted", {"where": ["a > 0"]}, "proof of 'valid' fails"),
+    ("refuted", {"where": ["a > 0", "b > 0", "b < 1"]}, "proof of 'witness' fails"),
+    ("refuted", {"verdict": "causal", "delta": "0", "witness": None}, "no criterion proves"),
+    ("refuted", {"condition.all": ["2*a >= b"]}, "proof of 'condition' fails"),
+    ("refuted", {"condition.all": ["a > b"]}, "proof of 'condition' fails"),
+    ("refuted", {"condition.all": []}, "no condition"),
+    ("refuted", {"condition.all": ["a >= b", "c > 0"]}, "no condition"),
+    ("refuted", {"condition.delta": "a"}, "proof of 'condition' fails"),
+    ("refuted", {"witness.parameters.b": "1"}, "proof of 'witness' fails"),
+    ("refuted", {"witness.parameters": {"a": "1"}}, "each parameter"),
+    ("refuted", {"witness.W.1": "3"}, "proof of 'witness' fails"),
+    ("refuted", {"witness.j": 0}, "waits for j"),
+    ("refuted", {"witness.xi": ["4/5", "0"]}, "not a distribution"),
+    ("refuted", {"witness.value": "2"}, "proof of 'witness' fails"),
+    ("refuted", {"witness.dijkstra": "4"}, "proof of 'witness' fails"),
+    ("problem", {"delta": "2"}, "is not at least"),
+    ("problem", {"delta_float": 1.6}, "is not at least"),
+    ("problem", {"parts.1.delta": "3"}, "is not at least"),
+    ("problem", {"parts.0.delta": None}, "not proven"),
+    ("problem", {"parts.0.failing": 1}, "failing modes"),
+    ("problem", {"parts.0.cost": -1}, "no such cost"),
+    ("problem", {"costs.1.cost": "1 + sqrt(x1**2 + x2**2)"}, "fails"),
+    ("problem", {"verdict": "not-causal", "delta": None, "delta_float": None}, "differ"),
+]
+
+
+@pytest.mark.parametrize(("name", "changes", "complaint"), FORGERIES)
+def test_a_forged_claim_is_rejected(name, changes, complaint):
+    with pytest.raises(cc.VerificationError, match=complaint):
+        cc.verify(sample(name, changes))
+
+
+@pytest.mark.parametrize("name", ["causal", "refuted"])
+def test_no_branch_and_no_checked_key_can_be_left_out(name):
+    whole = sample(name)
+    for part, steps in whole["proof"].items():
+        for place in (k for k, step in enumerate(steps) if step == ["interval"]):
+            with pytest.raises(cc.VerificationError):
+                cc.verify(sample(name, {f"proof.{part}": steps[:place] + steps[place + 1 :]}))
+    for key in whole.keys() - {"reason", "notes"}:
+        with pytest.raises(cc.CausalcheckError):
+            cc.verify({k: v for k, v in whole.items() if k != key})
+
+
+def test_a_range_cannot_be_widened():
+    document = json.loads(cc.prove("2 + b*p^2", where="0 <= b <= 1").to_json())
+    assert cc.verify(document).verdict == "delta-causal"
+    with pytest.raises(cc.VerificationError):
+        cc.verify({**document, "where": ["b >= 0", "b <= 3"]})
+
+
+def test_a_cost_that_jumps_is_not_valid():
+    document = sample("causal", {"verdict": "unknown", "strict": False})
+    document.update(dict.fromkeys(["delta", "delta_float", "upper", "upper_float"]))
+    for entry in document["criteria"].values():
+        entry.update(holds=False, delta=None)
+    document["proof"] = {"valid": [["interval"]] * 5}
+    assert cc.verify({**document, "cost": "Piecewise((1 + p, p < 1/2), (3/2, True))"})
+    with pytest.raises(cc.VerificationError, match="proof of 'valid' fails"):
+        cc.verify({**document, "cost": "Piecewise((1 + p, p < 1/2), (2, True))"})
+
+
+def test_a_parameter_cannot_pass_for_a_probability():
+    twin = "\N{CYRILLIC SMALL LETTER ER}"
+    claim = cc.verify(cc.prove(f"1 + 100*{twin}^2", xi="p"))
+    assert claim.verdict == "delta-causal"
+    assert f"parameters: {twin}" in claim.lines
+
+
+def test_unchecked_text_is_not_part_of_the_claim():
+    forged = sample("causal", {"reason": "margin >= 9", "notes": ["margin >= 9"]})
+    assert cc.verify(forged) == cc.verify(sample("causal"))
+
+
+TEXT = (SAMPLES / "causal.json").read_text()
+NO_CERTIFICATES = {
+    "empty": ("", "not complete"),
+    "truncated": (TEXT[: len(TEXT) // 2], "not complete"),
+    "huge": (TEXT + " " * MAX_BYTES, "limit of 32 MiB"),
+    "deep": ("[" * 200_000, "limit of 32"),
+    "deep and complete": (TEXT.replace('"notes": []', '"notes": ' + "[" * 40 + "]" * 40), "of 32"),
+    "a repeated key": (TEXT.replace('"delta":', '"delta": "9", "delta":', 1), "repeated"),
+    "a long integer": (TEXT.replace('"format": 1', '"format": ' + "1" * 9000), "valid JSON"),
+    "a later format": (TEXT.replace('"format": 1', '"format": 2'), "format 1 only"),
+    "another file": ('{"name": "x"}', "not a certificate"),
+}
+
+
+@pytest.mark.parametrize("name", NO_CERTIFICATES)
+def test_a_damaged_file_is_bad_input(name, tmp_path, capsys):
+    text, complaint = NO_CERTIFICATES[name]
+    (path := tmp_path / "damaged.json").write_text(text)
+    assert main(["verify", str(path)]) == 2
+    assert complaint in capsys.readouterr().err
+
+
+TOWER = "(" * 6 + "1 + sqrt(2)" + ")**1000 + 1" * 6
+EXCESSES = {
+    "brackets": ({"cost": "(" * 10_000 + "p" + ")" * 10_000}, "limit of 100"),
+    "a tower": ({"cost": "9**9**9"}, "limit of 20000 bits"),
+    "a long cost": ({"cost": "p+" * 2_000_000 + "1"}, "limit of 2,000,000"),
+    "a long condition": ({"where": ["a+" * 2_000_000 + "1 > 0"]}, "limit of 2,000,000"),
+    "many terms": ({"proof.valid": [["identity", [["(a + b + c + d + p)**999"]]]]}, "too large"),
+    "long coefficients": ({"proof.valid": [["identity", [[TOWER]]]]}, "too large"),
+}
+
+
+@pytest.mark.parametrize("name", EXCESSES)
+def test_an_expression_past_a_limit_is_refused(name):
+    changes, complaint = EXCESSES[name]
+    with pytest.raises(cc.VerificationError, match=complaint):
+        cc.verify(sample("causal", changes))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+def test_a_file_saved_on_windows_verifies(encoding, tmp_path):
+    (path := tmp_path / "saved.json").write_bytes(TEXT.replace("\n", "\r\n").encode(encoding))
+    assert cc.verify(path) == cc.verify(TEXT)
+
+
+def test_verifying_loads_only_the_checker():
+    code = "import sys, causalcheck.cli as c; c.main(sys.argv[1:]); print(*sys.modules)"
+    command = [sys.executable, "-c", code, "verify", str(SAMPLES / "problem.json")]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True, cwd=ROOT).stdout
+    assert printed.startswith("Verified:")
+    modules = printed.splitlines()[-1].split()
+    assert not {"sympy", "mpmath", "numpy", "numba"}.intersection(modules)
+    ours = {name.split(".")[1] for name in modules if name.startswith("causalcheck.")}
+    assert ours == {"checker", "cli", "errors"}
+
+
+PAGE = ROOT / "docs" / "certificates.md"
+
+
+def test_the_docs_give_the_size_of_the_checker():
+    files = list((ROOT / "causalcheck" / "checker").glob("*.py"))
+    lines = sum(len(path.read_text(encoding="utf-8").splitlines()) for path in files)
+    page = PAGE.read_text(encoding="utf-8")
+    assert f"{round(lines, -2):,} lines" in page
+    assert all(f"`{path.name}`" in page for path in files if path.name != "__init__.py")
+
+
+def test_the_docs_list_every_rule():
+    listed = re.findall(r'^\| `\["([a-z-]+)"', PAGE.read_text(encoding="utf-8"), re.MULTILINE)
+    assert set(listed) == {*Sign.rules, *Margin.rules, *Chord.rules, *Ceiling.rules}
