@@ -28,6 +28,7 @@ _REACHES = [fmpq(1, 2**k) for k in (3, 10, 30, 90)]
 # Where the slope on a face is infinite, the quotient is tried ever closer to it.
 _APPROACH = [fmpq(1, 10**k) for k in (3, 6, 12, 24, 60, 120, 240)]
 _SMALL_SHARE = 1e-7
+_SPILL = fmpq(1, 10**6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,10 +142,10 @@ class Quotients:
         if spot is not None:
             for bridge in face.bridges:
                 saving = spot.at_parameters(cost - dot(bridge.plane, gamma))
-                if (
-                    bridge.lo <= gamma[face.others[0]].value <= bridge.hi
-                    and saving > 1e-14 * spot.scale
-                ):
+                # At a bitangent's end the tangent plane tilts with any error in gamma.
+                enough = (-1e-13 if spot.t else 1e-14) * spot.scale
+                share = gamma[face.others[0]].value
+                if bridge.lo - _SPILL <= share <= bridge.hi + _SPILL and saving > enough:
                     return bridge.plane, max(bridge.lo.height_bits(), bridge.hi.height_bits()) <= 20
         # The cost is cut down to the face first, since it may have a cusp across it.
         zeros = {x: ZERO for k, x in enumerate(statement.variables) if k not in support}

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,7 +23,7 @@ from causalcheck.proofs.prover import prove_cost
 from causalcheck.proofs.row_bounds import Columns, Rows, exact, values_at
 from causalcheck.signs.floats import Floats, evaluate
 
-MAX_BOXES = 64
+MAX_PROOFS = 100
 MAX_REMEMBERED = 512
 
 _remembered: dict[Statement, Certificate] = {}
@@ -58,7 +58,6 @@ class Part:
 class Coverage:
     group: ModeGroup
     deadline: float
-    _boxes: int = field(default=0, init=False)
 
     @cached_property
     def columns(self) -> Columns:
@@ -78,8 +77,11 @@ class Coverage:
             raise InputError(f"{self.group.label}: give values to all the parameters, or to none")
         self._check_where()
         statement = self.general_statement()
-        certificate = statement and self._prove(statement)
-        return (certificate and self._by_formula(certificate)) or self._by_boxes()
+        certificate = statement and self._prove(
+            statement, 0.15 if self._is_small(self.rows) else 0.5
+        )
+        parts = certificate and (self._by_formula(certificate) or self._by_witness(certificate))
+        return parts or self._by_boxes()
 
     def _check_where(self) -> None:
         for condition in self.group.cost._statement.where:
@@ -127,13 +129,14 @@ class Coverage:
             for end, sign in ((values.min(), 1), (values.max(), -1))
         ]
 
-    def _prove(self, statement: Statement) -> Certificate:
-        """Each distinct cost is proven once in a process, unless time ran out on it."""
+    def _prove(self, statement: Statement, share: float = 1.0) -> Certificate:
+        """Each distinct cost is proven once in a process, unless its share of the time ran out."""
         if statement in _remembered:
             return _remembered[statement]
-        left = max(self.deadline - time.monotonic(), 1e-3)
+        start = time.monotonic()
+        left = max((self.deadline - start) * share, 1e-3)
         certificate = prove_cost(self.group.cost._with(statement), timeout=left, report_all=False)
-        if time.monotonic() < self.deadline and certificate.verdict != "unknown":
+        if time.monotonic() < start + left and certificate.verdict != "unknown":
             if len(_remembered) >= MAX_REMEMBERED:
                 _remembered.clear()
             _remembered[statement] = certificate
@@ -182,6 +185,18 @@ class Coverage:
             parts.append(replace(single, rows=bad, delta=None) if len(bad) > 1 else single)
         return parts
 
+    def _by_witness(self, certificate: Certificate) -> list[Part] | None:
+        """With many rows, one that is refuted settles the verdict and the rest can be left."""
+        upper = certificate._document["upper"]
+        if upper is None or self._is_small(self.rows):
+            return None
+        ceilings = np.nan_to_num(evaluate(parse(upper), self.columns), nan=np.inf)
+        worst = self.rows[[ceilings.argmin()]]
+        if ceilings.min() >= 0 or not (single := self._single(worst)).refuted:
+            return None
+        self._check_values()
+        return [single, Part(np.delete(self.rows, worst), None, None)]
+
     def _single(self, rows: Rows) -> Part:
         """Rows that all have the same values: the cost with those values put in."""
         statement = self.group.cost._statement
@@ -192,14 +207,22 @@ class Coverage:
         except InputError as error:
             raise InputError(f"{self._describe(int(rows[0]))}: {error}") from None
 
+    def _is_small(self, rows: Rows) -> bool:
+        """Whether there are so few distinct rows that each can have a proof of its own."""
+        varying = [column[rows] for column in self.columns.values() if column.ndim]
+        if any(len(np.unique(column[: 4 * MAX_PROOFS])) > MAX_PROOFS for column in varying):
+            return False
+        return not varying or np.unique(varying, axis=1).shape[1] <= MAX_PROOFS
+
     def _by_boxes(self) -> list[Part]:
-        parts, pending = list[Part](), [self.rows]
+        parts, pending, tries = list[Part](), [self.rows], 0
         self._check_values()
+        small = self._is_small(self.rows)
         while pending:
             rows = pending.pop(0)
-            self._boxes += 1
             varying = [c[rows] for c in self.columns.values() if c.ndim and np.ptp(c[rows])]
-            if self._boxes > MAX_BOXES or (parts and time.monotonic() > self.deadline):
+            tries += bool(not small)
+            if tries > MAX_PROOFS or (parts and time.monotonic() > self.deadline):
                 parts.append(Part(np.concatenate([rows, *pending]), None, None))
                 break
             if not varying:
@@ -207,7 +230,7 @@ class Coverage:
                 continue
             values = max(varying, key=lambda v: np.ptp(v) / np.abs(v).max())
             levels = np.unique(values)
-            found = None if len(levels) <= 4 else self._box(rows)
+            found = None if small else self._box(rows)
             if found:
                 parts += found
             else:
@@ -217,7 +240,7 @@ class Coverage:
 
     def _box(self, rows: Rows) -> list[Part] | None:
         try:
-            certificate = self._prove(self._narrowed(rows))
+            certificate = self._prove(self._narrowed(rows), 0.2)
         except InputError:
             return None
         if certificate._document["delta"] is not None:

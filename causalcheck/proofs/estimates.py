@@ -217,8 +217,10 @@ def _has_dropped(task: Task, newer: Estimate[_Value], older: Estimate[_Value]) -
 
 def _ladder(task: Task, current: Estimate[_Value]) -> list[tuple[float, float]]:
     """Slacks to try and each one's share of the work: the sharpest first, then up from safe."""
-    short = len(show(current.value)) <= MAX_CLOSED_FORM or bool(current.value.symbols)
-    sharp = [(0.0, 0.25)] if current.exact and short else []
+    # The longer a closed form is, the less likely its proof and the less it is worth.
+    length = 0 if current.value.symbols else len(show(current.value))
+    share = 0.25 if length <= MAX_CLOSED_FORM / 2.5 else 0.05
+    sharp = [(0.0, share)] if current.exact and length <= MAX_CLOSED_FORM else []
     if current.value is ZERO:
         return [(0.0, 2.0)]
     coarse = [(s, 0.3) for s in (0.1, 1e-3, 1e-5, 1e-7) if s > task.tolerance]

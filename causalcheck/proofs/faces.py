@@ -110,6 +110,7 @@ class Face:
         for _ in range(9):
             slope = np.diff(self._along(ends))[0] / np.diff(ends)[0]
             trials = np.clip(ends[:, None] + radius * np.linspace(-1, 1, 33), 0, 1)
+            trials = np.column_stack([trials, [0.0, 1.0]])
             heights = self._along(trials.ravel()).reshape(2, -1) - slope * trials
             better = trials[[0, 1], heights.argmin(1)]
             ends, radius = better if better[0] < better[1] else ends, radius / 6

@@ -40,7 +40,8 @@ def factors(survey: Survey) -> Iterator[Step]:
     moving = [factor for factor in top if factor.symbols]
     simpler = len(moving) != 1 or moving[0].op == "pow" or not below.is_constant()
     # Multiplied out, an expression with functions in it gets far wider intervals.
-    if not is_algebraic(expr) and max(map(len, map(nodes_of, top))) > len(nodes_of(expr)):
+    longer = max(map(len, map(nodes_of, top))) > len(nodes_of(expr))
+    if not is_algebraic(expr) and (longer or not simpler):
         return
     if simpler or len(nodes_of(moving[0])) < len(nodes_of(expr)) - 4:
         signed = signed_factors(survey.sampler, [*top, *_factored(ring, below, -1)])
@@ -51,7 +52,7 @@ def factors(survey: Survey) -> Iterator[Step]:
 def conjugate(survey: Survey) -> Iterator[Step]:
     """a + b s, with s a square root and a, b of opposite signs, has the sign of a^2 - b^2 s^2."""
     expr, sampler = survey.goal.expr, survey.sampler
-    if not any(node.op == "root" and node.symbols for node in nodes_of(expr)):
+    if not is_algebraic(expr) or not any(n.op == "root" and n.symbols for n in nodes_of(expr)):
         return
     ring = Ring(expr)
     above, below = ring.ratio(expr)

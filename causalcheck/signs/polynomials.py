@@ -101,7 +101,18 @@ def _roots_merged(product: Expr) -> Expr:
                     root.args[0] ** (root.value * count + whole) * (other_scale / scale) ** whole
                 )
                 return mul(product, root**-count, base**-whole, merged)
+    for total in (factor for factor in product.args if factor.op == "add"):
+        terms = [term * (product / total) for term in total.args]
+        spread = [
+            _roots_merged(term) if term.op == "mul" else term for term in terms if _has_pole(total)
+        ]
+        if spread and spread != terms:
+            return add(*spread)
     return product
+
+
+def _has_pole(expr: Expr) -> bool:
+    return any(n.op == "pow" and n.value < 0 and n.args[0].op == "root" for n in nodes_of(expr))
 
 
 def _occurrences(expr: Expr) -> int:

@@ -78,7 +78,7 @@ def refutes(goal: Sign, found: Point) -> bool:
                 if key.args:
                     return False
                 on_open_end = True
-        elif key.args and not found:
+        elif key.args and not (found and key.symbols.isdisjoint(found)):
             return False
     value = there.enclose(goal.expr)
     if value is None:
