@@ -5,6 +5,7 @@ import math
 import os
 import sys
 import warnings
+from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -116,8 +117,11 @@ def _targets(read: "ProblemFile", given: list[str] | None) -> tuple[Any, Any]:
 
 def _report(solution: "Solution", written: list[Path]) -> None:
     from causalcheck.views.overview import MOST_NODES_LISTED
+    from causalcheck.views.summary import ADVICE_HEADING
 
-    print_page([*page_of(solution.certificate), *page_of(solution)])
+    page = page_of(solution.certificate)
+    # The advice is on how to solve, which has just been done.
+    print_page([*takewhile(lambda block: block != ADVICE_HEADING, page), *page_of(solution)])
     if written:
         print(f"\nWrote {', '.join(map(str, written))}.")
     elif solution.values.size > MOST_NODES_LISTED:

@@ -80,7 +80,9 @@ class Coverage:
         certificate = statement and self._prove(
             statement, 0.15 if self._is_small(self.rows) else 0.5
         )
-        parts = certificate and (self._by_formula(certificate) or self._by_witness(certificate))
+        parts = certificate and self._by_formula(certificate)
+        if not parts and not self._is_small(self.rows):
+            parts = self._box(self.rows) or (certificate and self._by_witness(certificate))
         return parts or self._by_boxes()
 
     def _check_where(self) -> None:
@@ -188,7 +190,7 @@ class Coverage:
     def _by_witness(self, certificate: Certificate) -> list[Part] | None:
         """With many rows, one that is refuted settles the verdict and the rest can be left."""
         upper = certificate._document["upper"]
-        if upper is None or self._is_small(self.rows):
+        if upper is None:
             return None
         ceilings = np.nan_to_num(evaluate(parse(upper), self.columns), nan=np.inf)
         worst = self.rows[[ceilings.argmin()]]
@@ -230,7 +232,7 @@ class Coverage:
                 continue
             values = max(varying, key=lambda v: np.ptp(v) / np.abs(v).max())
             levels = np.unique(values)
-            found = None if small else self._box(rows)
+            found = None if small or rows is self.rows else self._box(rows)
             if found:
                 parts += found
             else:

@@ -28,6 +28,8 @@ SOLVE_ANYWAY = say(
 )
 MORE_TIME = say("Allow the search more time, with {} or {}.", Code("timeout="), Code("--timeout"))
 
+ADVICE_HEADING = Heading(say("What to try next"))
+
 
 def cost_page(document: Document) -> list[Block]:
     statement = read_statement(document)
@@ -193,4 +195,4 @@ def notes(document: Document) -> list[Block]:
 
 
 def next_steps(lines: list[Line]) -> list[Block]:
-    return [Heading(say("What to try next")), Bullets(lines)] if lines else []
+    return [ADVICE_HEADING, Bullets(lines)] if lines else []
