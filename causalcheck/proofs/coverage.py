@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from causalcheck.checker.calculus import substitute
 from causalcheck.checker.expression import Expr, number
 from causalcheck.checker.printing import show_condition
 from causalcheck.checker.statement import Statement
@@ -204,7 +203,7 @@ class Coverage:
         statement = self.group.cost._statement
         values = {x: number(v) for x, v in values_at(self.columns, int(rows[0])).items()}
         try:
-            fixed = Statement(substitute(statement.cost, values), statement.xi)
+            fixed = Statement(table.with_values(statement.cost, values), statement.xi)
             return self._uniform(rows, self._prove(fixed))
         except InputError as error:
             raise InputError(f"{self._describe(int(rows[0]))}: {error}") from None

@@ -104,3 +104,5 @@ def test_data_that_break_where_or_validity_name_the_mode():
         star(cc.Cost("a + p", where="a > 0"), a=[1, -1])
     with pytest.raises(cc.InputError, match=r"node 3.*not positive"):
         star("a + p", a=[1, -0.5])
+    with pytest.raises(cc.InputError, match=r"node 3.*not defined"):
+        star("1 + a*p/b", a=[1, 0], b=[1, 0])
