@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from causalcheck.costs.cost import Cost
+from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Integers, Nodes, decimal
 from causalcheck.problems.media import exact
 from causalcheck.problems.profiles import Formula, Norm, Profile, lower_triangle
@@ -123,7 +124,10 @@ def formula_groups(grid: "Grid", profile: Formula) -> Iterator[ModeGroup]:
     """One for each mode, with a row for each of its nodes."""
     for piece, mode in zip(_pieces(grid, profile), grid._stencil.modes, strict=True):
         steps = [[exact(h) * k for k, h in zip(z, grid.spacing, strict=True)] for z in mode]
-        cost = profile.cost(steps)
+        try:
+            cost = profile.cost(steps)
+        except InputError as error:
+            raise InputError(f"the speed, in the mode {_text(mode)}: {error}") from None
         params = profile.params(cost, piece.nodes)
         yield ModeGroup(f"the mode {_text(mode)}", cost, params, *_count_and_namer(grid, [piece]))
 

@@ -185,7 +185,8 @@ class _Binding:
         """Finds most faults early, with their place. The prover has the last word."""
         directions = np.random.default_rng(0).normal(size=(pairs, self._domain.dimension))
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-        directions = np.concatenate([directions, -directions])
+        axes = np.eye(self._domain.dimension)[: pairs - 1]
+        directions = np.concatenate([axes, 0 - axes, directions, -directions])
         still, moving = np.ones(1, np.bool_), np.ones(1, np.bool_)
         for direction in directions:
             speeds = self._evaluate(self._speed, direction)

@@ -19,7 +19,7 @@ from causalcheck.checker.syntax import Condition
 from causalcheck.costs.cost import Cost
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Flags, Floats
-from causalcheck.problems.travel_time import off_the_cut, with_double_angles
+from causalcheck.problems.travel_time import with_double_angles, within_mode
 from causalcheck.signs.floats import evaluate
 
 Step: TypeAlias = Sequence[Any]
@@ -166,7 +166,7 @@ class Formula:
         }
         moved = dict(zip(self.direction, steps[0], strict=True)) if len(steps) == 1 else blend
         where = tuple(map(show_condition, self.where))
-        cost = off_the_cut(substitute(self.time, moved), xi)
+        cost = within_mode(substitute(self.time, moved), xi)
         return _cost(
             with_double_angles(cost) if self.unknowns else cost, tuple(x.value for x in xi), where
         )

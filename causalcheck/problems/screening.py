@@ -126,12 +126,9 @@ class Screen:
         others, alike = f"the other {label}", max(self._twins, 1)
         if coefficients:
             cost, names = _cost(self._n, len(coefficients))
-            params = dict(zip(names, np.array(coefficients), strict=True))
-            if low < 0 or self._n > 2:  # a proof for all coefficients would be in vain, or slow
-                cost, params = with_values(cost, params), {}
-            group = ModeGroup(
-                f"the worst of the {label}", cost, params, alike, lambda _: name(number)
-            )
+            # A proof for all coefficients would take many times as long as one for this row.
+            cost = with_values(cost, dict(zip(names, np.array(coefficients), strict=True)))
+            group = ModeGroup(f"the worst of the {label}", cost, {}, alike, lambda _: name(number))
             groups.append(Screened(group, np.broadcast_to(number, alike)))
         failing = np.concatenate(self._failing)
         if len(failing):  # the verdict is settled, so nothing is spent on the doubtful

@@ -18,10 +18,15 @@ import numpy as np
 
 from causalcheck.checker.calculus import degree, derivative, may_jump
 from causalcheck.checker.expression import symbol, walk
+from causalcheck.checker.replay import replay
+from causalcheck.checker.validity import continuity_goals, positivity_goal
+from causalcheck.costs.validation import quick_validity
+from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Flags, Floats, Integers
 from causalcheck.problems.enclosures import enclose
 from causalcheck.problems.screening import Screened, with_values
 from causalcheck.proofs import row_bounds
+from causalcheck.proofs.coverage import Coverage
 from causalcheck.proofs.groups import FixedGroup, ModeGroup
 from causalcheck.proofs.row_bounds import Ends
 
@@ -48,7 +53,7 @@ def screen_tangents(group: ModeGroup) -> list[Screened]:
     """Groups that stand for this one. The prover gets whatever the intervals do not settle."""
     statement = group.cost._statement
     homogeneous = degree(statement.cost, statement.xi) == int(len(statement.xi) > 1)
-    if not (group.params and homogeneous) or may_jump(statement.cost, statement.variables):
+    if not (group.params and homogeneous and _is_continuous(group)):
         return [Screened(group)]
     search = _Search(group)
     search.run()
@@ -59,7 +64,10 @@ def screen_tangents(group: ModeGroup) -> list[Screened]:
     if len(chosen):
         cost, params = group.cost, {name: column[chosen] for name, column in group.params.items()}
         if len(chosen) == 1:  # a proof for all parameters would be in vain
-            cost, params = with_values(cost, params), {}
+            try:
+                cost, params = with_values(cost, params), {}
+            except InputError as error:
+                raise InputError(f"the speed at {group.name_row(chosen[0])}: {error}") from None
         some = ModeGroup(
             group.label, cost, params, len(chosen), lambda k: group.name_row(chosen[k])
         )
@@ -72,6 +80,18 @@ def screen_tangents(group: ModeGroup) -> list[Screened]:
             Screened(FixedGroup(group.label, count, delta, reason, failing, group.name_row))
         )
     return groups
+
+
+def _is_continuous(group: ModeGroup) -> bool:
+    """Wherever it is defined, which the intervals show."""
+    own = group.cost._statement
+    if not may_jump(own.cost, own.variables):
+        return True
+    statement = Coverage(group, np.inf).general_statement()
+    if statement is None or (proof := quick_validity(statement)) is None:
+        return False
+    replay([positivity_goal(statement), *continuity_goals(statement)], proof)
+    return True
 
 
 class _Search:

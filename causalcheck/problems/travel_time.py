@@ -59,20 +59,23 @@ def travel_time(speed: Expr, direction: Sequence[Expr]) -> Expr:
     return at_degree(speed, fmpq(-1)) ** -1
 
 
-def off_the_cut(cost: Expr, xi: Sequence[Expr]) -> Expr:
-    """For a mode that comes up to atan2's cut from below, the angle there is −π and not π."""
+def within_mode(cost: Expr, xi: Sequence[Expr]) -> Expr:
+    """The cost with what is settled by the signs of linear forms on the mode's cone."""
     vertices = [{x: ONE if x is vertex else ZERO for x in xi} for vertex in xi]
-    for node in walk(cost):
-        if (
-            node.op == "atan2"
-            and degree_of(y := node.args[0], xi) == 1
-            and is_polynomial(y, tuple(xi), 1)
-        ):
-            heights = [substitute(y, vertex) for vertex in vertices]
-            if all(h.op == "number" and h.value <= 0 for h in heights) and any(
-                h.value for h in heights
-            ):
-                cost = substitute(cost, {node: -call("atan2", -y, node.args[1])})
+
+    def signs(form: Expr) -> set[int]:
+        heights = [substitute(form, vertex) for vertex in vertices]
+        linear = degree_of(form, xi) == 1 and is_polynomial(form, tuple(xi), 1)
+        if not linear or any(height.op != "number" for height in heights):
+            return set()
+        return {(height.value > 0) - (height.value < 0) for height in heights}
+
+    for node in reversed(walk(cost)):
+        if node.op == "piece" and (sign := signs(node.args[0])) in ({1}, {-1}):
+            cost = substitute(cost, {node: node.args[1 if sign == {1} else 2]})
+        elif node.op == "atan2" and signs(node.args[0]) == {0, -1}:
+            # The mode comes up to the cut from below, so the angle there is −π and not π.
+            cost = substitute(cost, {node: -call("atan2", -node.args[0], node.args[1])})
     return cost
 
 

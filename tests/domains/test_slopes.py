@@ -47,6 +47,7 @@ VARYING = [
     ("1 + u*a1 + v*a2", {"u": 0.45 * np.cos(3 * X), "v": 0.45 * np.sin(3 * X)}),
     ("((a1*cos(t) + a2*sin(t))^4/81 + (a2*cos(t) - a1*sin(t))^4)^(-1/4)", {"t": X * Y}),
     ("1/(abs(a1 + k*a2) + abs(a2)/2)", {"k": 2 * X * Y}),
+    ("Piecewise((1 + k*a1^2, a1 > 0), (1, True))", {"k": X * Y}),
     ("1 + cos(3*atan2(a2, a1) + t)/4", {"t": 3 * X}),
 ]
 

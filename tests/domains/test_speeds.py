@@ -142,6 +142,13 @@ def test_a_current_is_known_however_it_is_written(text):
     np.testing.assert_allclose(*(cc.solve(g, [(1, 1)]).values for g in (grid, short)), rtol=1e-12)
 
 
+@pytest.mark.parametrize(
+    "text", ["1 + cos(3*atan2(a2, a1))/10", "Piecewise((1 + a1^2, a1 > 0), (1, True))"]
+)
+def test_a_profile_with_a_seam_on_an_axis(text):
+    assert cc.prove(cc.Grid(cc.Speed(text))).verdict == "delta-causal"
+
+
 def test_position_symbols():
     speed = cc.Speed("1 + x + 2*y", position="x, y")
     x, y = np.indices((5, 4))
