@@ -89,11 +89,13 @@ class Quotients:
         return quotient
 
     def corners(self, j: int) -> list[Ray]:
-        found = []
-        for k, _ in corner_samples(self.task, j, self.height(j)):
-            start = vertex(self.task.statement, (k - (k == j)) % self.task.count)
-            found += self.rays(j, ONE if k == j else ZERO, start, True)
-        return found
+        vertices = corner_samples(self.task, j, self.height(j))
+        return [ray for k, _ in vertices for ray in self.at_vertex(j, k)]
+
+    def at_vertex(self, j: int, k: int) -> list[Ray]:
+        """The slope from e_k towards e_j or, if k is j, the cost there."""
+        start = vertex(self.task.statement, (k - (k == j)) % self.task.count)
+        return self.rays(j, ONE if k == j else ZERO, start, True)
 
     def near(self, spot: Spot) -> list[Ray]:
         spot = replace(spot, t=0.0) if spot.t <= _SMALL_SHARE else spot

@@ -37,7 +37,7 @@ def _core(task: Task, value: Expr) -> Expr:
             ring = Ring(value)
             above, below = ring.ratio(value)
             content, found = above.factor()
-            if len(found) > 1:
+            if len(found) > 1 or not below.is_constant():
                 factors = [to_expr(ring, f) ** int(k) for f, k in found]
                 factors += [number(content), to_expr(ring, below) ** -1]
     kept = [

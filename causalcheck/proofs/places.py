@@ -1,13 +1,13 @@
 """The exact places at which a height is often least: vertices, and square roots."""
 
+from contextlib import suppress
+
 import numpy as np
-from flint import fmpq
 
 from causalcheck.checker.calculus import derivative, substitute
 from causalcheck.checker.expression import (
     Expr,
     coefficient_and_rest,
-    content_and_primitive,
     number,
     parts,
 )
@@ -17,7 +17,8 @@ from causalcheck.errors import InputError
 from causalcheck.proofs.landscape import Height, Rays, Spot
 from causalcheck.proofs.task import Task
 from causalcheck.signs.factoring import is_algebraic, quadratic_surd
-from causalcheck.signs.floats import nodes_of, to_rational
+from causalcheck.signs.floats import evaluate, nodes_of, to_rational
+from causalcheck.signs.polynomials import is_polynomial
 from causalcheck.signs.sampling import Point
 
 MAX_TIES = 4
@@ -58,15 +59,16 @@ def stationary_surd(line: Expr, t: Expr, spot: Spot) -> list[Expr]:
 
 
 def centres(task: Task) -> list[Point]:
-    """Where each squared difference in the cost is 0, since a narrow dip is often written so."""
-    variables, found = task.statement.variables, list[Point]()
+    """Where a sum of squared differences is 0, since a narrow dip is often written so."""
+    variables, found = task.statement.variables, dict[tuple[float, ...], None]()
+    corners = dict(zip(variables, np.eye(task.count), strict=True))
     for node in nodes_of(task.statement.cost):
-        squares = [coefficient_and_rest(term)[1] for term in parts(node, "add")]
-        lines = [
-            content_and_primitive(s.args[0]) for s in squares if s.op == "pow" and s.value == 2
-        ]
-        point = {x: -offset / scale for scale, offset, x in lines if x in variables and offset}
-        left, free = 1 - sum(point.values(), fmpq(0)), [x for x in variables if x not in point]
-        if len(free) == 1 and min(left, *point.values()) > 0:
-            found.append({**point, free[0]: left})
-    return [point for i, point in enumerate(found) if point not in found[:i]][:MAX_TIES]
+        terms = [coefficient_and_rest(term)[1] for term in parts(node, "add")]
+        lines = [t.args[0] for t in terms if t.op == "abs" or (t.op == "pow" and t.value == 2)]
+        lines = [u for u in lines if u.symbols <= corners.keys() and is_polynomial(u, variables, 1)]
+        if len(lines) == task.count - 1:
+            rows = np.array([*(evaluate(line, corners) for line in lines), np.ones(task.count)])
+            with suppress(np.linalg.LinAlgError):
+                found[tuple(np.linalg.solve(rows, np.eye(task.count)[-1]))] = None
+    inside = [xi for xi in found if all(0 < share < 1 for share in xi)][:MAX_TIES]
+    return [dict(zip(variables, map(to_rational, xi), strict=True)) for xi in inside]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from causalcheck.checker.calculus import has_kinks, substitute
 from causalcheck.checker.claims import CRITERIA
 from causalcheck.checker.expression import Expr, number, parts
+from causalcheck.checker.printing import show
 from causalcheck.checker.statement import Statement
 from causalcheck.checker.syntax import Condition
 from causalcheck.proofs import chord, hessian
@@ -91,6 +92,8 @@ class _Study:
             self.refuted(margin)
         if not findings.best and task.statement.parameters:
             self.find_condition(margin)
+        elif task.statement.parameters and findings.lower and findings.lower.value:
+            self.keep_upper_readable(margin.found, 20 + 2 * len(show(findings.lower.value)))
         findings.criteria.setdefault("chord", chord.chord_failure(task, margin))
         self.report(tangents)
 
@@ -132,6 +135,15 @@ class _Study:
             older is None or older.value is None or self.exceeds(older.value, bound.value, 0)
         ):
             self.findings.upper = bound
+
+    def keep_upper_readable(self, rays: list[Ray], length: int) -> None:
+        """A formula from places that are not exact is long, and sharp only for a few values."""
+        upper, terrain = self.findings.upper, Quotients(self.task)
+        if upper and upper.value and len(show(upper.value)) > length:
+            exact = [ray for ray in rays if ray.exact]
+            exact += [ray for j in self.task.distinct for ray in terrain.at_vertex(j, j)]
+            if (simpler := prove_ceiling(self.task, exact)[0]).value is not None:
+                self.findings.upper = simpler
 
     def bound_below(self, margin: Estimate[Ray], tangents: Estimate[Guess]) -> Estimate[Ray]:
         task = self.task

@@ -97,6 +97,17 @@ def test_kinks_cusps_and_limits(text, concave, delta):
     assert (certificate.criteria["concave"].holds, certificate.delta) == (concave, delta)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1 - 0.9*Max(0, 1 - 10^7*Abs(p - 0.41234567))",
+        "2 + x3 - 1.9*exp(-10^8*((x1 + x2 - 0.51)^2 + (x1 - x2 - 0.1234)^2))",
+    ],
+)
+def test_a_dip_too_narrow_for_any_sample_refutes(text):
+    assert cc.prove(text, timeout=120).verdict == "not-causal"
+
+
 @pytest.mark.parametrize("text", ["2 + asin(p)", "2 + x1*log(x1)/100 + x2", "1 + p^p"])
 def test_an_infinite_slope_on_a_face_refutes(text):
     assert cc.prove(text).verdict == "not-causal"
