@@ -12,7 +12,7 @@ from causalcheck.checker.replay import replay
 from causalcheck.errors import VerificationError
 from causalcheck.proofs.task import Task
 from causalcheck.signs.effort import Unproven
-from causalcheck.signs.floats import with_noise
+from causalcheck.signs.floats import to_float, with_noise
 from causalcheck.signs.sampling import Sampler
 
 
@@ -20,6 +20,16 @@ def bends_up(task: Task, sign: int = 1) -> dict[Expr, float] | None:
     """A sampled point at which sign * cost is clearly below the middle of a chord."""
     cost, variables = task.statement.cost * sign, task.statement.variables
     first = Sampler(task.region.over_simplex(variables), cost, *variables).samples
+    seeds = [seed for seed in task.seeds if seed.keys() >= first.keys()]
+    # Two samples in a row go on either side of each seed, which makes it the middle of a chord.
+    for seed in seeds:
+        centre = {x: to_float(seed[x]) for x in first}
+        reach = min(centre[x] for x in variables)
+        steps = dict(zip(variables, (reach, -reach), strict=False))
+        first = {
+            x: np.append(c, centre[x] + np.array([1, -1]) * steps.get(x, 0))
+            for x, c in first.items()
+        }
     size = len(first[variables[0]])
     for order in (np.roll(np.arange(size), 1), np.random.default_rng(0).permutation(size)):
         second = {x: column[order] if x in variables else column for x, column in first.items()}

@@ -70,17 +70,19 @@ def investigate(task: Task, report_all: bool = True) -> Findings:
 class _Study:
     def __init__(self, task: Task, report_all: bool) -> None:
         self.task, self.report_all, self.findings = task, report_all, Findings()
+        # A long timeout is for deciding, and should not be used up on a criterion that is weaker.
+        self.reporting = REPORTING / task.patience**0.75
 
     def run(self) -> None:
         task, findings = self.task, self.findings
         terrain = Quotients(task)
         if not self.report_all and self.settled_at_a_vertex(terrain):
             return
-        self.record("concave", prove_concave(task, REPORTING * 2))
+        task.seeds += centres(task)
+        self.record("concave", prove_concave(task, self.reporting * 2))
         if findings.best:
             self.bound_above([ray for j in task.distinct for ray in terrain.corners(j)])
             return
-        task.seeds += centres(task)
         tangents = estimate(task, tangent_heights(task), task.distinct)
         task.learn(tangents.spot.point(task))
         margin = estimate(task, terrain, task.distinct)
@@ -202,11 +204,12 @@ class _Study:
             if findings.refutation or tangents.goes_negative(task):
                 self.record("homogeneous", homogeneous_failure(task, tangents))
             elif self.report_all or not findings.best:
-                self.record("homogeneous", prove_homogeneous(task, tangents, REPORTING))
+                self.record("homogeneous", prove_homogeneous(task, tangents, self.reporting))
         if self.report_all:
             with suppress(OutOfTime):
                 self.record(
-                    "hessian", hessian.prove_hessian(task, 0 if findings.refutation else REPORTING)
+                    "hessian",
+                    hessian.prove_hessian(task, 0 if findings.refutation else self.reporting),
                 )
             if findings.lower and findings.lower.value is not None:
                 findings.strict = prove_strict(task, findings.lower.value)
