@@ -53,8 +53,9 @@ def prove_cost(
         width = positive_number(tolerance, "tolerance")
         if not MIN_TOLERANCE <= width < 1:
             raise InputError(f"tolerance must be from {MIN_TOLERANCE} to below 1, not {tolerance}")
-    patience = max(1.0, seconds / DEFAULT_TIMEOUT)
-    task = Task(cost._statement, Search(Effort(seconds)), width, min(patience, 1e3))
+    # Most of a long timeout goes to the criterion that decides, whose work grows as patience^4.
+    patience = min(max(1.0, seconds / DEFAULT_TIMEOUT), 1e3) ** 0.25
+    task = Task(cost._statement, Search(Effort(seconds)), width, patience)
     with np.errstate(all="ignore"):
         return Certificate(_certify(task, list(cost._notes), report_all), cost)
 

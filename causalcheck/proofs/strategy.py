@@ -70,8 +70,7 @@ def investigate(task: Task, report_all: bool = True) -> Findings:
 class _Study:
     def __init__(self, task: Task, report_all: bool) -> None:
         self.task, self.report_all, self.findings = task, report_all, Findings()
-        # A long timeout is for deciding, and should not be used up on a criterion that is weaker.
-        self.reporting = REPORTING / task.patience**0.75
+        self.deciding = DECIDING * task.patience**3
 
     def run(self) -> None:
         task, findings = self.task, self.findings
@@ -79,7 +78,7 @@ class _Study:
         if not self.report_all and self.settled_at_a_vertex(terrain):
             return
         task.seeds += centres(task)
-        self.record("concave", prove_concave(task, self.reporting * 2))
+        self.record("concave", prove_concave(task, REPORTING * 2))
         if findings.best:
             self.bound_above([ray for j in task.distinct for ray in terrain.corners(j)])
             return
@@ -152,13 +151,13 @@ class _Study:
         sharp = not self.exceeds(margin.value, tangents.value, task.tolerance / 8)
         if sharp and not tangents.goes_negative(task):
             seeds = len(task.seeds)
-            self.record("homogeneous", prove_homogeneous(task, tangents, DECIDING))
+            self.record("homogeneous", prove_homogeneous(task, tangents, self.deciding))
             if len(task.seeds) > seeds:
                 margin = estimate(task, Quotients(task), task.distinct)
                 self.bound_above(margin.found)
         lower = self.findings.lower
         if not (lower and lower.value) or self.exceeds(margin.value, lower.value, task.tolerance):
-            bound, newer = chord.prove_chord(task, margin, DECIDING)
+            bound, newer = chord.prove_chord(task, margin, self.deciding)
             if bound.value is not None or not lower:
                 self.record("chord", bound)
             if newer is not margin:
@@ -204,12 +203,12 @@ class _Study:
             if findings.refutation or tangents.goes_negative(task):
                 self.record("homogeneous", homogeneous_failure(task, tangents))
             elif self.report_all or not findings.best:
-                self.record("homogeneous", prove_homogeneous(task, tangents, self.reporting))
+                self.record("homogeneous", prove_homogeneous(task, tangents, REPORTING))
         if self.report_all:
             with suppress(OutOfTime):
                 self.record(
                     "hessian",
-                    hessian.prove_hessian(task, 0 if findings.refutation else self.reporting),
+                    hessian.prove_hessian(task, 0 if findings.refutation else REPORTING),
                 )
             if findings.lower and findings.lower.value is not None:
                 findings.strict = prove_strict(task, findings.lower.value)
