@@ -12,16 +12,21 @@ from causalcheck.checker.algebra import Ring
 from causalcheck.checker.regions import Region
 
 MAX_COEFFICIENTS = 20_000
+MAX_BITS = 2**30
 
 
 def coefficients(ring: Ring, polynomial: fmpq_mpoly, region: Region) -> fmpq_mpoly | None:
     """The polynomial in y. Each atom moves over its own enclosure, which must be bounded."""
     degrees, shifted = [max(int(d), 0) for d in polynomial.degrees()], list(ring.context.gens())
-    if size(polynomial) > MAX_COEFFICIENTS:
+    count, bits = size(polynomial), 0
+    if count > MAX_COEFFICIENTS:
         return None
     for i in (i for i, degree in enumerate(degrees) if degree):
         span = region.enclose(ring.atoms[i])
         if span is None or not span.bounded:
+            return None
+        bits += degrees[i] * (span.lo.height_bits() + span.hi.height_bits())
+        if count * bits > MAX_BITS:
             return None
         shifted[i] = shifted[i] * (span.hi - span.lo) + span.lo
     terms = polynomial.compose(*shifted).terms()

@@ -1,7 +1,8 @@
 """`python -m tests.benchmarks.fuzz TARGET [libFuzzer's options]` fuzzes a reader with atheris.
 
-TARGET is `text` for the cost parser, or `certificate` for the checker. An input that raises an
-error of another kind than the reader promises, or that is slow, is printed, and the run goes on.
+TARGET is `text` for the cost parser, `cost` for the validation of costs that parse, or
+`certificate` for the checker. An input that raises an error of another kind than the reader
+promises, or that is slow, is printed, and the run goes on.
 For example: `python -m tests.benchmarks.fuzz text -max_total_time=300 -timeout=30`.
 """
 
@@ -61,14 +62,18 @@ def grown(source, depth=4):
 
 
 def fuzz_text(data):
-    source = atheris.FuzzedDataProvider(data[1:])
-    if data[:1] < b"\x80":
-        text, _, where = data.decode(errors="replace").partition(";")
-        # A parameter with no condition puts off the slow search for validity.
-        text += "+free" if len(data) % 16 else ""
-    else:
-        text, where = f"p + {grown(source)}", f"a > {grown(source, 2)}"
-    attempt(lambda pair: Cost(pair[0], where=pair[1] or ()), (text, where), InputError)
+    text, _, where = data.decode(errors="replace").partition(";")
+    # A parameter with no condition puts off the slow search for validity.
+    attempt(read_cost, (f"free+{text}", where or ()), InputError)
+
+
+def fuzz_cost(data):
+    source = atheris.FuzzedDataProvider(data)
+    attempt(read_cost, (f"p + {grown(source)}", f"a > {grown(source, 2)}"), InputError)
+
+
+def read_cost(pair):
+    return Cost(pair[0], where=pair[1])
 
 
 def places(value):
@@ -100,7 +105,11 @@ def fuzz_certificate(data):
 
 
 def main():
-    targets = {"text": (fuzz_text, COSTS), "certificate": (fuzz_certificate, SAMPLES)}
+    targets = {
+        "text": (fuzz_text, [*COSTS, "√(ξ₁² + 2ξ₁ξ₂) − |a|·½;0 < a ≤ 1e3, ~(b > 2) & True"]),
+        "cost": (fuzz_cost, []),
+        "certificate": (fuzz_certificate, SAMPLES),
+    }
     if len(sys.argv) < 2 or sys.argv[1] not in targets:
         sys.exit(__doc__)
     function, seeds = targets[sys.argv[1]]

@@ -50,6 +50,7 @@ def test_a_sample_of_format_1_verifies(name, verdict, lines):
     assert set(lines) <= set(claim.lines)
 
 
+CRITERIA, PROOF = (sample("causal")[key] for key in ("criteria", "proof"))
 RAISED = {"delta": "7/2", "criteria.homogeneous.delta": "7/2", "criteria.chord.delta": "7/2"}
 FORGERIES = [
     ("causal", {"delta": "7/2"}, "no criterion proves"),
@@ -73,6 +74,13 @@ FORGERIES = [
     ("causal", {"criteria.concave.holds": True}, "differ"),
     ("causal", {"criteria.concave.holds": True, "criteria.concave.delta": "27/8"}, "has no proof"),
     ("causal", {"criteria.homogeneous.degree": "3"}, "written with that degree"),
+    ("causal", {"verdict": "proven"}, "no such verdict"),
+    ("causal", {"criteria.mine": {"holds": True}}, "not the four"),
+    (
+        "causal",
+        {"criteria.concave": CRITERIA["hessian"], "proof.concave": PROOF["hessian"]},
+        "uses another criterion",
+    ),
     ("causal", {"proof.valid": []}, "ends before"),
     ("causal", {"proof.strict": []}, "ends before"),
     ("causal", {"proof.spare": []}, "belongs to no claim"),
@@ -87,10 +95,20 @@ FORGERIES = [
     ("refuted", {"witness.parameters.b": "1"}, "proof of 'witness' fails"),
     ("refuted", {"witness.parameters": {"a": "1"}}, "each parameter"),
     ("refuted", {"witness.W.1": "3"}, "proof of 'witness' fails"),
+    ("refuted", {"witness": None}, "witness and verdict differ"),
+    ("refuted", {"witness.W.1": "a"}, "must be rational"),
+    ("refuted", {"witness.W.0": "-1"}, "must not be negative"),
+    ("refuted", {"witness.value": "1/0"}, "not a number"),
+    ("refuted", {"where": ["a > 0", "b > 0", "(a - 1)/(b - 2) >= 0"]}, "undefined at these"),
     ("refuted", {"witness.j": 0}, "waits for j"),
     ("refuted", {"witness.xi": ["4/5", "0"]}, "not a distribution"),
     ("refuted", {"witness.value": "2"}, "proof of 'witness' fails"),
     ("refuted", {"witness.dijkstra": "4"}, "proof of 'witness' fails"),
+    ("problem", {"verdict": "proven"}, "no such verdict"),
+    ("problem", {"delta": None}, "delta and verdict differ"),
+    ("problem", {"delta": "0"}, "delta is 0"),
+    ("problem", {"delta": "a"}, "not a number"),
+    ("problem", {"parts.1.refuted": True}, "has no witness"),
     ("problem", {"delta": "2"}, "is not at least"),
     ("problem", {"delta_float": 1.6}, "is not at least"),
     ("problem", {"parts.1.delta": "3"}, "is not at least"),
@@ -179,6 +197,10 @@ EXCESSES = {
     "a long cost": ({"cost": "p+" * 2_000_000 + "1"}, "limit of 2,000,000"),
     "a long condition": ({"where": ["a+" * 2_000_000 + "1 > 0"]}, "limit of 2,000,000"),
     "many terms": ({"proof.valid": [["identity", [["(a + b + c + d + p)**999"]]]]}, "too large"),
+    "long ends": (
+        {"cost": "p + a**999", "where": ["a > 3**-9999", "a < 1"], "proof.valid": [["bernstein"]]},
+        "do not show it",
+    ),
     "long coefficients": ({"proof.valid": [["identity", [[TOWER]]]]}, "too large"),
 }
 

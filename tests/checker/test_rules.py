@@ -141,6 +141,7 @@ FORGERIES = {
     },
     "branch": {
         "a minimum": (sign("Min(x, y) - x >= 0"), ["branch", "Min(x, y)", 0]),
+        "no kink": (sign("-exp(x) >= 0", UNIT), ["branch", "-exp(x)", None]),
         "a negated maximum": (sign("x - Max(x, y) >= 0"), ["branch", "-Max(x, y)", 0]),
         "both sides": (sign("Min(x, y) - x >= 0"), ["branch", "Min(x, y)", None]),
         "no value": (sign("Max(1, log(x)) > 0"), ["branch", "Max(1, log(x))", 1]),
@@ -163,6 +164,9 @@ FORGERIES = {
         "a closed end": (sign("x > 0", UNIT), ["monotone", "x", True, True]),
         "a jump": (sign("Piecewise((1, x < 1/2), (-1, True)) > 0", UNIT), RISE),
         "a pole": (sign("1/(1/2 - x) > 0", UNIT), RISE),
+        "no end": (sign("x + 1 > 0"), RISE),
+        "no variable": (sign("x**2 - x >= 0", UNIT), ["monotone", "2*x", True, False]),
+        "a probability": (sign("x - y >= 0", simplex="x y"), RISE),
         "a pole stepped over": (sign("1/(1/2 - x) > 0", UNIT), RISE, ["split", "x - 1/2"]),
         "a fact that the end breaks": (sign("x - 2*y >= 0", UNIT + "; y <= x; y >= 0"), RISE),
         "a fact lost on the way": (sign("1/2 - x + x**2/4 > 0", UNIT + "; x**2 >= 1/2"), RISE),
@@ -189,11 +193,14 @@ FORGERIES = {
     "period": {
         "a long period": (sign("cos(x/4) > 0"), ["period", "x"]),
         "a bare variable": (sign("9 + sin(x) + x > 0"), ["period", "x"]),
+        "a probability": (sign("cos(2*x) > 0", simplex="x y"), ["period", "x"]),
         "an old range": (sign("sin(x) > 0", "x >= 10; x <= 11"), ["period", "x"]),
     },
     "concave": {
         "above a vertex": (margin("2 - p**2", "11/10"), ["concave", [["2 - p**2"]]]),
         "convex": (margin("1 + p**2", "1"), ["concave", [["1 + p**2"]]]),
+        "a minimum of nothing": (margin("1 + p**2", "1"), ["concave", [[]]]),
+        "a direction's name": (margin("1 + p**2", "1"), ["concave", [['Symbol("#v2")']]]),
         "another cost": (margin("1 + p**2", "1"), ["concave", [["1 + p"]]]),
         "a kink": (margin("1 + Abs(p - 1/2)", "3/2"), ["concave", [["1 + Abs(p - 1/2)"]]]),
         "a hidden kink": (
@@ -267,6 +274,12 @@ FORGERIES = {
             ["slope", 0, ["0", "1"], ["0", "2"], "1/8"],
             LEAST,
         ),
+        "a kink that stays": (
+            ceiling("2 + Piecewise((-9*p, p**2 >= 2*p), (p, True))", "0"),
+            ["slope", 0, ["0", "1"], ["0", "2"], "1/8"],
+            LEAST,
+        ),
+        "a short plane": (ceiling("2 + p**2", "0"), ["slope", 0, ["0", "1"], ["0"], "1/8"], LEAST),
         "no reach": (ceiling("2 + p**2", "0"), ["slope", 0, ["0", "1"], ["0", "2"], "0"], LEAST),
     },
     "least": {
