@@ -87,8 +87,9 @@ def _lower(u: Pointer, state: Nodes, lowered: Nodes, count: int, node: int, valu
 
 @inline
 def _look_ahead(data: Plane, node: int, values: Floats, state: Nodes) -> None:
-    """Start to load the rows that the front comes to next."""
-    for i in (node - 2 * data.axes[0].along, node + 2 * data.axes[0].along):
+    """Start to load the cache lines that the front comes to next. Memory is what limits a solve."""
+    rows = 2 * data.axes[0].along
+    for i in (node - rows, node + rows, node - 3, node + 3):
         prefetch(raw(values), i)
         prefetch(raw(data.speed), i)
         prefetch(raw(state), i)
@@ -96,6 +97,7 @@ def _look_ahead(data: Plane, node: int, values: Floats, state: Nodes) -> None:
 
 @inline
 def warn(data: Plane, node: int, values: Floats, state: Nodes) -> None:
+    """Start to load what relaxing this node reads."""
     width = data.axes[0].along
     for i in (node - width, node, node + width):
         prefetch(raw(values), i)
