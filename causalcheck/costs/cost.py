@@ -41,9 +41,11 @@ class Cost(Displayed):
     def __init__(self, expr: Any, xi: Any = None, where: Any = ()) -> None:
         reader = Reader()
         tree = text.read_expression(expr) if isinstance(expr, str) else reader.expression(expr)
-        _limit_size(tree)
+        _limit_size(tree, "the cost")
         variables = _default_xi(tree) if xi is None else _read_xi(xi, reader, tree)
         conditions = _read_where(where, reader)
+        for condition in conditions:
+            _limit_size(condition.expr, "a condition")
         for parameter in Statement(tree, variables, tuple(conditions)).parameters:
             conditions += reader.assumptions(parameter)
         notes = [f"the float {t} was read as exactly {show(v)}" for t, v in reader.floats.items()]
@@ -103,13 +105,13 @@ class Cost(Displayed):
         return f"Cost({str(self)!r}, xi={names!r}{where})"
 
 
-def _limit_size(tree: Expr) -> None:
+def _limit_size(tree: Expr, what: str) -> None:
     # Shared subtrees count every time, as they do when the cost is printed.
     sizes: dict[Expr, int] = {}
     for node in walk(tree):
         sizes[node] = 1 + sum(sizes[arg] for arg in node.args)
     if sizes[tree] > MAX_NODES:
-        raise InputError(f"the cost has more operations than the limit of {MAX_NODES:,}")
+        raise InputError(f"{what} has more operations than the limit of {MAX_NODES:,}")
 
 
 def _default_xi(tree: Expr) -> tuple[Expr, ...]:

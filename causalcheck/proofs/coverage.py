@@ -168,11 +168,12 @@ class Coverage:
         if claim["delta"] is None or document["upper"] is None:
             return None
         formula, failing = parse(claim["delta"]), np.zeros(len(rows), dtype=bool)
+        all_refuted = bool(claim.get("necessary"))
         for text in claim.get("all", ()):
-            for found in table.unmet(
-                parse_condition(text), self._among(rows), len(rows), self.deadline
-            ):
-                failing[found] = True
+            condition = parse_condition(text)
+            broken, doubtful = table.unmet(condition, self._among(rows), len(rows), self.deadline)
+            failing[broken] = failing[doubtful] = True
+            all_refuted &= not len(doubtful)
         some = self._among(rows[~failing][:: 1 + len(rows) // 1000])
         lower, upper = (evaluate(bound, some) for bound in (formula, parse(document["upper"])))
         if not failing.all() and lower.min() < 0.99 * upper.min():
@@ -183,7 +184,9 @@ class Coverage:
             # The witness is for the worst row, which is surest to have one.
             worst = bad[np.argmin(evaluate(parse(document["upper"]), self._among(bad)))]
             single = self._single(np.array([worst]))
-            parts.append(replace(single, rows=bad, delta=None) if len(bad) > 1 else single)
+            parts.append(replace(single, rows=bad) if all_refuted and single.refuted else single)
+            if len(parts[-1].rows) < len(bad):
+                parts.append(Part(bad[bad != worst], None, None))
         return parts
 
     def _by_witness(self, certificate: Certificate) -> list[Part] | None:

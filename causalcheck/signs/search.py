@@ -73,7 +73,6 @@ class Search:
         self.effort = effort
         self._depth = 0
         self._guesses = 0
-        self._lemmas: list[Expr] = []
 
     def close(self, goals: Iterable[Any]) -> Proof:
         return [each for goal in goals for each in self.prove(goal)]

@@ -1,6 +1,7 @@
 """A numerical look at a goal: where it is least, and whether it touches or crosses zero."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -35,7 +36,15 @@ class Survey:
         found = [{x: float(samples[x][row]) for x in samples} for row in rows[:50]]
         if not found and self.low.value <= 4 * self.low.noise + floor:
             return [self.low.at]
-        return found
+        return found or self._on_a_boundary()
+
+    def _on_a_boundary(self) -> list[dict[Expr, float]]:
+        """A descent stalls on a slanted boundary, often short of a zero at a simple point."""
+        if not any(key.args for key in self.sampler.facts) or not np.isfinite(self.low.value):
+            return []
+        near = {x: float(Fraction(v).limit_denominator(40)) for x, v in self.low.at.items()}
+        value, noise = with_noise(self.goal.expr, {x: np.array([v]) for x, v in near.items()})
+        return [near] if abs(value[0]) <= noise[0] else []
 
     @property
     def touches_zero(self) -> bool:
