@@ -88,7 +88,7 @@ class MeshModes:
         self.repair_notes.append(f"unfolding split {len(failing):,} angles, in {named(failing)}")
         if len(stuck):
             self.repair_notes.append(
-                f"{len(stuck):,} wedges met the boundary or another limit of unfolding, so they "
+                f"{len(stuck):,} wedge(s) met the boundary or another limit of unfolding, so they "
                 f"fall back on their two sides, in {named(stuck)}"
             )
 

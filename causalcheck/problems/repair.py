@@ -11,6 +11,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Flags, Nodes
 from causalcheck.problems.profiles import Norm, Profile
 from causalcheck.problems.stencils import (
@@ -37,7 +38,7 @@ _Modes = dict[Mode, list[Nodes]]
 
 
 def repaired(profile: Profile, spacing: tuple[float, ...], is_open: Flags, delta: float) -> Stencil:
-    """A stencil for each open node, with a margin of at least `delta` where that can be reached."""
+    """A stencil for each open node, whose modes should have a margin of `delta` or more."""
     d = len(spacing)
     rows = np.flatnonzero(is_open).astype(np.int32) if profile.varies else np.zeros(1, np.int32)
     limit = MAX_MODES if isinstance(profile, Norm) else _MOST_FORMULA_MODES
@@ -89,8 +90,13 @@ def _failing_pairs(
                 nodes, steps[i], steps[j]
             )
             margin = np.where(still < _ROOM * length, np.minimum(margin, 0), margin)
-        # No margin is above the time of a step, and splitting keeps the step.
-        wanted = np.maximum(room, np.where(delta < time, delta / time * (1 + 2.0**-16), 0))
+        if (
+            delta and (time <= delta).any()
+        ):  # no margin is above a step's time, and splitting keeps the step
+            raise InputError(
+                f"min_delta cannot be reached: the step {mode[i]} or {mode[j]} takes no longer"
+            )
+        wanted = np.maximum(room, delta / time * (1 + 2.0**-16))
         shortfall = wanted - margin / time
         which[shortfall > worst] = k
         worst = np.fmax(worst, shortfall)

@@ -55,7 +55,7 @@ class Speed:
     ) -> None:
         reader = Reader()
         tree = text.read_expression(expr) if isinstance(expr, str) else reader.expression(expr)
-        _limit_size(tree)
+        _limit_size(tree, "the speed")
         axes = None if direction is None else _read_symbols(direction, reader, tree, "direction")
         places = () if position is None else _read_symbols(position, reader, tree, "position")
         if not isinstance(params, Mapping | None):

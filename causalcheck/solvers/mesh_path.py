@@ -27,7 +27,7 @@ def trace(mesh: Mesh, stars: Lists, values: Floats, policy: Policy, start: objec
     path = [mesh.points[support[0]]]
     for _ in range(4 * mesh.cells.size):
         if (policy.mode[support] < 0).all():
-            return np.array(path)
+            return np.array(path + [mesh.points[support[weights.argmax()]]] * (len(support) > 1))
         level = values[support] @ weights
         cells = mesh.cells[stars.modes[stars.starts[support[0]] : stars.starts[support[0] + 1]]]
         cells = cells[(cells[:, :, None] == support).any(axis=1).all(axis=1)]

@@ -85,6 +85,7 @@ def test_a_bad_speed_is_named(bad):
         ({"periodic": [0, 1]}, "True or False"),
         ({"obstacles": np.ones((6, 4), bool)}, "mask of shape"),
         ({"obstacles": CLEAN}, "true or false"),
+        ({"min_delta": 0.2}, "cannot be reached"),
         ({"min_delta": -1}, "0 or more"),
         ({"min_delta": 0.1, "stencil": 8}, "auto"),
     ],

@@ -70,6 +70,22 @@ def test_a_path_on_a_folded_sheet_is_a_geodesic(repair):
     assert lengths(path).sum() < 1.02 * np.hypot(x[start] - x[15], y[start] - y[15])
 
 
+def test_a_path_to_a_line_of_targets_ends_at_one():
+    points, cells = lattice_mesh(9, 0.3)
+    solution = cc.solve(cc.Mesh(points, cells), np.arange(9))
+    assert all(solution.path(k)[-1].tolist() in points[:9].tolist() for k in range(40, 50))
+
+
+@pytest.mark.parametrize("method", ["dial", "dijkstra"])
+def test_stopping_early_on_a_graph(method):
+    graph = cc.Graph(6)
+    graph.add_edges([1, 2, 3, 4, 0], [0, 1, 2, 5, 1], 1)
+    solution = cc.solve(graph, [0, 5], [0, 9], method, stop_at=[2])
+    assert solution.values.tolist() == [0, 1, 2, *[np.inf] * 3]
+    assert (solution.path(2), solution.residual()) == ([2, 1, 0], 0)
+    assert solution.nearest.tolist() == [0, 0, 0, -1, -1, -1]
+
+
 def test_nearest_targets_make_a_voronoi_diagram():
     targets, costs = np.array([(50, 7), (3, 4), (20, 41.5), (3, 4)]), np.array([0, 9, 5, 2])
     speed = np.ones((60, 50))
