@@ -17,6 +17,7 @@ from causalcheck.problems.arrays import Flags, Floats, as_array, decimal, first,
 from causalcheck.problems.profiles import Formula, Norm, Profile, is_definite, lower_triangle
 from causalcheck.problems.speed import Speed
 from causalcheck.problems.travel_time import NormForm, norm_form, travel_time
+from causalcheck.proofs.rows import with_values
 from causalcheck.signs.floats import evaluate
 
 # Within this factor of 1, the fourth power of a length or a time is a normal float.
@@ -118,8 +119,8 @@ class _Binding:
                 constants[name] = exact(1.0 if blocked.all() else values[0])
             else:
                 self._fields[name] = values
-        self._speed = substitute(speed._expr, constants)
-        self._where = [Condition(substitute(c.expr, constants), c.strict) for c in speed._where]
+        self._speed = with_values(speed._expr, constants)
+        self._where = [Condition(with_values(c.expr, constants), c.strict) for c in speed._where]
         self._stated = speed._where
 
     def result(self) -> tuple[Profile | None, Floats]:

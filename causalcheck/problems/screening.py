@@ -18,7 +18,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from causalcheck.checker.calculus import substitute
 from causalcheck.checker.expression import HALF, Expr, add, symbol
 from causalcheck.checker.printing import show_condition
 from causalcheck.checker.syntax import Condition
@@ -27,6 +26,7 @@ from causalcheck.problems.arrays import Floats, Integers, decimal
 from causalcheck.problems.media import exact
 from causalcheck.problems.profiles import is_definite, lower_triangle
 from causalcheck.proofs.groups import FixedGroup, ModeGroup
+from causalcheck.proofs.rows import with_values
 
 ROUNDED = "the coefficients of each mode's cost are the floats computed from the input"
 
@@ -107,6 +107,8 @@ class Screen:
                 lows.append(np.where(cross < 0, -np.inf, np.inf))
         low, high = functools.reduce(np.minimum, lows), functools.reduce(np.minimum, highs)
         unsure = ~is_definite(columns[: len(pairs)], drifts, self._n)
+        for column in columns:  # so small a float can be far from its shortest decimal
+            unsure |= (abs(column) < _TINY) & (column != 0)
         low[unsure] = high[unsure] = np.nan
         return low, high
 
@@ -127,7 +129,7 @@ class Screen:
         if coefficients:
             cost, names = _cost(self._n, len(coefficients))
             # A proof for all coefficients would take many times as long as one for this row.
-            cost = with_values(cost, dict(zip(names, np.array(coefficients), strict=True)))
+            cost = cost_of_row(cost, dict(zip(names, np.array(coefficients), strict=True)))
             group = ModeGroup(f"the worst of the {label}", cost, {}, alike, lambda _: name(number))
             groups.append(Screened(group, np.broadcast_to(number, alike)))
         failing = np.concatenate(self._failing)
@@ -153,10 +155,10 @@ class Screen:
         return groups
 
 
-def with_values(cost: Cost, params: Mapping[str, Floats]) -> Cost:
+def cost_of_row(cost: Cost, params: Mapping[str, Floats]) -> Cost:
     """The cost of one row."""
     values = {symbol(name): exact(value.item()) for name, value in params.items()}
-    return Cost(substitute(cost._statement.cost, values), cost.xi)
+    return Cost(with_values(cost._statement.cost, values), cost.xi)
 
 
 @functools.cache

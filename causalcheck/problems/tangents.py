@@ -24,7 +24,7 @@ from causalcheck.costs.validation import quick_validity
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Flags, Floats, Integers
 from causalcheck.problems.enclosures import enclose
-from causalcheck.problems.screening import Screened, with_values
+from causalcheck.problems.screening import Screened, cost_of_row
 from causalcheck.proofs import row_bounds
 from causalcheck.proofs.coverage import Coverage
 from causalcheck.proofs.groups import FixedGroup, ModeGroup
@@ -65,7 +65,7 @@ def screen_tangents(group: ModeGroup) -> list[Screened]:
         cost, params = group.cost, {name: column[chosen] for name, column in group.params.items()}
         if len(chosen) == 1:  # a proof for all parameters would be in vain
             try:
-                cost, params = with_values(cost, params), {}
+                cost, params = cost_of_row(cost, params), {}
             except InputError as error:
                 raise InputError(f"the speed at {group.name_row(chosen[0])}: {error}") from None
         some = ModeGroup(

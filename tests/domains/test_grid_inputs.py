@@ -131,6 +131,7 @@ def test_bad_solves(arguments, message):
         (lambda: cc.Speed("__import__('os')"), "unknown function"),
         (lambda: cc.Speed("2 + a3"), "3 dimensions"),
         (lambda: cc.Speed("1 + a1"), r"is 0 in the direction \(-1, 0\)"),
+        (lambda: cc.Speed("2 + a1*j/k", params={"j": 0, "k": 0}), "is inf"),
         (lambda: cc.Speed("a1"), r"direction \("),
         (lambda: cc.Speed("2 + k*a1", params={"k": np.ones(5)}), "shape"),
         (lambda: cc.Speed("2 + k*a1", params={"k": CLEAN * np.nan}), r"'k' at node \(0, 0\)"),

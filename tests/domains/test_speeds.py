@@ -196,6 +196,14 @@ def test_wide_stencils_cross_no_wall():
         assert solution.residual() < 1e-12
 
 
+def test_screening_leaves_subnormal_coefficients_to_the_prover():
+    screen = Screen(2)
+    screen.add(list(np.array([[1e-320], [5e-324], [1e-320]])))
+    assert [screened.group.label for screened in screen.groups("modes", 1, str)] == [
+        "borderline modes"
+    ]
+
+
 @pytest.mark.parametrize(("n", "drift"), [(2, 0), (2, 0.3), (3, 0), (3, 0.1)])
 def test_screening_agrees_with_a_proof_of_every_row(n, drift):
     random = np.random.default_rng(n)
