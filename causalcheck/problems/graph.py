@@ -95,8 +95,8 @@ class Graph(Problem):
     def add_edges(self, tails: Any, heads: Any, costs: Any) -> None:
         """Deterministic steps from tails to heads. A cost may be 0, and edges may repeat."""
         nodes, successors, prices = _aligned(
-            tails=(self._locate(tails, "a tail"), 1),
-            heads=(self._locate(heads, "a head"), 1),
+            tails=(self._in_order(tails, "a tail"), 1),
+            heads=(self._in_order(heads, "a head"), 1),
             costs=(floats(costs, "the costs of edges"), 1),
         )
         self._require_costs(nodes, prices, "an edge")
@@ -115,8 +115,8 @@ class Graph(Problem):
         given = _parameters(cost, params)
         varying = {f"parameter {name!r}": (v, 1) for name, v in given.items() if v.ndim}
         starts, ends, *columns = _aligned(
-            nodes=(self._locate(nodes, "a mode's node"), 1),
-            successors=(self._locate(successors, "a successor"), 2),
+            nodes=(self._in_order(nodes, "a mode's node"), 1),
+            successors=(self._in_order(successors, "a successor"), 2),
             **varying,
         )
         if len(starts) and ends.shape[1] != cost.successors:
@@ -141,8 +141,8 @@ class Graph(Problem):
         given = real_array(probabilities, "probabilities")
         prices = floats(costs, "the costs of controls")
         starts, ends = (
-            self._locate(nodes, "a control's node"),
-            self._locate(successors, "a successor"),
+            self._in_order(nodes, "a control's node"),
+            self._in_order(successors, "a successor"),
         )
         if starts.ndim == 0 and ends.ndim == given.ndim == prices.ndim == 1 and len(prices) > 1:
             prices = prices[None]  # a single row, so these are the costs of its successors
@@ -220,6 +220,13 @@ class Graph(Problem):
 
     def _locate(self, nodes: Any, what: str) -> Nodes:
         return self._names.locate(nodes, what)
+
+    def _in_order(self, nodes: Any, what: str) -> Nodes:
+        """Nodes that are matched with costs or probabilities by their places."""
+        found = self._locate(nodes, what)
+        if isinstance(nodes, set | frozenset) and found.size > 1:
+            raise InputError(f"{what} is known by its place, and a set has no order: give a list")
+        return found
 
     def _label(self, node: int) -> Any:
         return self.nodes[node]

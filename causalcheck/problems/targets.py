@@ -25,6 +25,7 @@ class Targets(NamedTuple):
 
 def read_targets(problem: Problem, targets: Any, exit_costs: Any) -> Targets:
     problem._require_solvable()
+    _require_one_reading(problem, targets, "a target")
     placed = None if targets is None or _is_mask(targets) else problem._place(targets)
     nodes = placed.nodes if placed else read_nodes(problem, targets, "a target")
     if not len(nodes):
@@ -34,6 +35,8 @@ def read_targets(problem: Problem, targets: Any, exit_costs: Any) -> Targets:
     owners = placed.owners if placed else np.arange(len(nodes))
     count = len(placed.points if placed else nodes)
     given = real_array(exit_costs, "exit_costs")
+    if isinstance(targets, set | frozenset) and count > 1 and given.shape == (count,):
+        raise InputError("a set has no order: to give each target an exit cost, put them in a list")
     if given.shape in ((), (1,), (count,)):
         costs = np.broadcast_to(given, count)[owners].astype(np.float64)
     elif given.shape == problem._shape:
@@ -62,11 +65,31 @@ def read_nodes(problem: Problem, given: Any, what: str) -> Nodes:
     if given is None:
         return np.empty(0, np.int32)
     if not _is_mask(given):
+        _require_one_reading(problem, given, what)
         return problem._locate(given, what).ravel()
     mask = real_array(np.ma.filled(given, False) if np.ma.isMA(given) else given, "the mask")
     if mask.shape != problem._shape:
         raise InputError(f"the mask for {what} has shape {mask.shape}, not {problem._shape}")
     return np.flatnonzero(mask).astype(np.int32)
+
+
+def _require_one_reading(problem: Problem, given: Any, what: str) -> None:
+    """Refuse the forms that are a valid list of nodes, but were most likely meant otherwise."""
+    shape = problem._shape
+    if isinstance(given, tuple) and len(given) == len(shape) > 1:
+        square = all(isinstance(part, np.ndarray) and part.shape == (len(shape),) for part in given)
+        if square and not np.array_equal(given, np.transpose(given)):
+            raise InputError(
+                f"the tuple of arrays for {what} could hold nodes, or axes as from numpy.nonzero: "
+                "give a list of nodes, as from numpy.argwhere, or the mask itself"
+            )
+    # Such a list would repeat nodes, since the first two indices of each axis are too few.
+    numeric = isinstance(given, np.ndarray) and given.dtype.kind in "iuf" and given.shape == shape
+    if numeric and shape[0] > 2 ** len(shape) and ((given == 0) | (given == 1)).all():
+        raise InputError(
+            f"the array for {what} has only 0 and 1, and the shape of the values: "
+            "if it is a mask, convert it with astype(bool)"
+        )
 
 
 def _is_mask(targets: Any) -> bool:

@@ -114,7 +114,10 @@ def likeliest_path(policy: Policy, start: Any) -> list[Any]:
 
 def simulate(policy: Policy, start: Any, runs: int, seed: Any, max_steps: int) -> Floats:
     """The total cost of each of so many runs of the policy."""
-    random = np.random.default_rng(seed)
+    try:
+        random = np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}") from None
     costs, moving = policy.costs.ravel(), policy.mode.ravel() >= 0
     cumulative = np.concatenate([[0.0], np.cumsum(policy._xi)])
     totals, running = np.zeros(runs), np.arange(runs)

@@ -1,5 +1,7 @@
 """The result of a solve."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -7,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from causalcheck.displayed import Printed, view
-from causalcheck.problems.arrays import Floats, Nodes, frozen, positive_integer
+from causalcheck.errors import InputError
+from causalcheck.problems.arrays import Floats, Nodes, frozen, positive_integer, require_room
 from causalcheck.problems.problem import Problem
 from causalcheck.problems.targets import Targets
 from causalcheck.solvers.iteration import residual
@@ -18,6 +21,8 @@ from causalcheck.solvers.system import System
 
 if TYPE_CHECKING:
     from causalcheck.proofs.groups import ProblemCertificate
+
+_BYTES_A_RUN = 64
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,14 +87,28 @@ class Solution(Printed):
         On a graph it is a list of nodes, the likeliest if the policy is random. On a grid it is an
         array of points in indices, and on a mesh an array of points in space.
         """
-        return self._system.path(self._values, lambda: self.policy, start, self._goals)
+        with self._noting_cutoff():
+            return self._system.path(self._values, lambda: self.policy, start, self._goals)
 
     def simulate(
         self, start: Any, *, runs: int = 1000, seed: Any = 0, max_steps: int = 1_000_000
     ) -> Floats:
         """The total cost of each of `runs` random runs of the policy, whose mean nears U."""
         runs, max_steps = positive_integer(runs, "runs"), positive_integer(max_steps, "max_steps")
-        return simulate(self.policy, start, runs, seed, max_steps)
+        require_room(runs, _BYTES_A_RUN, "runs")
+        with self._noting_cutoff():
+            return simulate(self.policy, start, runs, seed, max_steps)
+
+    @contextmanager
+    def _noting_cutoff(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if self._cutoff == np.inf:
+                raise
+            raise InputError(
+                f"{error} (the solve stopped at the value {self._cutoff:.6g})"
+            ) from None
 
     def plot(self, paths: Any = (), *, ax: Any = None) -> Any:
         """Draw the level sets, and the way from each start in `paths`. Needs the extra `plot`."""

@@ -172,3 +172,51 @@ def test_a_graph_too_large_for_memory_is_refused(monkeypatch):
     monkeypatch.setattr("causalcheck.problems.arrays._physical_memory", lambda: 2**30)
     with pytest.raises(cc.InputError, match="GiB"):
         cc.Graph(10**9)
+
+
+def chain():
+    graph = cc.Graph(4)
+    graph.add_edges([1, 2, 3, 1], [0, 1, 2, 2], 1.0)
+    return graph
+
+
+def test_a_set_is_refused_where_order_matters():
+    graph = chain()
+    assert cc.solve(graph, {3, 0}, [5, 0, 0, 7]).values.tolist() == [5, 6, 7, 7]
+    with pytest.raises(cc.InputError, match="no order"):
+        cc.solve(graph, {3, 0}, [7, 5])
+    with pytest.raises(cc.InputError, match="no order"):
+        graph.add_edges(0, {3, 1}, [1, 2])
+    with pytest.raises(cc.InputError, match="no order"):
+        graph.add_controls(0, {3, 1}, [0.25, 0.75], 1)
+
+
+def test_a_mask_of_numbers_is_not_taken_for_nodes():
+    mask = np.array([0, 0, 1, 0])
+    assert cc.solve(chain(), mask.astype(bool)).values.tolist() == [np.inf, 1, 0, 1]
+    with pytest.raises(cc.InputError, match="astype"):
+        cc.solve(chain(), mask)
+    with pytest.raises(cc.InputError, match="astype"):
+        cc.solve(chain(), [0], stop_at=mask)
+
+
+def test_axes_of_indices_are_not_taken_for_nodes():
+    mask = np.array([[0, 0, 1], [0, 1, 0], [0, 0, 0]], bool)
+    grid = cc.Grid(np.ones((3, 3)))
+    assert np.array_equal(cc.solve(grid, np.argwhere(mask)).values == 0, mask)
+    with pytest.raises(cc.InputError, match="argwhere"):
+        cc.solve(grid, np.nonzero(mask))
+
+
+def test_a_start_beyond_an_early_stop_is_told_so():
+    solution = cc.solve(chain(), [0], max_value=1)
+    assert solution.path(1) == [1, 0]
+    for follow in (solution.path, solution.simulate):
+        with pytest.raises(cc.InputError, match="stopped at the value 1"):
+            follow(3)
+
+
+@pytest.mark.parametrize("options", [{"seed": -1}, {"seed": "a"}, {"runs": 10**12}])
+def test_bad_options_of_a_simulation(options):
+    with pytest.raises(cc.InputError, match=next(iter(options))):
+        cc.solve(chain(), [0]).simulate(1, **options)
