@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,9 @@ from numpy.typing import NDArray
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Floats
 
-_WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,17})(?:[.,]0{1,2})?")
+# Three zeros after a mark could be thousands.
+_WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,17})(?:[.,](?:0{1,2}|0{4,}))?")
+_SCIENTIFIC = re.compile(r"-?[0-9]\.[0-9]{1,30}[eE]\+(?:0[0-9]|1[0-7])")  # as numpy.savetxt writes
 _FRACTION = re.compile(r"([-+]?[0-9]{1,18}) */ *(0*[1-9][0-9]{0,17})")
 _DECIMAL = re.compile(r"[-+−]?[0-9]*([.,])[0-9]*(?:[eE][-+]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[-+−]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -24,6 +27,8 @@ def node_name(text: str) -> int | str:
     (7, '007', 'depot')
     """
     text = text.strip()
+    if _SCIENTIFIC.fullmatch(text) and (value := Decimal(text)) == int(value):
+        return int(value)
     whole = _WHOLE.fullmatch(text)
     return int(whole[1]) if whole else unicodedata.normalize("NFC", text)
 

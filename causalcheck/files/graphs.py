@@ -88,7 +88,10 @@ def _empty_graph(top: Section, batches: list[_Batch]) -> Graph:
     given = [part for batch in batches for part in batch.nodes]
     nodes = columns.read("nodes") if "nodes" in top else _nodes_used(given)
     with columns.blame("nodes"):
-        return Graph(nodes)
+        graph = Graph(nodes)
+    if "nodes" not in top:
+        graph._names.forbid_numbers()
+    return graph
 
 
 def _nodes_used(given: list[Any]) -> Any:

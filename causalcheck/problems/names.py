@@ -44,6 +44,10 @@ class Names:
             raise InputError("a graph must have at least one node")
         self._by_number = not any(isinstance(name, Number) for name in self._numbers)
 
+    def forbid_numbers(self) -> None:
+        """For names in an order that nobody chose, among which a number can only be a slip."""
+        self._by_number = False
+
     def _index_labels(self) -> None:
         for number, name in enumerate(self.labels):
             try:

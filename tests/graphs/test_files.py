@@ -248,3 +248,19 @@ def test_the_command_fails_with_a_message(folder, monkeypatch, capsys, arguments
     assert main(["solve", *arguments]) == status
     assert message in " ".join(capsys.readouterr().err.split())
     assert Path("roads.csv").read_bytes() == (SAMPLES / "roads.csv").read_bytes()
+
+
+@pytest.mark.parametrize("form", ["%.18e", "%f", "%d"])
+def test_nodes_that_numpy_wrote_are_numbers(tmp_path, form):
+    np.savetxt(tmp_path / "arcs.txt", [[12, 1, 2], [1, 0, 3]], form, header="tail head cost")
+    (tmp_path / "p.toml").write_text('targets = [0]\n[[edges]]\ntable = "arcs.txt"')
+    assert values_of(tmp_path / "p.toml")[[0, 1, 12]].tolist() == [0, 3, 5]
+
+
+def test_a_number_is_not_a_place_among_names_that_were_never_listed(tmp_path):
+    path = tmp_path / "p.toml"
+    path.write_text('targets = ["01"]\n[[edges]]\ntails = ["01"]\nheads = ["02"]\ncosts = 1')
+    assert values_of(path).tolist() == [0, np.inf]
+    edit(path, 'targets = ["01"]', "targets = [1]")
+    with pytest.raises(cc.InputError, match="no node of that name"):
+        cc.read_problem(path)
