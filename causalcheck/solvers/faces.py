@@ -25,7 +25,9 @@ def on_edge(g00: float, g01: float, g11: float, w0: float, w1: float) -> tuple[f
     square = g11 - g01 - p
     if not s * s < square:
         return np.inf, 0.0
-    length = math.sqrt(max(g00 * g11 - g01 * g01, 0.0) / (square - s * s))
+    # The determinant, from the shorter step and the far side: g00 g11 − g01² cancels in a needle.
+    near = min(g00, g11)
+    length = math.sqrt(max(near * square - (g01 - near) ** 2, 0.0) / (square - s * s))
     t = -(p + length * s) / square
     return (w0 + (s * t + length) if 0 < t < 1 else np.inf), t
 
