@@ -102,6 +102,8 @@ class Grid(Problem):
         domain = Domain(self.shape, d, self._coordinate, self._name)
         self._profile = lay_speed(speed, obstacles, domain, speeds)
         self._speed_range, self._has_obstacles = speed_range(speeds, self._name, _SPEED_LIMIT)
+        if isinstance(self._profile, Norm):
+            _check_times(self._profile, self._spacing)
         if automatic and (self._profile or min_delta):
             self._stencil = self._repaired(float(min_delta))
 
@@ -304,6 +306,16 @@ def _read_spacing(spacing: Any, dimension: int) -> tuple[float, ...]:
     if not 1 / SCALE_LIMIT < steps.min() <= steps.max() < SCALE_LIMIT:
         raise InputError(f"the spacing is past the limit, a factor {SCALE_LIMIT:g} from 1")
     return tuple(np.broadcast_to(steps, dimension).tolist())
+
+
+def _check_times(norm: Norm, spacing: tuple[float, ...]) -> None:
+    """An update takes the fourth power of a step's time, which must be a normal float."""
+    for step in np.diag(spacing).tolist():
+        times = np.sqrt(norm.product(slice(None), step, step))
+        if not 1 / SCALE_LIMIT < times.min() <= times.max() < SCALE_LIMIT:
+            raise InputError(
+                f"the spacing over the speed is past the limit, a factor {SCALE_LIMIT:g} from 1"
+            )
 
 
 def _read_periodic(periodic: Any, dimension: int) -> tuple[bool, ...]:
