@@ -45,7 +45,7 @@ def follow_policy(run: Run, order: Nodes, surcharge: float, budget: float) -> bo
     steps = policy.transitions
     steps = steps - sparse.diags_array(steps.diagonal())
     steps.eliminate_zeros()
-    trapped = moving & ~_reaching(steps, ~moving)
+    trapped = moving & ~reaching(steps, ~moving)
     free = np.flatnonzero(moving & ~trapped)
     costs = policy.costs.ravel()[free] + surcharge * steps[free].sum(axis=1)
     exact = (
@@ -60,7 +60,7 @@ def follow_policy(run: Run, order: Nodes, surcharge: float, budget: float) -> bo
     return True
 
 
-def _reaching(steps: Any, goals: Flags) -> Flags:
+def reaching(steps: Any, goals: Flags) -> Flags:
     hops = csgraph.dijkstra(steps.T, indices=np.flatnonzero(goals), unweighted=True, min_only=True)
     return np.asarray(np.isfinite(hops))
 

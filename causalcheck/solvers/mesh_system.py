@@ -1,7 +1,7 @@
 """A mesh as the solvers see it."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,13 @@ from causalcheck.solvers.profile_programs import compile_profile
 from causalcheck.solvers.system import BLOCKED, Kernel, System
 
 _TIMES_SAMPLED = 1 << 10
+_TIE = 2.0**-49
+
+
+class _Controls(NamedTuple):
+    places: Nodes  # in the list of the modes that each node owns; -1 if it has none to use
+    prices: Floats
+    xi: Floats
 
 
 class _Layout:
@@ -109,14 +116,41 @@ class MeshSystem(System):
         data, moving = self._data(), np.isfinite(values[:-1])
         moving[targets] = False
         nodes = np.flatnonzero(moving).astype(np.int32)
-        places, prices = np.empty_like(nodes), np.empty(len(nodes))
+        controls = self._controls(data, nodes, values)
+        policy = self._policy(data, nodes, values, controls)
+        if not (controls.prices <= values[nodes] * _TIE).any():
+            return policy
+        # Steps that cost nothing can tie in a cycle. Its nodes choose again, among those that end.
+        from causalcheck.solvers.evaluation import reaching  # SciPy is slow to load
+
+        rows = np.flatnonzero(~reaching(policy.transitions, ~moving)[nodes])
+        ending = values.copy()
+        ending[nodes[rows]] = np.inf
+        while len(rows):
+            with np.errstate(invalid="ignore"):
+                fresh = self._controls(data, nodes[rows], ending)
+                ends = ending[data.links[data.owned.modes[fresh.places], 1:]]
+                worth = fresh.prices + (fresh.xi * ends).sum(axis=1, where=fresh.xi > 0)
+            tied = (fresh.places >= 0) & (worth <= values[nodes[rows]] * (1 + _TIE))
+            if not tied.any():
+                break
+            done, rows = rows[tied], rows[~tied]
+            controls.places[done], controls.prices[done] = fresh.places[tied], fresh.prices[tied]
+            controls.xi[done], ending[nodes[done]] = fresh.xi[tied], values[nodes[done]]
+        return self._policy(data, nodes, values, controls)
+
+    def _controls(self, data: Data, nodes: Nodes, values: Floats) -> _Controls:
         xi = np.empty((len(nodes), data.links.shape[1] - 1))
+        out = _Controls(np.empty_like(nodes), np.empty(len(nodes)), xi)
         for start in range(0, len(nodes), self.stride):
             some = slice(start, start + self.stride)
-            choose = self._layout.kernels.choose
-            choose(data, nodes[some], values, places[some], prices[some], xi[some])
+            self._layout.kernels.choose(data, nodes[some], values, *(a[some] for a in out))
             self.check()
-        modes, costs = np.full(len(moving), -1, np.int32), values[:-1].copy()
+        return out
+
+    def _policy(self, data: Data, nodes: Nodes, values: Floats, controls: _Controls) -> Policy:
+        places, prices, xi = controls
+        modes, costs = np.full(self.size - 1, -1, np.int32), values[:-1].copy()
         modes[nodes], costs[nodes] = places - data.owned.starts[nodes], prices
         starts = np.zeros(self.size, np.int64)
         starts[nodes + 1] = (xi > 0).sum(axis=1)
