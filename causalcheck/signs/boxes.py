@@ -44,14 +44,23 @@ def middle(region: Region, symbols: Iterable[Expr]) -> Point:
 
 def bisection(region: Region, variables: list[Expr], form: MeanValueForm | None) -> Step:
     """Halve the variable that does most to widen the bound."""
+    tied = set[Expr]().union(*(test.symbols for test, _ in hypotheses(region)))
+    measured = (
+        form is not None
+        and form.at_centre.bounded
+        and all(x in form.slopes or (region.range(x).bounded and x not in tied) for x in variables)
+    )
 
     def spread(x: Expr) -> float:
         span = region.range(x)
         if not span.bounded:
             return 1 / (2 + abs(to_float(_middle(span))))
         width = to_float(span.hi - span.lo)
-        if form and form.slopes.keys() == set(variables):
+        if form and x in form.slopes and measured:
             return width * to_float(abs(form.slopes[x]).hi)
+        if form and measured:
+            # At a cusp there is no slope, and what the variable adds is left in the centre's value.
+            return to_float(form.at_centre.hi - form.at_centre.lo) * (1 + width)
         return width / max(1.0, to_float(abs(span).hi))
 
     x = max(variables, key=spread)

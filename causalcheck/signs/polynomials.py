@@ -1,9 +1,6 @@
 """Between the checker's polynomials and expressions."""
 
-import math
 from collections.abc import Collection
-from contextlib import suppress
-from functools import lru_cache
 
 from flint import fmpq, fmpq_mpoly
 
@@ -13,19 +10,16 @@ from causalcheck.checker.expression import (
     add,
     base_and_exponent,
     coefficient_and_rest,
-    content_and_primitive,
     mul,
     number,
     parts,
     power,
-    rebuild,
 )
 from causalcheck.errors import InputError
 from causalcheck.signs.floats import nodes_of
 
 ARITHMETIC = ("number", "symbol", "add", "mul", "pow")
 MAX_TERMS = 3_000
-MAX_SHORTENED = 300
 
 
 def to_expr(ring: Ring, polynomial: fmpq_mpoly) -> Expr:
@@ -63,61 +57,6 @@ def expanded(expr: Expr) -> Expr:
     ring = Ring(expr)
     above, below = ring.ratio(expr)
     return to_expr(ring, above) / to_expr(ring, below)
-
-
-@lru_cache(maxsize=1024)
-def shortened(expr: Expr) -> Expr:
-    """The same, with each polynomial part multiplied out where that makes it much shorter."""
-    new: dict[Expr, Expr] = {}
-    sizes: dict[Expr, float] = {}
-    for node in nodes_of(expr):
-        new[node] = rebuild(node, [new[arg] for arg in node.args])
-        plain = node.op in ARITHMETIC and not (node.op == "pow" and not 0 < node.value < 9)
-        sizes[node] = 1 + sum(sizes[arg] for arg in node.args) if plain else math.inf
-        if node.op == "root" and node.args[0].op == "add":
-            # A factor that a chart gives to every term then cancels, and no longer hides a limit.
-            terms = list(node.args[0].args)
-            if (common := common_factor(terms)).symbols:
-                new[node] = (common * add(*(term / common for term in terms))) ** node.value
-        if new[node].op == "mul":
-            new[node] = _roots_merged(new[node])
-        if node.op == "add" and 6 < sizes[node] < MAX_SHORTENED:
-            with suppress(InputError):
-                if _occurrences(flat := expanded(new[node])) < _occurrences(new[node]):
-                    new[node] = flat
-    return new[expr]
-
-
-def _roots_merged(product: Expr) -> Expr:
-    """u / sqrt(u) as sqrt(u), which intervals can bound where u reaches 0."""
-    for root, count in map(base_and_exponent, product.args):
-        if root.op != "root" or count > 0 or not root.symbols:
-            continue
-        scale, offset, key = content_and_primitive(root.args[0])
-        for base, whole in map(base_and_exponent, product.args):
-            other_scale, other_offset, other_key = content_and_primitive(base)
-            if whole > 0 and other_key is key and other_offset * scale == offset * other_scale:
-                merged: Expr = (
-                    root.args[0] ** (root.value * count + whole) * (other_scale / scale) ** whole
-                )
-                return mul(product, root**-count, base**-whole, merged)
-    for total in (factor for factor in product.args if factor.op == "add"):
-        terms = [term * (product / total) for term in total.args]
-        spread = [
-            _roots_merged(term) if term.op == "mul" else term for term in terms if _has_pole(total)
-        ]
-        if spread and spread != terms:
-            return add(*spread)
-    return product
-
-
-def _has_pole(expr: Expr) -> bool:
-    return any(n.op == "pow" and n.value < 0 and n.args[0].op == "root" for n in nodes_of(expr))
-
-
-def _occurrences(expr: Expr) -> int:
-    """How often symbols appear, which is what widens an interval."""
-    return (expr.op == "symbol") + sum(map(_occurrences, expr.args))
 
 
 def is_polynomial(expr: Expr, variables: tuple[Expr, ...], degree: int) -> bool:

@@ -28,7 +28,7 @@ from causalcheck.signs import (
 )
 from causalcheck.signs.effort import Effort, Unproven, suppress_unless_refuted
 from causalcheck.signs.floats import nodes_of
-from causalcheck.signs.polynomials import shortened
+from causalcheck.signs.rewriting import shortened
 from causalcheck.signs.sampling import Point, Sampler, in_order
 from causalcheck.signs.steps import Proof, Step, identity, step
 from causalcheck.signs.survey import Survey, refutes
@@ -146,8 +146,11 @@ class Search:
         if move := simplex.sure_step(goal):
             with suppress_unless_refuted():
                 return self.take(goal, move)
-        survey = self._survey(goal)
-        return self._try(survey, _ON_SIMPLEX) or self.take(goal, simplex.chart(survey))
+        survey = self._survey(goal, thorough=len(goal.region.simplex) > simplex.FEW)
+        if proof := self._try(survey, _ON_SIMPLEX):
+            return proof
+        survey.raise_if_refuted()
+        return self.take(goal, simplex.chart(survey))
 
     def _on_box(self, goal: Sign, clear: bool) -> Proof:
         expr, region = goal.expr, goal.region
@@ -188,10 +191,12 @@ class Search:
         variables = expr.symbols.union(*(s for s in tests if not s.isdisjoint(expr.symbols)))
         return self.take(goal, boxes.bisection(region, in_order(variables), form), clear)
 
-    def _survey(self, goal: Sign) -> Survey:
+    def _survey(self, goal: Sign, thorough: bool = True) -> Survey:
         self.effort.spend(150 + 4 * len(nodes_of(goal.expr)))
         survey = Survey(goal, Sampler(goal.region, goal.expr))
-        survey.raise_if_refuted()
+        # The descent is most of the work for an easy goal, so it can wait for a bad sample.
+        if thorough or survey.sampler.sign(goal.expr) not in (0, 1):
+            survey.raise_if_refuted()
         return survey
 
     def _try(self, survey: Survey, tactics: Iterable[Tactic]) -> Proof | None:

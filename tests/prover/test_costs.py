@@ -108,6 +108,12 @@ def test_a_dip_too_narrow_for_any_sample_refutes(text):
     assert cc.prove(text, timeout=120).verdict == "not-causal"
 
 
+@pytest.mark.parametrize("cusp", ["-3*x2*log(x2)/5", "sqrt(x2)"])
+def test_a_cusp_on_a_face_does_not_stop_the_bracket_closing(cusp):
+    certificate = cc.prove(f"13/4 + 11*atan2(x1 + 1/5, x3 + 1/5)/20 + {cusp}", timeout=120)
+    assert certificate.upper_float - certificate.delta_float < 1e-4
+
+
 @pytest.mark.parametrize("text", ["2 + asin(p)", "2 + x1*log(x1)/100 + x2", "1 + p^p"])
 def test_an_infinite_slope_on_a_face_refutes(text):
     assert cc.prove(text).verdict == "not-causal"
