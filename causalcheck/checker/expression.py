@@ -255,7 +255,11 @@ def call(name: str, *args: Expr) -> Expr:
         square = _SQUARED_SINES.get(min(twelfths % 12, 12 - twelfths % 12))
         if square is not None:
             return number(square) ** HALF * (1 if twelfths < 12 else -1)
-    if name == "exp" and rest.op == "log":
+    if (
+        name == "exp"
+        and rest.op == "log"
+        and max(abs(coefficient.p), coefficient.q) <= MAX_EXPONENT
+    ):
         return power(rest.args[0], coefficient)
     if name == "log" and first.op == "exp":
         return first.args[0]

@@ -94,7 +94,7 @@ def _fault_at(statement: Statement, found: Point) -> tuple[str, str] | None:
     if all(arg and not arg.lo and not arg.hi for arg in args):
         kind = "is not defined" if node.op == "atan2" else "is infinite or undefined"
         if any(n.op == "exp" and node in nodes_of(n) for n in nodes_of(statement.cost)):
-            advice = "; a base that reaches 0 needs a rational number as its exponent"
+            advice = "; a base that reaches 0 needs a simple fraction as its exponent"
         return kind, f", because of {_brief(node)}{advice}"
     for expr, strict in domain(node):
         if there.satisfies(Condition(-substitute(expr, exact), not strict)):

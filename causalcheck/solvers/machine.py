@@ -116,7 +116,9 @@ def give_way(_: Any) -> Any:
     def build(context: Any, builder: Any, _: Any, _args: Any) -> Any:
         name = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
         kind = ir.FunctionType(ir.IntType(32), [])
-        builder.call(builder.module.globals.get(name) or ir.Function(builder.module, kind, name), [])
+        builder.call(
+            builder.module.globals.get(name) or ir.Function(builder.module, kind, name), []
+        )
         return context.get_dummy_value()
 
     return types.void(), build

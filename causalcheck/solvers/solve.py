@@ -1,5 +1,6 @@
 """Prove a problem, choose a method that the proof allows, and run it."""
 
+import sys
 import warnings
 from numbers import Real
 from typing import Any
@@ -84,7 +85,7 @@ def solve(
         max_iterations = positive_integer(max_iterations, "max_iterations")
     if positive_integer(threads, "threads") > _MOST_THREADS:
         raise InputError(f"threads is {threads}, but the limit is {_MOST_THREADS}")
-    if max_value is not None and not (isinstance(max_value, Real) and float(max_value) >= 0):
+    if max_value is not None and not (isinstance(max_value, Real) and max_value >= 0):
         raise InputError(f"max_value must be a number, 0 or more, not {max_value!r}")
     goals = read_targets(problem, targets, exit_costs)
     wanted = read_nodes(problem, stop_at, "a node to stop at")
@@ -95,7 +96,7 @@ def solve(
     proof = system.proof
     nodes = system.embed(goals.nodes)
     horizon = Horizon(
-        np.inf if max_value is None else float(max_value),
+        np.inf if max_value is None or max_value > sys.float_info.max else float(max_value),
         system.embed(wanted) if len(wanted) else None,
     )
     plan = choose(method, system, nodes, proof.certificate, assume_causal)

@@ -99,6 +99,15 @@ def test_margins_that_are_equal_in_different_forms_do_not_clash():
     assert cc.prove(graph).delta_float == pytest.approx(np.arctan(4 / 3), rel=1e-15)
 
 
+def test_any_float_may_be_an_exponent_of_a_positive_base():
+    """The cost is convex, so its margin is the tangent's height C(1) - C'(1)."""
+    b = 2.238961290692863
+    graph = cc.Graph(3)
+    graph.add_modes(2, [0, 1], "9 + (1 + p)^b", params={"b": b})
+    assert cc.prove(graph).delta_float == pytest.approx(9 + 2**b - b * 2 ** (b - 1), abs=1e-8)
+    assert cc.solve(graph, [0, 1], max_value=10**400).values[2] == 10
+
+
 def test_data_that_break_where_or_validity_name_the_mode():
     with pytest.raises(cc.InputError, match=r"node 3.*a = -1.*a > 0"):
         star(cc.Cost("a + p", where="a > 0"), a=[1, -1])
