@@ -50,7 +50,7 @@ class Problem(Displayed, ABC):
         """What the certificate should say besides."""
         return ()
 
-    def _require_solvable(self) -> None:  # noqa: B027
+    def _require_solvable(self) -> None:
         """Raise if the problem says enough to be proven, but not to be solved."""
 
     def _place(self, targets: Any) -> Placement | None:
