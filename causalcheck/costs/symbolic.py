@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from fractions import Fraction
 from functools import reduce
+from importlib import import_module
 from typing import Any
 
-import sympy as sp
 from flint import fmpq
-from mpmath.libmp import repr_dps, to_str
 
 from causalcheck.checker import expression as tree
 from causalcheck.checker.expression import MINUS_ONE, ONE, PI, Expr
@@ -16,6 +15,17 @@ from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import MAX_NESTING, Condition, raise_to
 from causalcheck.costs import derived
 from causalcheck.errors import InputError
+
+
+class _SymPy:
+    """Imports SymPy on first use. That takes half a second, which many costs in text never need."""
+
+    def __getattr__(self, name: str) -> Any:
+        setattr(self, name, value := getattr(import_module("sympy"), name))
+        return value
+
+
+sp: Any = _SymPy()
 
 _SIGNS = (
     ("positive", 1, True),
@@ -76,6 +86,8 @@ class Reader:
         return _apply(name, [self.expression(arg) for arg in value.args])
 
     def _float(self, value: Any) -> Expr:
+        from mpmath.libmp import repr_dps, to_str
+
         if abs(value._mpf_[2]) > tree.MAX_NUMBER_BITS:
             raise InputError(f"a number is longer than the limit of {tree.MAX_NUMBER_BITS} bits")
         texts = (to_str(value._mpf_, digits) for digits in range(1, repr_dps(value._prec) + 2))

@@ -11,6 +11,7 @@ from causalcheck.checker.claims import Document
 from causalcheck.checker.printing import show_condition
 from causalcheck.checker.syntax import parse, parse_condition
 from causalcheck.costs.cost import Cost
+from causalcheck.costs.symbolic import sp
 from causalcheck.displayed import Printed, view
 
 
@@ -156,19 +157,16 @@ class Certificate(BaseCertificate):
     @cached_property
     def condition(self) -> CausalCondition | None:
         """If only some parameter values are causal: which, and with what delta."""
-        import sympy
-
         entry = self._document["condition"]
         if entry is None:
             return None
         conditions = [parse_condition(text) for text in entry["all"]]
         relations = [
-            (sympy.Gt if strict else sympy.Ge)(self.cost._sympy(expr), 0)
-            for expr, strict in conditions
+            (sp.Gt if strict else sp.Ge)(self.cost._sympy(expr), 0) for expr, strict in conditions
         ]
         text = " and ".join(map(show_condition, conditions))
         return CausalCondition(
-            sympy.And(*relations), self._read(entry["delta"]), entry["necessary"], text
+            sp.And(*relations), self._read(entry["delta"]), entry["necessary"], text
         )
 
     def plot(self, kind: str | None = None, *, params: Any = None, ax: Any = None) -> Any:

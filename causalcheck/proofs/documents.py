@@ -2,9 +2,9 @@
 
 import builtins
 import math
+import re
+from functools import cache
 from typing import Any
-
-import sympy
 
 from causalcheck.checker.calculus import degree
 from causalcheck.checker.certificates import FORMAT
@@ -13,18 +13,27 @@ from causalcheck.checker.expression import ZERO, Expr
 from causalcheck.checker.inequalities import Sign
 from causalcheck.checker.printing import show, show_condition
 from causalcheck.checker.regions import Region
+from causalcheck.costs.symbolic import sp
 from causalcheck.proofs.strategy import Findings
 from causalcheck.proofs.task import Task
 from causalcheck.signs.effort import Unproven
 from causalcheck.signs.floats import to_float, to_rational
 from causalcheck.signs.steps import Proof
 
-# Names that `sympify` would not read as plain symbols.
-_RESERVED = frozenset((*sympy.__all__, *dir(builtins)))
+_USUAL_NAME = re.compile(r"p|x[0-9]+")
+
+
+@cache
+def _reserved() -> frozenset[str]:
+    """Names that `sympify` would not read as plain symbols."""
+    return frozenset((*sp.__all__, *dir(builtins)))
 
 
 def text(expr: Expr | None) -> str | None:
-    return None if expr is None else show(expr, _RESERVED)
+    if expr is None:
+        return None
+    usual = all(_USUAL_NAME.fullmatch(x.value) for x in expr.symbols)
+    return show(expr, () if usual else _reserved())
 
 
 def float_below(constant: Expr | None) -> float | None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-import mpmath
 from flint import fmpq, fmpq_mpoly
 
 from causalcheck.checker.algebra import Ring, is_zero
@@ -124,6 +123,8 @@ def as_squares(ring: Ring, rest: fmpq_mpoly) -> list[Expr] | None:
 
 def quadratic_surd(slope: Expr, x: Expr, guess: float) -> Expr | None:
     """A zero of the slope near the guess, if it is of the form a + sqrt(b)."""
+    import mpmath  # Slow to load, and seldom needed.
+
     curvature, root = derivative(slope, x), to_rational(guess)
     for _ in range(5):
         value, rate = (constant_value(substitute(e, {x: number(root)})) for e in (slope, curvature))

@@ -43,8 +43,8 @@ def test_json_is_the_certificate_and_verify_replays_it(tmp_path, capsys):
     assert main(["verify", str(tmp_path / "missing.json")]) == 2
 
 
-def test_proving_does_not_load_numba():
+def test_proving_a_plain_cost_loads_neither_numba_nor_sympy():
     script = "import sys, causalcheck.cli as c; c.main(['prove', '1 + p^2']); print(*sys.modules)"
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert "causalcheck.proofs.prover" in run.stdout.split()
-    assert "numba" not in run.stdout.split()
+    assert {"numba", "sympy"}.isdisjoint(run.stdout.split())
