@@ -9,7 +9,17 @@ from flint import fmpq
 
 from causalcheck.checker.algebra import is_zero
 from causalcheck.checker.calculus import KINKS
-from causalcheck.checker.expression import ONE, ZERO, Expr, add, mul, number, parts
+from causalcheck.checker.expression import (
+    HALF,
+    ONE,
+    ZERO,
+    Expr,
+    add,
+    coefficient_and_rest,
+    mul,
+    number,
+    parts,
+)
 from causalcheck.checker.inequalities import Sign
 from causalcheck.checker.printing import show
 from causalcheck.checker.regions import Region
@@ -42,6 +52,9 @@ def _shortest(expr: Expr) -> Expr:
         forms.append(flat := expanded(expr))
         if flat.op == "mul" and not expr.symbols:
             forms.append(rationalised(flat))
+    rest = coefficient_and_rest(forms[-1])[1]
+    if rest is ONE or (rest.op == "root" and rest.value == HALF and rest.args[0].op == "number"):
+        return forms[-1]  # Already as SymPy would write it, so that need not be loaded.
     for form in sorted(forms, key=lambda form: len(show(form))):
         # SymPy's automatic form is the one that people know; the ring confirms that it is equal.
         with suppress(InputError, TypeError, ValueError):
