@@ -50,7 +50,7 @@ def _shortest(expr: Expr) -> Expr:
     forms = [expr]
     with suppress(InputError):
         forms.append(flat := expanded(expr))
-        if flat.op == "mul" and not expr.symbols:
+        if flat.op in ("mul", "pow") and not expr.symbols:
             forms.append(rationalised(flat))
     rest = coefficient_and_rest(forms[-1])[1]
     if rest is ONE or (rest.op == "root" and rest.value == HALF and rest.args[0].op == "number"):
