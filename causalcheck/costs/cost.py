@@ -41,11 +41,11 @@ class Cost(Displayed):
     def __init__(self, expr: Any, xi: Any = None, where: Any = ()) -> None:
         reader = Reader()
         tree = text.read_expression(expr) if isinstance(expr, str) else reader.expression(expr)
-        _limit_size(tree, "the cost")
-        variables = _default_xi(tree) if xi is None else _read_xi(xi, reader, tree)
-        conditions = _read_where(where, reader)
+        limit_size(tree, "the cost")
+        variables = _default_xi(tree) if xi is None else read_xi(xi, reader, tree)
+        conditions = read_where(where, reader)
         for condition in conditions:
-            _limit_size(condition.expr, "a condition")
+            limit_size(condition.expr, "a condition")
         for parameter in Statement(tree, variables, tuple(conditions)).parameters:
             conditions += reader.assumptions(parameter)
         notes = [f"the float {t} was read as exactly {show(v)}" for t, v in reader.floats.items()]
@@ -105,7 +105,7 @@ class Cost(Displayed):
         return f"Cost({str(self)!r}, xi={names!r}{where})"
 
 
-def _limit_size(tree: Expr, what: str) -> None:
+def limit_size(tree: Expr, what: str) -> None:
     # Shared subtrees count every time, as they do when the cost is printed.
     sizes: dict[Expr, int] = {}
     for node in walk(tree):
@@ -130,7 +130,7 @@ def _default_xi(tree: Expr) -> tuple[Expr, ...]:
     )
 
 
-def _read_xi(xi: Any, reader: Reader, tree: Expr) -> tuple[Expr, ...]:
+def read_xi(xi: Any, reader: Reader, tree: Expr) -> tuple[Expr, ...]:
     if isinstance(xi, set | frozenset):
         raise InputError("xi must be in the order of the successors, and a set has no order")
     variables: list[Expr] = []
@@ -148,7 +148,7 @@ def _read_xi(xi: Any, reader: Reader, tree: Expr) -> tuple[Expr, ...]:
     return tuple(variables)
 
 
-def _read_where(where: Any, reader: Reader) -> list[Condition]:
+def read_where(where: Any, reader: Reader) -> list[Condition]:
     listed = isinstance(where, Iterable) and not isinstance(where, str)
     conditions: list[Condition] = []
     for entry in where if listed else [] if where is None else [where]:

@@ -10,28 +10,16 @@ from collections.abc import Mapping
 import numpy as np
 
 from causalcheck.checker.calculus import derivative
-from causalcheck.checker.expression import HALF, PI, Expr, call, rebuild, symbol
+from causalcheck.checker.expression import HALF, PI, Expr, call, rebuild
+from causalcheck.checker.inequalities import RISING
 from causalcheck.checker.intervals import Interval
 from causalcheck.checker.regions import Region
 from causalcheck.problems.arrays import Floats
 from causalcheck.proofs import row_bounds
-from causalcheck.proofs.row_bounds import Ends
+from causalcheck.proofs.row_bounds import ARGUMENT, Ends
 from causalcheck.signs.floats import to_rational
 
-_ARGUMENT = symbol("#argument")
-_MONOTONE = (
-    "root",
-    "exp",
-    "log",
-    "asin",
-    "acos",
-    "atan",
-    "sinh",
-    "tanh",
-    "asinh",
-    "acosh",
-    "atanh",
-)
+_MONOTONE = (*RISING, "acos")
 _MARKS_AN_OCTAVE = 256
 _UNKNOWN = np.array(np.nan), np.array(np.nan)
 
@@ -47,30 +35,30 @@ def enclose(nodes: list[Expr], given: Mapping[Expr, Ends]) -> dict[Expr, Ends]:
     return known
 
 
-_constant = functools.lru_cache(maxsize=4096)(row_bounds._constant)
+_constant = functools.lru_cache(maxsize=4096)(row_bounds.of_constant)
 
 
 def _apply(node: Expr, args: list[Ends]) -> Ends:
-    if row_bounds._is_arithmetic(node):
-        return row_bounds._apply(node, args)
+    if row_bounds.is_arithmetic(node):
+        return row_bounds.combine(node, args)
     if node.op == "atan2":
         return _angle(*args)
-    return _of_one(rebuild(node, [_ARGUMENT]), args[0])
+    return _of_one(rebuild(node, [ARGUMENT]), args[0])
 
 
 def _of_one(function: Expr, argument: Ends) -> Ends:
     if function.op == "root" and function.value.q in (2, 4, 8):  # square roots are quicker
         for _ in range(int(function.value.q).bit_length() - 1):
-            argument = row_bounds._apply(_ARGUMENT**HALF, [argument])
-        return row_bounds._power(argument, int(function.value.p))
-    low, high = row_bounds._size(argument) if function.op == "cosh" else argument
+            argument = row_bounds.combine(ARGUMENT**HALF, [argument])
+        return row_bounds.power(argument, int(function.value.p))
+    low, high = row_bounds.magnitude(argument) if function.op == "cosh" else argument
     if function.op in (*_MONOTONE, "cosh"):
         first, last = _at(function, low), _at(function, high)
         return np.minimum(first[0], last[0]), np.maximum(first[1], last[1])
     if function.op in ("sin", "cos"):  # no slope is steeper than 1
         middle = (low + high) / 2
         radius = np.nextafter(np.maximum(high - middle, middle - low), np.inf)
-        low, high = row_bounds._plus(_at(function, middle), (-radius, radius))
+        low, high = row_bounds.plus(_at(function, middle), (-radius, radius))
         return np.maximum(low, -1), np.minimum(high, 1)
     return _UNKNOWN
 
@@ -82,8 +70,8 @@ def _at(function: Expr, x: Floats) -> Ends:
     table = np.array([_rung(function, mark) for mark in distinct.tolist()]).T[:, places]
     # The distance is exact, since the mark has the leading digits of x.
     distance = np.where(np.isfinite(x), x - marks, np.nan)
-    rise = row_bounds._times((table[2], table[3]), (distance, distance))
-    return row_bounds._plus((table[0], table[1]), rise)
+    rise = row_bounds.times((table[2], table[3]), (distance, distance))
+    return row_bounds.plus((table[0], table[1]), rise)
 
 
 @functools.lru_cache(maxsize=1 << 17)
@@ -91,18 +79,18 @@ def _rung(function: Expr, mark: float) -> tuple[float, ...]:
     """Bounds on the function at a mark, and on its slope from there to the next mark or beyond."""
     start = to_rational(mark)
     span = Interval(start, start + abs(start) / (_MARKS_AN_OCTAVE // 2))
-    value = Region({_ARGUMENT: Interval(start, start)}).enclose(function)
-    slope = Region({_ARGUMENT: span}).enclose(derivative(function, _ARGUMENT))
-    return *row_bounds._of_interval(value), *row_bounds._of_interval(slope)
+    value = Region({ARGUMENT: Interval(start, start)}).enclose(function)
+    slope = Region({ARGUMENT: span}).enclose(derivative(function, ARGUMENT))
+    return *row_bounds.of_interval(value), *row_bounds.of_interval(slope)
 
 
 def _angle(y: Ends, x: Ends) -> Ends:
     """From the half-plane that holds the box. The cut belongs to the upper side."""
 
     def turned(above: Ends, below: Ends, sign: int, quarters: int) -> Ends:
-        ratio = row_bounds._times(above, row_bounds._power(below, -1))
-        low, high = _of_one(call("atan", _ARGUMENT), ratio)
-        return row_bounds._plus(
+        ratio = row_bounds.times(above, row_bounds.power(below, -1))
+        low, high = _of_one(call("atan", ARGUMENT), ratio)
+        return row_bounds.plus(
             (low, high) if sign > 0 else (-high, -low), _constant(PI * quarters / 2)
         )
 

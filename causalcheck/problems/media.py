@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
-from flint import fmpq
 
 from causalcheck.checker.calculus import substitute
 from causalcheck.checker.expression import ZERO, Expr, number, symbol, walk
@@ -13,10 +12,11 @@ from causalcheck.checker.functions import FUNCTIONS
 from causalcheck.checker.printing import show, show_condition
 from causalcheck.checker.syntax import Condition
 from causalcheck.errors import InputError
-from causalcheck.problems.arrays import Flags, Floats, as_array, decimal, first, real_array
+from causalcheck.problems.arrays import Flags, Floats, as_array, first, real_array
 from causalcheck.problems.profiles import Formula, Norm, Profile, is_definite, lower_triangle
 from causalcheck.problems.speed import Speed
 from causalcheck.problems.travel_time import NormForm, norm_form, travel_time
+from causalcheck.proofs import row_bounds
 from causalcheck.proofs.rows import with_values
 from causalcheck.signs.floats import evaluate
 
@@ -35,7 +35,7 @@ class Domain(NamedTuple):
 
 
 def exact(value: float) -> Expr:
-    return number(fmpq(*decimal(value).as_integer_ratio()))
+    return number(row_bounds.exact(value))
 
 
 def lay_speed(speed: Any, obstacles: Any, domain: Domain, out: Floats) -> Profile | None:

@@ -11,7 +11,7 @@ from causalcheck.checker.expression import Expr, symbol
 from causalcheck.checker.printing import show
 from causalcheck.checker.syntax import Condition
 from causalcheck.costs import text
-from causalcheck.costs.cost import _limit_size, _read_where, _read_xi
+from causalcheck.costs.cost import limit_size, read_where, read_xi
 from causalcheck.costs.symbolic import Reader, to_sympy
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Flags, Floats, first, floats, frozen
@@ -55,7 +55,7 @@ class Speed:
     ) -> None:
         reader = Reader()
         tree = text.read_expression(expr) if isinstance(expr, str) else reader.expression(expr)
-        _limit_size(tree, "the speed")
+        limit_size(tree, "the speed")
         axes = None if direction is None else _read_symbols(direction, reader, tree, "direction")
         places = () if position is None else _read_symbols(position, reader, tree, "position")
         if not isinstance(params, Mapping | None):
@@ -71,7 +71,7 @@ class Speed:
             values[name] = frozen(unmasked(given, f"the parameter {name.value!r}"))
             if np.ma.is_masked(given):
                 masks.append(np.ma.getmaskarray(given).copy())
-        conditions = _read_where(where, reader)
+        conditions = read_where(where, reader)
         for name in sorted(tree.symbols.difference(axes or ()), key=show):
             conditions += reader.assumptions(name)
         fields = tree, axes, places, values, tuple(masks), tuple(conditions)
@@ -165,7 +165,7 @@ def _default_direction(dimension: int) -> list[str]:
 def _read_symbols(given: Any, reader: Reader, tree: Expr, what: str) -> tuple[Expr, ...]:
     if isinstance(given, set | frozenset):
         raise InputError(f"{what} must be in the order of the axes, and a set has no order")
-    names = _read_xi(given, reader, tree)
+    names = read_xi(given, reader, tree)
     if any(name.op != "symbol" for name in names) or len(set(names)) < len(names):
         raise InputError(f"{what} must name distinct symbols")
     if not 1 <= len(names) <= MAX_DIMENSION:

@@ -108,7 +108,8 @@ class _Search:
         self._leaves = 1 << (len(self.order) - 1).bit_length()
         padded = np.pad(self.order, (0, self._leaves - len(self.order)), mode="edge")
         columns = {
-            symbol(name): row_bounds._given(column[padded]) for name, column in group.params.items()
+            symbol(name): row_bounds.of_decimals(column[padded])
+            for name, column in group.params.items()
         }
         known = enclose([node for node in nodes if node.symbols.isdisjoint(self._xi)], columns)
         needed = {self._cost, *self._slopes, *(arg for node in self._moving for arg in node.args)}

@@ -17,7 +17,7 @@ from causalcheck.checker.printing import show
 from causalcheck.checker.refutation import Ceiling, dot
 from causalcheck.proofs.faces import Face
 from causalcheck.proofs.formulas import MAX_CLOSED_FORM, is_negative, needed, rounded, tidy
-from causalcheck.proofs.landscape import Height, Rays, Spot
+from causalcheck.proofs.landscape import Height, Rays, Spot, on_ray
 from causalcheck.proofs.places import corner_samples, stationary_surd
 from causalcheck.proofs.task import Bound, Task, least_of
 from causalcheck.signs.effort import Unproven
@@ -48,9 +48,6 @@ class Ray:
     def support(self) -> list[int]:
         return [k for k, entry in enumerate(self.gamma) if entry is not ZERO]
 
-    def point(self, t: Expr) -> list[Expr]:
-        return [t if k == self.j else entry * (ONE - t) for k, entry in enumerate(self.gamma)]
-
 
 def measured(task: Task, ray: Ray) -> Ray | None:
     """The ray with its value and its step, if the checker's rule gives it one."""
@@ -79,7 +76,7 @@ class Quotients:
 
     def height(self, j: int) -> Height:
         def quotient(rays: Rays) -> Floats:
-            _, envelope, touching = self.face(j).envelope(rays)
+            envelope, touching = self.face(j).envelope(rays)
             cost, t = evaluate(self.task.statement.cost, rays.values()), rays.t
             # Adding the rounding error keeps the search from mining it at small t.
             result = (cost - (1 - t) * envelope + 2e-15 * np.abs(cost) * (t < 1)) / t
@@ -102,9 +99,8 @@ class Quotients:
         places = list({(t, *g): (t, g, e) for t, g, e in reversed([*spot.places()])}.values())[::-1]
         if not places[0][2] and sum(entry is not ZERO for entry in places[0][1]) == 1:
             t, start = self.task.statement.variables[spot.j], places[0][1]
-            ray = Ray(spot.j, t, start, [], True)
             base = at(self.task.statement, start) * (ONE - t)
-            line = (at(self.task.statement, ray.point(t)) - base) / t
+            line = (at(self.task.statement, on_ray(spot.j, t, start)) - base) / t
             places[:0] = [(root, start, True) for root in stationary_surd(line, t, spot)]
         if spot.t == 0 and self.task.count > 2:
             # The limit may be another one just inside the face than on its boundary.

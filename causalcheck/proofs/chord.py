@@ -16,7 +16,7 @@ from causalcheck.checker.expression import Expr
 from causalcheck.checker.inequalities import Sign
 from causalcheck.checker.intervals import Interval
 from causalcheck.proofs.ceiling import Quotients, Ray
-from causalcheck.proofs.estimates import Estimate, estimate, settle
+from causalcheck.proofs.estimates import Estimate, settle
 from causalcheck.proofs.faces import Face
 from causalcheck.proofs.homogeneous import each_successor
 from causalcheck.proofs.landscape import NEAR_FACE
@@ -37,25 +37,19 @@ _THINNEST = fmpq(1, 2**60)
 
 
 def prove_chord(task: Task, first: Estimate[Ray], seconds: float) -> tuple[Bound, Estimate[Ray]]:
-    estimates, terrains = [first], [Quotients(task)]
-
-    def guess() -> Estimate[Ray]:
-        if estimates:
-            return estimates.pop()
-        terrains.append(Quotients(task))
-        return estimate(task, terrains[-1], task.distinct)
+    terrain = Quotients(task)
 
     def attempt(bound: Expr, own: dict[int, Expr]) -> Proof:
         move = step("chord", each_successor(task, bound, own))
         proof = [move]
         for goal in task.apply(Margin(task.statement, bound), move):
             if isinstance(goal, Chord):
-                proof += _Cells(task, terrains[-1].face(goal.j), goal).prove(goal)
+                proof += _Cells(task, terrain.face(goal.j), goal).prove(goal)
             else:
                 proof += task.search.prove(goal)
         return proof
 
-    last, proven = settle(task, guess, attempt, seconds)
+    last, proven = settle(task, terrain, first, attempt, seconds)
     return (Bound(proven[0], HOLDS, proven[1]) if proven else chord_failure(task, last)), last
 
 

@@ -76,11 +76,9 @@ class Coverage:
             raise InputError(f"{self.group.label}: give values to all the parameters, or to none")
         self._check_where()
         statement = self.general_statement()
-        certificate = statement and self._prove(
-            statement, 0.15 if self._is_small(self.rows) else 0.5
-        )
+        certificate = statement and self._prove(statement, 0.15 if self._is_small else 0.5)
         parts = certificate and self._by_formula(certificate)
-        if not parts and not self._is_small(self.rows):
+        if not parts and not self._is_small:
             parts = self._box(self.rows) or (certificate and self._by_witness(certificate))
         return parts or self._by_boxes()
 
@@ -211,9 +209,10 @@ class Coverage:
         except InputError as error:
             raise InputError(f"{self._describe(int(rows[0]))}: {error}") from None
 
-    def _is_small(self, rows: Rows) -> bool:
+    @cached_property
+    def _is_small(self) -> bool:
         """Whether there are so few distinct rows that each can have a proof of its own."""
-        varying = [column[rows] for column in self.columns.values() if column.ndim]
+        varying = [column for column in self.columns.values() if column.ndim]
         if any(len(np.unique(column[: 4 * MAX_PROOFS])) > MAX_PROOFS for column in varying):
             return False
         return not varying or np.unique(varying, axis=1).shape[1] <= MAX_PROOFS
@@ -221,11 +220,10 @@ class Coverage:
     def _by_boxes(self) -> list[Part]:
         parts, pending, tries = list[Part](), [self.rows], 0
         self._check_values()
-        small = self._is_small(self.rows)
         while pending:
             rows = pending.pop(0)
             varying = [c[rows] for c in self.columns.values() if c.ndim and np.ptp(c[rows])]
-            tries += bool(not small)
+            tries += not self._is_small
             if tries > MAX_PROOFS or (parts and time.monotonic() > self.deadline):
                 parts.append(Part(np.concatenate([rows, *pending]), None, None))
                 break
@@ -234,7 +232,7 @@ class Coverage:
                 continue
             values = max(varying, key=lambda v: np.ptp(v) / np.abs(v).max())
             levels = np.unique(values)
-            found = None if small or rows is self.rows else self._box(rows)
+            found = None if self._is_small or rows is self.rows else self._box(rows)
             if found:
                 parts += found
             else:
@@ -256,8 +254,8 @@ class Coverage:
         statement = self.group.cost._statement
         count = len(statement.variables)
         mixed = np.random.default_rng(0).dirichlet(np.ones(count), 8)
+        at = {x: np.broadcast_to(c, self.rows.shape) for x, c in self.columns.items()}
         for xi in (*np.eye(count), np.full(count, 1 / count), *mixed):
-            at = {x: np.broadcast_to(c, self.rows.shape) for x, c in self.columns.items()}
             costs = evaluate(
                 statement.cost, {**at, **dict(zip(statement.variables, xi, strict=True))}
             )

@@ -105,8 +105,8 @@ def _add_condition(task: Task, findings: Findings, document: Document) -> None:
     bound = findings.conditional
     if not bound or not bound.proof:
         return
+    conditions = [show_condition(condition) for condition in findings.conditions]
     for necessary in (True, False):
-        conditions = [show_condition(condition) for condition in findings.conditions]
         document["condition"] = {
             "all": conditions,
             "necessary": necessary,

@@ -73,6 +73,7 @@ class Estimate(Generic[_Value]):
     own: dict[int, list[Value]]
     found: list[_Value]
     spot: Spot
+    successors: list[int]
 
     @property
     def value(self) -> Expr:
@@ -111,7 +112,7 @@ def estimate(task: Task, terrain: Terrain[_Value], successors: list[int]) -> Est
         best = [_plain_guess(spot)]
     if best and not best[0].exact:
         best = [_recognised(spot.at_parameters(best[0].value), spot.scale) or best[0]]
-    return Estimate(best or [Guess(ZERO, False)], {}, values, spot)
+    return Estimate(best or [Guess(ZERO, False)], {}, values, spot, successors)
 
 
 def _recognised(value: float, scale: float) -> Guess | None:
@@ -161,23 +162,23 @@ def _formula(
         if not below:
             own[j] = [*mine]
     if complete and everything():
-        return Estimate([*_fewest(task, everything())], own, everything(), spot)
+        return Estimate([*_fewest(task, everything())], own, everything(), spot, list(found))
     spot = min((lowest(task, j, terrain.height(j)) for j in found), key=lambda each: each.value)
     guess = _plain_guess(spot) if np.isfinite(spot.value) else Guess(ZERO, False)
-    return Estimate([guess], {}, [*everything(), *terrain.near(spot)], spot)
+    return Estimate([guess], {}, [*everything(), *terrain.near(spot)], spot, list(found))
 
 
 Attempt = Callable[[Expr, dict[int, Expr]], Proof]
 
 
 def settle(
-    task: Task, guess: Callable[[], Estimate[_Value]], attempt: Attempt, seconds: float
+    task: Task, terrain: Terrain[_Value], first: Estimate[_Value], attempt: Attempt, seconds: float
 ) -> tuple[Estimate[_Value], tuple[Expr, Proof] | None]:
     """The last estimate, and the best bound near it that `attempt` proves, if one is not negative.
 
     A counterexample shows a dip that the floats missed, so the estimate is made again from it.
     """
-    current = guess()
+    current = first
     for _ in range(MAX_RESTARTS):
         if current.goes_negative(task):
             break
@@ -192,7 +193,7 @@ def settle(
             except Unproven as failure:
                 failed = slack
                 if task.learn(failure.point) and not best:
-                    newer = guess()
+                    newer = estimate(task, terrain, first.successors)
                     if _has_dropped(task, newer, current):
                         current = newer
                         break

@@ -53,8 +53,8 @@ class Face:
         share = (gamma[self.others[0]] - bridge.lo) / (bridge.hi - bridge.lo)
         return [share, ONE - share]
 
-    def envelope(self, rays: Rays) -> tuple[Floats, Floats, Floats]:
-        """The cost at each gamma, the envelope there, and whether the two touch."""
+    def envelope(self, rays: Rays) -> tuple[Floats, Floats]:
+        """The envelope at each gamma, and whether the cost touches it there."""
         cost = evaluate(self.task.statement.cost, rays.values(0.0))
         envelope, touching = cost, np.ones(len(cost))
         for bridge in self.bridges:
@@ -68,7 +68,7 @@ class Face:
             for end in (bridge.lo, bridge.hi):
                 if end.height_bits() > 20:
                     touching[np.abs(share - to_float(end)) < _BLUR] = 0
-        return cost, envelope, touching
+        return envelope, touching
 
     def _point(self, share: fmpq) -> list[Expr]:
         entries = dict(zip(self.others, (number(share), number(1 - share)), strict=True))

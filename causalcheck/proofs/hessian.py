@@ -8,7 +8,7 @@ from causalcheck.checker.calculus import derivative, directional, has_kinks
 from causalcheck.checker.criteria import Margin
 from causalcheck.checker.expression import HALF, MINUS_ONE, ONE, ZERO, Expr, call
 from causalcheck.proofs.concave import least_vertex_cost
-from causalcheck.proofs.estimates import Estimate, Guess, estimate, settle
+from causalcheck.proofs.estimates import Guess, estimate, settle
 from causalcheck.proofs.formulas import tidy
 from causalcheck.proofs.homogeneous import Heights
 from causalcheck.proofs.landscape import Height, Rays, Spot
@@ -90,14 +90,11 @@ def prove_hessian(task: Task, seconds: float) -> Bound:
         )
     )
 
-    def guess() -> Estimate[Guess]:
-        return estimate(task, terrain, [0])
-
     def attempt(bound: Expr, own: dict[int, Expr]) -> Proof:
         move = step("hessian", tidy(cheapest - bound, task.region))
         return task.take(Margin(task.statement, bound), move)
 
-    last, proven = settle(task, guess, attempt, seconds)
+    last, proven = settle(task, terrain, estimate(task, terrain, [0]), attempt, seconds)
     if proven:
         return Bound(proven[0], HOLDS, proven[1])
     spot = last.spot

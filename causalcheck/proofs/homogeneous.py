@@ -10,9 +10,9 @@ import numpy as np
 
 from causalcheck.checker.calculus import degree, substitute
 from causalcheck.checker.criteria import Margin, strict_goals, tangent_height, vertex
-from causalcheck.checker.expression import ONE, ZERO, Expr
-from causalcheck.proofs.estimates import Estimate, Guess, estimate, settle
-from causalcheck.proofs.landscape import Height, Rays, Spot
+from causalcheck.checker.expression import ZERO, Expr
+from causalcheck.proofs.estimates import Estimate, Guess, settle
+from causalcheck.proofs.landscape import Height, Rays, Spot, on_ray
 from causalcheck.proofs.places import corner_samples, stationary_surd
 from causalcheck.proofs.task import Bound, Task
 from causalcheck.proofs.wording import about, at_point
@@ -42,18 +42,14 @@ class Heights:
         places = list(spot.places())
         if self.task.count == 2 and not places[0][2]:
             t = self.task.statement.variables[spot.j]
-            line = self._at(spot.j, _point(spot.j, t, places[0][1]))
+            line = self._at(spot.j, on_ray(spot.j, t, places[0][1]))
             places[:0] = [(root, places[0][1], True) for root in stationary_surd(line, t, spot)]
-        guesses = [Guess(self._at(spot.j, _point(spot.j, t, g)), exact) for t, g, exact in places]
+        guesses = [Guess(self._at(spot.j, on_ray(spot.j, t, g)), exact) for t, g, exact in places]
         return [g for g in guesses if spot.at_parameters(g.value) >= spot.value - 1e-7 * spot.scale]
 
     def _at(self, j: int, xi: list[Expr]) -> Expr:
         values = dict(zip(self.task.statement.variables, xi, strict=True))
         return self.task.region.simplify(substitute(self.expression(j), values))
-
-
-def _point(j: int, t: Expr, gamma: list[Expr]) -> list[Expr]:
-    return [t if k == j else entry * (ONE - t) for k, entry in enumerate(gamma)]
 
 
 def _agrees(task: Task, value: Expr, rays: Rays, height: Height) -> bool:
@@ -86,15 +82,10 @@ def by_tangents(task: Task, bound: Expr, own: dict[int, Expr]) -> Bound:
 
 
 def prove_homogeneous(task: Task, first: Estimate[Guess], seconds: float) -> Bound:
-    terrain, estimates = tangent_heights(task), [first]
-
     def attempt(bound: Expr, own: dict[int, Expr]) -> Proof:
         return by_tangents(task, bound, own).proof or []
 
-    def guess() -> Estimate[Guess]:
-        return estimates.pop() if estimates else estimate(task, terrain, task.distinct)
-
-    last, proven = settle(task, guess, attempt, seconds)
+    last, proven = settle(task, tangent_heights(task), first, attempt, seconds)
     if proven:
         return Bound(proven[0], holding_reason(task), proven[1])
     return homogeneous_failure(task, last)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from flint import fmpq
 
-from causalcheck.checker.expression import Expr, number
+from causalcheck.checker.expression import ONE, Expr, number
 from causalcheck.proofs.task import Task
 from causalcheck.signs.floats import Floats, evaluate, simplest_between, snap, to_float, to_rational
 from causalcheck.signs.sampling import Point, cube, descend, shares_to_simplex, simplex_to_shares
@@ -76,6 +76,11 @@ class Spot:
             for t, exact_t in ts:
                 if t is not None and gamma is not None:
                     yield number(t), [number(entry) for entry in gamma], exact_t and exact_gamma
+
+
+def on_ray(j: int, t: Expr, gamma: list[Expr]) -> list[Expr]:
+    """The point t e_j + (1 - t) gamma."""
+    return [t if k == j else entry * (ONE - t) for k, entry in enumerate(gamma)]
 
 
 def short_decimal(value: float) -> fmpq:

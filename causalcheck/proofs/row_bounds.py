@@ -25,7 +25,7 @@ Ends = tuple[Floats, Floats]
 
 _CHUNK = 1 << 14
 _LADDER = 512
-_ARGUMENT = symbol("#argument")
+ARGUMENT = symbol("#argument")
 
 
 def exact(value: float) -> fmpq:
@@ -36,17 +36,19 @@ def exact(value: float) -> fmpq:
 def bounds(expr: Expr, columns: Columns, count: int) -> Ends:
     lo, hi, nodes = np.empty(count), np.empty(count), walk(expr)
     # Chunks stay in the cache. A ladder costs the same for any number of rows, so it gets them all.
-    size = _CHUNK if all(_is_arithmetic(node) for node in nodes) else max(count, 1)
-    fixed = {node: _constant(node) for node in nodes if not node.symbols}
+    size = _CHUNK if all(is_arithmetic(node) for node in nodes) else max(count, 1)
+    fixed = {node: of_constant(node) for node in nodes if not node.symbols}
     with np.errstate(all="ignore"):
         for start in range(0, count, size):
             known = dict(fixed)
             for node in nodes:
                 if node.op == "symbol":
                     column = columns[node]
-                    known[node] = _given(column[start : start + size] if column.ndim else column)
+                    known[node] = of_decimals(
+                        column[start : start + size] if column.ndim else column
+                    )
                 elif node not in known:
-                    known[node] = _apply(node, [known[arg] for arg in node.args])
+                    known[node] = combine(node, [known[arg] for arg in node.args])
             lo[start : start + size], hi[start : start + size] = known[expr]
     undefined = np.isnan(lo) | np.isnan(hi)
     lo[undefined] = hi[undefined] = np.nan
@@ -69,7 +71,7 @@ def values_at(columns: Columns, row: int) -> dict[Expr, fmpq]:
     return {x: exact(float(c[row] if c.ndim else c)) for x, c in columns.items()}
 
 
-def _is_arithmetic(node: Expr) -> bool:
+def is_arithmetic(node: Expr) -> bool:
     plain = node.op in ("add", "mul", "pow", "abs", "max", "min", "piece", "symbol")
     return plain or not node.symbols or (node.op == "root" and node.value == HALF)
 
@@ -79,11 +81,11 @@ def _outward(lo: Floats, hi: Floats, unrounded: NDArray[np.bool_] | bool = False
     return np.where(unrounded, lo, down), np.where(unrounded, hi, up)
 
 
-def _given(values: Floats) -> Ends:
+def of_decimals(values: Floats) -> Ends:
     return _outward(values, values, (values == np.rint(values)) & (np.abs(values) < 2.0**53))
 
 
-def _of_interval(value: Interval | None) -> tuple[float, float]:
+def of_interval(value: Interval | None) -> tuple[float, float]:
     if value is None:
         return np.nan, np.nan
     lo, hi = to_float(value.lo), to_float(value.hi)
@@ -92,18 +94,18 @@ def _of_interval(value: Interval | None) -> tuple[float, float]:
     return lo, hi if np.isfinite(hi) and to_rational(hi) >= value.hi else np.nextafter(hi, np.inf)
 
 
-def _constant(node: Expr) -> Ends:
-    lo, hi = _of_interval(Region().enclose(node))
+def of_constant(node: Expr) -> Ends:
+    lo, hi = of_interval(Region().enclose(node))
     return np.array(lo), np.array(hi)
 
 
-def _plus(a: Ends, b: Ends) -> Ends:
+def plus(a: Ends, b: Ends) -> Ends:
     # A sum that rounds to 0 is exactly 0.
     lo, hi = a[0] + b[0], a[1] + b[1]
     return _outward(lo, lo, lo == 0)[0], _outward(hi, hi, hi == 0)[1]
 
 
-def _times(a: Ends, b: Ends) -> Ends:
+def times(a: Ends, b: Ends) -> Ends:
     products = [x * y for x in a for y in b]
     lo, hi = _outward(reduce(np.minimum, products), reduce(np.maximum, products))
     # The sign of a product is known without rounding, and so a factor of 0 gives exactly 0.
@@ -112,29 +114,29 @@ def _times(a: Ends, b: Ends) -> Ends:
     return np.where(alike | zero, np.maximum(lo, 0), lo), np.where(zero, np.minimum(hi, 0), hi)
 
 
-def _size(a: Ends) -> Ends:
+def magnitude(a: Ends) -> Ends:
     return np.maximum(np.maximum(a[0], -a[1]), 0), np.maximum(-a[0], a[1])
 
 
-def _power(a: Ends, exponent: int) -> Ends:
+def power(a: Ends, exponent: int) -> Ends:
     if exponent < 0:
-        lo, hi = _power(a, -exponent)
+        lo, hi = power(a, -exponent)
         clear = (lo > 0) | (hi < 0)
         return _outward(np.where(clear, 1 / hi, np.nan), np.where(clear, 1 / lo, np.nan))
     if exponent == 1:
         return a
-    half = _size(_power(a, exponent // 2))
-    return _times(_times(half, half), a) if exponent % 2 else _times(half, half)
+    half = magnitude(power(a, exponent // 2))
+    return times(times(half, half), a) if exponent % 2 else times(half, half)
 
 
-def _apply(node: Expr, args: list[Ends]) -> Ends:
+def combine(node: Expr, args: list[Ends]) -> Ends:
     first, last = args[0], args[-1]
     if node.op in ("add", "mul"):
-        return reduce(_plus if node.op == "add" else _times, args)
+        return reduce(plus if node.op == "add" else times, args)
     if node.op == "pow":
-        return _power(first, node.value)
+        return power(first, node.value)
     if node.op == "abs":
-        return _size(first)
+        return magnitude(first)
     if node.op in ("max", "min"):
         pick = np.maximum if node.op == "max" else np.minimum
         return pick(first[0], last[0]), pick(first[1], last[1])
@@ -148,7 +150,7 @@ def _apply(node: Expr, args: list[Ends]) -> Ends:
         return np.maximum(lo, 0), np.where(np.isnan(lo), lo, hi)
     if len(args) > 1:
         return np.array(np.nan), np.array(np.nan)
-    return _on_ladder(rebuild(node, [_ARGUMENT]), *np.atleast_1d(*first))
+    return _on_ladder(rebuild(node, [ARGUMENT]), *np.atleast_1d(*first))
 
 
 def _on_ladder(function: Expr, lo: Floats, hi: Floats) -> Ends:
@@ -162,7 +164,7 @@ def _on_ladder(function: Expr, lo: Floats, hi: Floats) -> Ends:
         Interval(to_rational(a), to_rational(b))
         for a, b in zip(marks, [*marks[1:], marks[-1]], strict=True)
     ]
-    table = np.array([_of_interval(Region({_ARGUMENT: s}).enclose(function)) for s in spans])
+    table = np.array([of_interval(Region({ARGUMENT: s}).enclose(function)) for s in spans])
     start = np.clip(np.searchsorted(marks, lo, "right") - 1, 0, len(marks) - 1)
     stop = np.clip(np.searchsorted(marks, hi, "left") - 1, start, len(marks) - 1)
     rungs = [np.minimum(start + k, stop) for k in range(3)]

@@ -13,13 +13,13 @@ import numpy as np
 from flint import fmpq
 
 from causalcheck.checker.criteria import at, vertex
-from causalcheck.checker.expression import ONE, ZERO, Expr, number
+from causalcheck.checker.expression import ZERO, Expr, number
 from causalcheck.checker.printing import show
 from causalcheck.checker.refutation import dot, witness_goals
 from causalcheck.errors import InputError, VerificationError
 from causalcheck.proofs.ceiling import Quotients, Ray, measured, prove_ceiling
 from causalcheck.proofs.formulas import is_negative, tidy
-from causalcheck.proofs.landscape import Rays, lowest
+from causalcheck.proofs.landscape import Rays, lowest, on_ray
 from causalcheck.proofs.task import Task
 from causalcheck.signs.effort import Unproven
 from causalcheck.signs.floats import Floats, constant_value, evaluate, simplest_between, to_float
@@ -110,11 +110,14 @@ def _filled_in(task: Task, ray: Ray, w: list[Expr]) -> Iterator[dict[str, Any]]:
 
         spot = lowest(task, support[0], worth, support=support)
         for t, gamma, exact in spot.places():
-            point = [t if k == support[0] else g * (ONE - t) for k, g in enumerate(gamma)]
+            point = on_ray(support[0], t, gamma)
             known.append(point if exact else _shortened(point))
         return min(known, key=lambda xi: _exact(total(xi)))
 
-    early, xi = best(ray.support, [ray.gamma]), best([ray.j, *ray.support], [ray.point(ray.t)])
+    early, xi = (
+        best(ray.support, [ray.gamma]),
+        best([ray.j, *ray.support], [on_ray(ray.j, ray.t, ray.gamma)]),
+    )
     value, floor = total(xi), total(early)
     gap = _exact(floor) - _exact(value)
     if gap <= 0:

@@ -19,9 +19,10 @@ from causalcheck.signs.floats import (
     simplest_between,
     snap,
     to_float,
+    to_rational,
     with_noise,
 )
-from causalcheck.signs.polynomials import ARITHMETIC, expanded
+from causalcheck.signs.polynomials import expanded, is_rational_function
 from causalcheck.signs.sampling import Point, Sampler, in_order
 from causalcheck.signs.steps import Step, identity, step
 from causalcheck.signs.structure import hypotheses
@@ -160,7 +161,7 @@ def transversal(survey: Survey) -> Iterator[Step]:
     Then bisection is sure to end, which beats multiplying out an expression with functions in it.
     """
     expr, region = survey.goal.expr, survey.goal.region
-    if not survey.zeros or all(n.op in ARITHMETIC for n in nodes_of(expr) if n.symbols):
+    if not survey.zeros or is_rational_function(expr, expr.symbols):
         return
     zeros = {x: np.array([zero[x] for zero in survey.zeros]) for x in survey.zeros[0]}
     size = np.nanmax(np.abs(evaluate(expr, survey.sampler.samples)), initial=0)
@@ -191,7 +192,7 @@ def lagrangian(goal: Sign, form: MeanValueForm) -> Step | None:
         )
         ratio = float(np.dot(ours, theirs) / (np.dot(theirs, theirs) or math.inf))
         if 0 < ratio < math.inf:
-            exact = fmpq(*ratio.as_integer_ratio())
+            exact = to_rational(ratio)
             multiple = test * simplest_between(exact * fmpq(9999, 10000), exact)
             rest = mean_value_form(goal.expr - multiple, goal.region)
             if rest and goal.admits(rest.bound):

@@ -8,7 +8,14 @@ from causalcheck.checker.algebra import Ring, is_zero
 from causalcheck.checker.calculus import derivative, substitute
 from causalcheck.checker.expression import HALF, ONE, ZERO, Expr, add, number
 from causalcheck.signs.floats import constant_value, nodes_of, simplest_between, to_rational
-from causalcheck.signs.polynomials import ARITHMETIC, collect, expanded, to_expr, used_atoms
+from causalcheck.signs.polynomials import (
+    ARITHMETIC,
+    collect,
+    expanded,
+    is_rational_function,
+    to_expr,
+    used_atoms,
+)
 from causalcheck.signs.steps import Step, identity
 from causalcheck.signs.structure import signed_factors
 from causalcheck.signs.survey import Survey
@@ -65,12 +72,11 @@ def conjugate(survey: Survey) -> Iterator[Step]:
         first, second = (group * ring.context.gen(index) ** k for (k,), group in groups.items())
         a, b = to_expr(ring, first), to_expr(ring, second)
         signs = sampler.sign(a), sampler.sign(b)
-        denominator = signed_factors(
-            sampler, [to_expr(ring, below) ** -1, ONE * (sampler.sign(to_expr(ring, below)) or 1)]
-        )
+        divisor = to_expr(ring, below)
+        sign = sampler.sign(divisor) or 1
+        denominator = signed_factors(sampler, [divisor**-1, ONE * sign])
         if denominator is None or None in signs:
             continue
-        sign = sampler.sign(to_expr(ring, below)) or 1
         if signs[0] == signs[1]:
             yield identity([*denominator, part * sign] for part in (a, b))
             continue
@@ -87,7 +93,7 @@ def squares(survey: Survey) -> Iterator[Step]:
     """A quadratic with rational coefficients is a sum of squares, found by elimination."""
     goal = survey.goal
     expr, simplex = goal.expr, goal.region.simplex
-    if any(node.op not in ("number", "symbol", "add", "mul", "pow") for node in nodes_of(expr)):
+    if any(node.op not in ARITHMETIC for node in nodes_of(expr)):
         return
     margin = ZERO
     if goal.relation == "> 0":
@@ -149,8 +155,7 @@ def quadratic_surd(slope: Expr, x: Expr, guess: float) -> Expr | None:
 def irrational_touch(survey: Survey) -> Iterator[Step]:
     """A polynomial in one variable has a double zero r = a + sqrt(b), so (x - r)^2 divides it."""
     expr = survey.goal.expr
-    algebraic = ("symbol", "add", "mul", "pow")
-    if len(expr.symbols) != 1 or any(n.op not in algebraic for n in nodes_of(expr) if n.symbols):
+    if len(expr.symbols) != 1 or not is_rational_function(expr, expr.symbols):
         return
     (x,) = expr.symbols
     ring = Ring(expr)

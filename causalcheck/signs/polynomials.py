@@ -1,5 +1,6 @@
 """Between the checker's polynomials and expressions."""
 
+import math
 from collections.abc import Collection
 
 from flint import fmpq, fmpq_mpoly
@@ -59,18 +60,29 @@ def expanded(expr: Expr) -> Expr:
     return to_expr(ring, above) / to_expr(ring, below)
 
 
-def is_polynomial(expr: Expr, variables: tuple[Expr, ...], degree: int) -> bool:
-    """Whether it is written as a polynomial of at most this degree in the variables."""
+def polynomial_degree(expr: Expr, variables: Collection[Expr]) -> float:
+    """As a polynomial in these nodes, or inf if it is not written as one."""
     degrees: dict[Expr, float] = {}
     for node in nodes_of(expr):
         inner = [degrees[arg] for arg in node.args]
-        if not any(inner):
-            degrees[node] = node in variables
+        if node in variables or not any(inner):
+            degrees[node] = int(node in variables)
         elif node.op in ("add", "mul"):
             degrees[node] = max(inner) if node.op == "add" else sum(inner)
         else:
-            degrees[node] = inner[0] * node.value if node.op == "pow" and node.value > 0 else 1e9
-    return degrees[expr] <= degree
+            positive = node.op == "pow" and node.value > 0
+            degrees[node] = inner[0] * node.value if positive else math.inf
+    return degrees[expr]
+
+
+def is_polynomial(expr: Expr, variables: Collection[Expr], degree: int) -> bool:
+    """Whether it is written as a polynomial of at most this degree in the variables."""
+    return polynomial_degree(expr, variables) <= degree
+
+
+def is_rational_function(expr: Expr, variables: Collection[Expr]) -> bool:
+    moving = (node for node in nodes_of(expr) if not node.symbols.isdisjoint(variables))
+    return all(node.op in ARITHMETIC for node in moving)
 
 
 def rationalised(constant: Expr) -> Expr:

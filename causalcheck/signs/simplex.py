@@ -28,11 +28,16 @@ from causalcheck.signs import factoring
 from causalcheck.signs.floats import (
     constant_value,
     evaluate,
-    nodes_of,
     simplest_between,
     to_rational,
 )
-from causalcheck.signs.polynomials import collect, is_polynomial, to_expr, used_atoms
+from causalcheck.signs.polynomials import (
+    collect,
+    is_polynomial,
+    is_rational_function,
+    to_expr,
+    used_atoms,
+)
 from causalcheck.signs.sampling import TINY, Sampler
 from causalcheck.signs.steps import Step, identity, step
 from causalcheck.signs.survey import Survey
@@ -127,8 +132,7 @@ def positive_coefficients(survey: Survey) -> Iterator[Step]:
     """Made homogeneous with 1 = sum of xi, a polynomial has no negative coefficient."""
     goal = survey.goal
     simplex = goal.region.simplex
-    moving = [node for node in nodes_of(goal.expr) if not node.symbols.isdisjoint(simplex)]
-    if goal.relation != ">= 0" or any(n.op not in ("symbol", "add", "mul", "pow") for n in moving):
+    if goal.relation != ">= 0" or not is_rational_function(goal.expr, simplex):
         return
     ring = Ring(goal.expr, *simplex)
     above, below = ring.ratio(goal.expr)

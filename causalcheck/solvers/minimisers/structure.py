@@ -17,6 +17,7 @@ from causalcheck.checker.expression import (
     walk,
 )
 from causalcheck.checker.statement import Statement
+from causalcheck.signs.polynomials import polynomial_degree
 
 _MOST_ALTERNATIVES = 32
 
@@ -36,7 +37,7 @@ def for_floats(cost: Expr, variables: tuple[Expr, ...]) -> Expr:
     if len(variables) == 2 and rest not in cost.symbols:
         # 1 − p has lost its digits near p = 1, where a root of it is steepest.
         for node in walk(cost):
-            affine = node.op == "add" and _degree(node, variables) == 1
+            affine = node.op == "add" and polynomial_degree(node, variables) == 1
             if affine and node is not cost and substitute(node, {p: ONE}) is ZERO:
                 cost = substitute(cost, {node: -derivative(node, p) * rest})
     return cost
@@ -92,7 +93,10 @@ def as_norm(cost: Expr, variables: tuple[Expr, ...]) -> Norm | None:
     if len(roots) != 1 or roots[0].value != HALF:
         return None
     (root,), (quadratic,) = roots, roots[0].args
-    if _degree(quadratic, variables) != 2 or _degree(cost, (*variables, root)) != 1:
+    if (
+        polynomial_degree(quadratic, variables) != 2
+        or polynomial_degree(cost, (*variables, root)) != 1
+    ):
         return None
     rest = substitute(cost, {root: ZERO})
     origin = dict.fromkeys(variables, ZERO)
@@ -109,18 +113,3 @@ def as_norm(cost: Expr, variables: tuple[Expr, ...]) -> Norm | None:
     ]
     gram = [substitute(entry, origin) for entry in gram]
     return Norm(scale, tuple(substitute(rest, vertex) for vertex in vertices), tuple(gram))
-
-
-def _degree(expr: Expr, variables: tuple[Expr, ...]) -> float:
-    """As a polynomial in these nodes, or inf if it is not written as one."""
-    degrees: dict[Expr, float] = {}
-    for node in walk(expr):
-        inner = [degrees[arg] for arg in node.args]
-        if node in variables or not any(inner):
-            degrees[node] = int(node in variables)
-        elif node.op in ("add", "mul"):
-            degrees[node] = max(inner) if node.op == "add" else sum(inner)
-        else:
-            positive = node.op == "pow" and node.value > 0
-            degrees[node] = inner[0] * node.value if positive else float("inf")
-    return degrees[expr]

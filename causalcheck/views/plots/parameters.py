@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from fractions import Fraction
 from itertools import islice, product
 from typing import Any
 
@@ -16,6 +15,7 @@ from causalcheck.checker.statement import Statement
 from causalcheck.checker.syntax import Condition
 from causalcheck.checker.validity import parameter_region
 from causalcheck.errors import InputError
+from causalcheck.proofs import row_bounds
 from causalcheck.signs.floats import to_float
 
 Values = dict[Expr, Expr]
@@ -54,7 +54,7 @@ def _finite(given: Any, name: str) -> float:
 
 
 def exactly(value: float) -> Expr:
-    return number(fmpq(*Fraction(repr(value)).as_integer_ratio()))
+    return number(row_bounds.exact(value))
 
 
 def extent(statement: Statement, x: Expr, hint: float = 1.0) -> tuple[float, float]:
