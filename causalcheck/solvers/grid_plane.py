@@ -11,6 +11,11 @@ successor with value W, spacing k across, and L² = h² + k²:
 Past those limits the other successor alone is best. In both, the larger of the two values is W, so
 a mode need only be tried when its later successor is accepted.
 
+Two things spare most of the work. A neighbour that is no higher than the accepted node gains
+nothing from it, and there is nearly always one on each axis: then only the quadrant that lies
+uphill is relaxed. And a diagonal step is left out if a node beside it is within the limit on d,
+since that node will offer less in its turn.
+
 A diagonal step needs an open node beside it, so it never passes between two obstacles.
 """
 
@@ -21,7 +26,7 @@ import numpy as np
 
 from causalcheck.problems.arrays import Floats, Nodes
 from causalcheck.solvers.jit import inline
-from causalcheck.solvers.machine import Pointer, prefetch, raw, select
+from causalcheck.solvers.machine import Pointer, prefetch, raw, select, wide
 from causalcheck.solvers.system import CLOSED
 
 
@@ -37,6 +42,7 @@ class Axis(NamedTuple):
     over_diagonal: float
     weight: float  # h² / L²
     height: float  # h k / L
+    over_limit: float  # L / k²
 
 
 class Plane(NamedTuple):
@@ -50,8 +56,9 @@ def plane(speed: Floats, spacing: tuple[float, ...]) -> Plane:
     diagonal = math.hypot(*spacing)
 
     def axis(along: int, across: int, h: float, k: float) -> Axis:
-        cosine = h / diagonal
-        return Axis(along, across, h, k, 1 / k, k / diagonal, 1 / diagonal, cosine**2, cosine * k)
+        cosine, sine = h / diagonal, k / diagonal
+        constants = sine, 1 / diagonal, cosine**2, cosine * k, 1 / (sine * k)
+        return Axis(along, across, h, k, 1 / k, *constants)
 
     width = speed.shape[1]
     return Plane(
@@ -77,22 +84,26 @@ def _octant(axis: Axis, speed: float, value: float, other: float) -> float:
 
 @inline
 def _lower(u: Pointer, state: Nodes, lowered: Nodes, count: int, node: int, value: float) -> int:
-    """With no branch: it is cheaper to compute a value in vain than to guess wrongly at one."""
+    """Whether a value falls cannot be predicted, so only the rare fall of a closed one branches."""
     old = u[node]
-    fell = (value < old) & (raw(state)[node] > CLOSED)
-    u[node] = select(fell, value, old)
-    raw(lowered)[count] = node
-    return count + int(fell)
+    value = select((value < old) & (raw(state)[node] <= CLOSED), np.inf, value)
+    u[node], raw(lowered)[count] = min(old, value), node
+    return count + int(value < old)
 
 
 @inline
-def _look_ahead(data: Plane, node: int, values: Floats, state: Nodes) -> None:
-    """Start to load the cache lines that the front comes to next. Memory is what limits a solve."""
-    rows = 2 * data.axes[0].along
-    for i in (node - rows, node + rows, node - 3, node + 3):
-        prefetch(raw(values), i)
-        prefetch(raw(data.speed), i)
-        prefetch(raw(state), i)
+def _uphill(u: Pointer, node: int, along: int) -> tuple[int, float]:
+    """The step to the higher of two neighbours, and the value of the lower."""
+    before, after = u[node - along], u[node + along]
+    return along - (2 * along & -int(after < before)), min(before, after)
+
+
+@inline
+def _fetch(data: Plane, node: int, values: Floats, state: Nodes) -> None:
+    """Start to load a node's cache lines. Memory is what limits a solve."""
+    prefetch(raw(values), node)
+    prefetch(raw(data.speed), node)
+    prefetch(raw(state), node)
 
 
 @inline
@@ -100,9 +111,7 @@ def warn(data: Plane, node: int, values: Floats, state: Nodes) -> None:
     """Start to load what relaxing this node reads."""
     width = data.axes[0].along
     for i in (node - width, node, node + width):
-        prefetch(raw(values), i)
-        prefetch(raw(data.speed), i)
-        prefetch(raw(state), i)
+        _fetch(data, i, values, state)
 
 
 @inline
@@ -111,15 +120,13 @@ def relax_4(
 ) -> int:
     u, speed = raw(values), raw(data.speed)
     value, (rows, columns) = u[node], data.axes
-    _look_ahead(data, node, values, state)
-    for axis, i in (
-        (rows, node - rows.along),
-        (rows, node + rows.along),
-        (columns, node - 1),
-        (columns, node + 1),
-    ):
-        other = min(u[i - axis.across], u[i + axis.across])
-        count = _lower(u, state, lowered, count, i, _quadrant(axis, speed[i], value, other))
+    (row, above), (column, beside) = _uphill(u, node, rows.along), _uphill(u, node, wide(1))
+    _fetch(data, node + 2 * (row + column), values, state)
+    for _ in range(1 if max(above, beside) <= value else 2):
+        for axis, i in ((rows, node + row), (columns, node + column)):
+            other = min(u[i - axis.across], u[i + axis.across])
+            count = _lower(u, state, lowered, count, i, _quadrant(axis, speed[i], value, other))
+        row, column = -row, -column
     return count
 
 
@@ -129,16 +136,21 @@ def relax_8(
 ) -> int:
     u, speed = raw(values), raw(data.speed)
     value, (rows, columns) = u[node], data.axes
-    _look_ahead(data, node, values, state)
-    beside, above = min(u[node - 1], u[node + 1]), min(u[node - rows.along], u[node + rows.along])
-    for side in (-1, 1):
-        i, j = node + side * rows.along, node + side
-        count = _lower(u, state, lowered, count, i, _octant(rows, speed[i], value, beside))
-        count = _lower(u, state, lowered, count, j, _octant(columns, speed[j], value, above))
-        for column in (-1, 1):
-            if speed[i] + speed[node + column] > 0:
-                step = data.diagonal / speed[i + column]
-                count = _lower(u, state, lowered, count, i + column, value + step)
+    (row, above), (column, beside) = _uphill(u, node, rows.along), _uphill(u, node, wide(1))
+    _fetch(data, node + 2 * (row + column), values, state)
+    for turn in range(1 if max(above, beside) <= value else 4):
+        i, j, corner = node + row, node + column, node + row + column
+        at_i = _octant(rows, speed[i], value, beside)
+        at_j = _octant(columns, speed[j], value, above)
+        count = _lower(u, state, lowered, count, i, at_i)
+        count = _lower(u, state, lowered, count, j, at_j)
+        # Upper bounds that, unlike u[i] and u[j] alone, do not depend on the order in a bucket.
+        at_i = max(u[i], min(at_i, beside + data.diagonal / speed[i]))
+        at_j = max(u[j], min(at_j, above + data.diagonal / speed[j]))
+        rise = min((at_i - value) * columns.over_limit, (at_j - value) * rows.over_limit)
+        if not rise * speed[corner] < 1 and speed[i] + speed[j] > 0:
+            count = _lower(u, state, lowered, count, corner, value + data.diagonal / speed[corner])
+        row, column = (row, -column) if turn & 1 else (-row, column)
     return count
 
 

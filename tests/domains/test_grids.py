@@ -103,6 +103,22 @@ def test_five_dimensions_by_both_kernels():
 
 
 @pytest.mark.parametrize("stencil", [4, 8])
+def test_the_steps_that_planar_kernels_skip_change_no_value(stencil):
+    # Value iteration tries every step. Whole speeds and exit costs make many ties.
+    for seed in range(60):
+        random, shape = np.random.default_rng(seed), (23, 19)
+        speed = [np.ones(shape), random.integers(1, 4, shape), speeds(*shape, seed=seed)][seed % 3]
+        speed = speed * (random.random(shape) > random.choice([0, 0.1, 0.4]))
+        targets = random.permutation(np.argwhere(speed))[: random.choice([1, 3, 80])]
+        costs = random.integers(0, 9, len(targets))
+        grid = cc.Grid(speed, (1, random.choice([1, 0.3, 50])), stencil)
+        expected = cc.solve(grid, targets, costs, "value-iteration").values
+        for method in ("auto", "dijkstra", "label-correcting"):
+            values = cc.solve(grid, targets, costs, method).values
+            np.testing.assert_allclose(values, expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("stencil", [4, 8])
 @pytest.mark.parametrize("contrast", [10, 1e6, 1e12])
 def test_policy_reproduces_the_values(stencil, contrast):
     random = np.random.default_rng(1)
