@@ -87,6 +87,13 @@ class Cost(Displayed):
         """Draw it with its convex envelope, and return the axes. It needs the extra `plot`."""
         return view("plots.certificates").plot(self._statement, None, "cost", params, ax)
 
+    @classmethod
+    def _unchecked(cls, statement: Statement) -> "Cost":
+        """One that the package wrote. If it is ever proven, the prover shows it valid then."""
+        cost = object.__new__(cls)
+        cost.__dict__.update(_statement=statement, _symbols={}, _notes=())
+        return cost
+
     def _with(self, statement: Statement) -> "Cost":
         """The same cost with other conditions, or with values for its parameters."""
         cost = copy(self)

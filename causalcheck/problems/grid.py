@@ -6,7 +6,7 @@ cost |z| / f, where f is the speed at the node in that direction. No mode is sto
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from numbers import Real
 from typing import Any
 
@@ -194,8 +194,9 @@ class Grid(Problem):
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_kept": {}}
 
-    def _notes(self) -> list[str]:
-        return grid_notes(self)
+    def _notes(self) -> Callable[[], list[str]]:
+        notes = grid_notes(self)
+        return lambda: notes
 
     def _rows_of_indices(self, indices: Any, what: str) -> Any:
         d = len(self.shape)

@@ -15,12 +15,16 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from flint import fmpq
 
+from causalcheck.checker.expression import ONE, symbol
+from causalcheck.checker.statement import Statement
+from causalcheck.checker.syntax import Condition
 from causalcheck.costs.cost import Cost
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Integers, Nodes, decimal
 from causalcheck.problems.media import exact
-from causalcheck.problems.profiles import Formula, Norm, Profile, lower_triangle
+from causalcheck.problems.profiles import Formula, Norm, Profile, lower_triangle, norm_statement
 from causalcheck.problems.screening import ROUNDED, Screen, Screened
 from causalcheck.problems.stencils import Mode, steps_of
 from causalcheck.problems.tangents import screen_tangents
@@ -115,9 +119,9 @@ def _name_extreme(mode: Mode, row: int) -> str:
 def _isotropic_cost(n: int, gram: tuple[Fraction, ...]) -> Cost:
     if n == 1:
         return Cost(f"sqrt({gram[0]})/f", xi="p", where="f > 0")
-    entries = zip(gram, lower_triangle(n), strict=True)
-    form = " + ".join(f"({g * (1 + (i != j))})*x{i + 1}*x{j + 1}" for g, (i, j) in entries)
-    return Cost(f"sqrt({form})/f", where="f > 0")
+    norm = norm_statement(n, [ONE * fmpq(*entry.as_integer_ratio()) for entry in gram])
+    f = symbol("f")
+    return Cost._unchecked(Statement(norm.cost / f, norm.xi, (Condition(f, True),)))
 
 
 def formula_groups(grid: "Grid", profile: Formula) -> Iterator[ModeGroup]:

@@ -5,6 +5,7 @@ control ξ heads for a point of the opposite face, at the speed of the vertex in
 """
 
 import os
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -130,8 +131,8 @@ class Mesh(Problem):
     def _groups(self) -> list[ModeGroup | FixedGroup]:
         return [screened.group for screened in self._grouped.mixed] + self._grouped.single
 
-    def _notes(self) -> list[str]:
-        return self._grouped.notes()
+    def _notes(self) -> Callable[[], list[str]]:
+        return self._grouped.notes
 
     def _failing(self) -> Any:
         """The rows of the mixed modes that are not proven causal."""

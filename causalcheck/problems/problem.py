@@ -1,13 +1,13 @@
 """What every kind of problem has: numbered nodes, and groups of modes for the prover."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self
 
 from causalcheck.displayed import Displayed, view
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Floats, Integers, Nodes
-from causalcheck.proofs.groups import FixedGroup, ModeGroup, ProblemProof, prove_groups
+from causalcheck.proofs.groups import FixedGroup, ModeGroup, ProblemProof
 
 
 class Placement(NamedTuple):
@@ -46,9 +46,9 @@ class Problem(Displayed, ABC):
     def _label(self, node: int) -> Any:
         """A node as the user names it."""
 
-    def _notes(self) -> Sequence[str]:
-        """What the certificate should say besides."""
-        return ()
+    def _notes(self) -> Callable[[], Sequence[str]]:
+        """Gives what the certificate says besides. It must not keep the problem alive."""
+        return tuple
 
     def _require_solvable(self) -> None:
         """Raise if the problem says enough to be proven, but not to be solved."""
@@ -72,7 +72,7 @@ class Problem(Displayed, ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         # Compiled code has addresses that mean nothing in another process.
-        kept = {key: self._derived[key] for key in ("proof", "timeout") if key in self._derived}
+        kept = {key: value for key, value in self._derived.items() if key == "proof"}
         return {**self.__dict__, "_derived": kept}
 
     def __copy__(self) -> Self:
@@ -86,11 +86,10 @@ def prove_problem(problem: Problem, *, timeout: float | None = None) -> ProblemP
 
     An unknown verdict is tried again only when a new `timeout` is given.
     """
-    derived = problem._derived
-    proof: ProblemProof | None = derived.get("proof")
+    proof: ProblemProof | None = problem._derived.get("proof")
     if proof is None or (
-        proof.certificate.verdict == "unknown" and timeout not in (None, derived["timeout"])
+        timeout not in (None, proof.timeout) and proof.certificate.verdict == "unknown"
     ):
-        proof = prove_groups(problem._groups(), timeout=timeout, notes=tuple(problem._notes()))
-        problem._derived = {"proof": proof, "timeout": timeout}
+        proof = ProblemProof(problem._groups(), timeout=timeout, notes=problem._notes())
+        problem._derived = {"proof": proof}
     return proof

@@ -13,8 +13,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from causalcheck.checker.calculus import substitute
-from causalcheck.checker.expression import ZERO, Expr, add, symbol
+from causalcheck.checker.expression import HALF, ZERO, Expr, add, mul, number, symbol
 from causalcheck.checker.printing import show_condition
+from causalcheck.checker.statement import Statement
 from causalcheck.checker.syntax import Condition
 from causalcheck.costs.cost import Cost
 from causalcheck.errors import InputError
@@ -90,6 +91,14 @@ class Norm:
 def product_weights(u: Step, v: Step) -> list[Any]:
     """What each entry of M's lower triangle is multiplied by in uᵀMv."""
     return [u[i] * v[j] + u[j] * v[i] if i > j else u[i] * v[i] for i, j in lower_triangle(len(u))]
+
+
+def norm_statement(n: int, coefficients: Sequence[Expr]) -> Statement:
+    """The cost √(ξᵀGξ) + b·ξ, from coefficients in the order in which `Norm` gives them."""
+    x, pairs = tuple(symbol(f"x{i + 1}") for i in range(n)), lower_triangle(n)
+    terms = zip(coefficients, pairs, strict=False)
+    form = add(*(mul(g, x[i], x[j], number(1 + (i != j))) for g, (i, j) in terms))
+    return Statement(add(form**HALF, *map(mul, coefficients[len(pairs) :], x)), x)
 
 
 def is_definite(gram: Sequence[Floats], drift: Sequence[Floats], n: int) -> Flags:

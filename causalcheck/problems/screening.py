@@ -11,22 +11,21 @@ with the lowest bound.
 """
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from decimal import ROUND_FLOOR, Context
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from causalcheck.checker.expression import HALF, Expr, add, symbol
-from causalcheck.checker.printing import show_condition
+from causalcheck.checker.expression import Expr, add, symbol
 from causalcheck.checker.syntax import Condition
 from causalcheck.costs.cost import Cost
 from causalcheck.problems.arrays import Floats, Integers, decimal
 from causalcheck.problems.media import exact
-from causalcheck.problems.profiles import is_definite, lower_triangle
+from causalcheck.problems.profiles import is_definite, lower_triangle, norm_statement
 from causalcheck.proofs.groups import FixedGroup, ModeGroup
-from causalcheck.proofs.rows import with_values
 
 ROUNDED = "the coefficients of each mode's cost are the floats computed from the input"
 
@@ -127,10 +126,10 @@ class Screen:
         groups, (low, number, coefficients) = [], self._worst
         others, alike = f"the other {label}", max(self._twins, 1)
         if coefficients:
-            cost, names = _cost(self._n, len(coefficients))
             # A proof for all coefficients would take many times as long as one for this row.
-            cost = cost_of_row(cost, dict(zip(names, np.array(coefficients), strict=True)))
-            group = ModeGroup(f"the worst of the {label}", cost, {}, alike, lambda _: name(number))
+            cost = Cost._unchecked(norm_statement(self._n, list(map(exact, coefficients))))
+            worst = f"the worst of the {label}"
+            group = ModeGroup(worst, cost, {}, alike, lambda _: name(number), bool(low < 0))
             groups.append(Screened(group, np.broadcast_to(number, alike)))
         failing = np.concatenate(self._failing)
         if len(failing):  # the verdict is settled, so nothing is spent on the doubtful
@@ -155,24 +154,16 @@ class Screen:
         return groups
 
 
-def cost_of_row(cost: Cost, params: Mapping[str, Floats]) -> Cost:
-    """The cost of one row."""
-    values = {symbol(name): exact(value.item()) for name, value in params.items()}
-    return Cost(with_values(cost._statement.cost, values), cost.xi)
-
-
 @functools.cache
 def _cost(n: int, columns: int) -> tuple[Cost, list[str]]:
     """With the names of its parameters, in the order of the columns."""
-    x = [symbol(f"x{i + 1}") for i in range(n)]
     gram = {(i, j): _minor((i,), (j,)) for i, j in lower_triangle(n)}
-    drifts = [symbol(f"b{i + 1}") for i in range(columns - len(gram))]
-    form = add(*(g * x[i] * x[j] * (1 + (i != j)) for (i, j), g in gram.items()))
-    cost = add(form**HALF, *(b * xi for b, xi in zip(drifts, x, strict=False)))
+    names = [*gram.values(), *(symbol(f"b{i + 1}") for i in range(columns - len(gram)))]
     positive = [gram[k, k] for k in range(n)]
     positive += [_minor(tuple(range(k)), tuple(range(k))) for k in range(2, n + 1)]
-    where = [show_condition(Condition(minor, True)) for minor in positive]
-    return Cost(cost, where=where), [name.value for name in (*gram.values(), *drifts)]
+    where = tuple(Condition(minor, True) for minor in positive)
+    statement = replace(norm_statement(n, names), where=where)
+    return Cost._unchecked(statement), [name.value for name in names]
 
 
 @functools.cache

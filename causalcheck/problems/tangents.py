@@ -10,6 +10,7 @@ until interval arithmetic shows a bound near the least slope that has been seen.
 """
 
 import functools
+from collections.abc import Mapping
 from decimal import ROUND_FLOOR, Context
 from fractions import Fraction
 from typing import NamedTuple
@@ -20,15 +21,18 @@ from causalcheck.checker.calculus import degree, derivative, may_jump
 from causalcheck.checker.expression import symbol, walk
 from causalcheck.checker.replay import replay
 from causalcheck.checker.validity import continuity_goals, positivity_goal
+from causalcheck.costs.cost import Cost
 from causalcheck.costs.validation import quick_validity
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Flags, Floats, Integers
 from causalcheck.problems.enclosures import enclose
-from causalcheck.problems.screening import Screened, cost_of_row
+from causalcheck.problems.media import exact
+from causalcheck.problems.screening import Screened
 from causalcheck.proofs import row_bounds
 from causalcheck.proofs.coverage import Coverage
 from causalcheck.proofs.groups import FixedGroup, ModeGroup
 from causalcheck.proofs.row_bounds import Ends
+from causalcheck.proofs.rows import with_values
 
 _SHARPNESS = 0.5  # of the least slope seen
 _NARROWEST = 2.0**-14
@@ -65,7 +69,7 @@ def screen_tangents(group: ModeGroup) -> list[Screened]:
         cost, params = group.cost, {name: column[chosen] for name, column in group.params.items()}
         if len(chosen) == 1:  # a proof for all parameters would be in vain
             try:
-                cost, params = cost_of_row(cost, params), {}
+                cost, params = _cost_of_row(cost, params), {}
             except InputError as error:
                 raise InputError(f"the speed at {group.name_row(chosen[0])}: {error}") from None
         some = ModeGroup(
@@ -218,3 +222,8 @@ def _hulls(ends: Ends, leaves: int) -> Ends:
         low[leaves : 2 * leaves] = np.minimum(low[halves][::2], low[halves][1::2])
         high[leaves : 2 * leaves] = np.maximum(high[halves][::2], high[halves][1::2])
     return low, high
+
+
+def _cost_of_row(cost: Cost, params: Mapping[str, Floats]) -> Cost:
+    values = {symbol(name): exact(value.item()) for name, value in params.items()}
+    return Cost(with_values(cost._statement.cost, values), cost.xi)

@@ -33,7 +33,8 @@ class ModeGroup:
     """`count` modes with one cost. A parameter is a scalar, or has a value for each row.
 
     A group may have fewer rows than modes, if those rows hold the least margin. With no values at
-    all, it stands for every value that `where` allows.
+    all, it stands for every value that `where` allows. `refuted` says that the data alone show
+    that no mode is causal.
     """
 
     label: str
@@ -41,6 +42,7 @@ class ModeGroup:
     params: Mapping[str, Floats]
     count: int
     name_row: Callable[[int], str]
+    refuted: bool = False
 
 
 @dataclass(frozen=True)

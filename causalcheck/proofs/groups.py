@@ -1,8 +1,8 @@
 """Proves a problem: one proof for each distinct cost, and the least delta of all its modes."""
 
 import time
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import Any
@@ -10,36 +10,25 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
-from causalcheck.checker.certificates import FORMAT
 from causalcheck.checker.claims import Document
-from causalcheck.checker.expression import ZERO, Expr, number
+from causalcheck.checker.expression import number
 from causalcheck.checker.problem_claims import check_parts
-from causalcheck.checker.regions import Region
 from causalcheck.checker.statement import Statement
-from causalcheck.checker.syntax import Condition, parse
+from causalcheck.checker.syntax import parse
 from causalcheck.costs.symbolic import to_sympy
 from causalcheck.proofs.certificate import BaseCertificate, Certificate, serialised
 from causalcheck.proofs.coverage import Coverage, ModeGroup, Part
 from causalcheck.proofs.curvature import is_smoothly_convex
-from causalcheck.proofs.documents import float_below, text
+from causalcheck.proofs.problem_documents import failure_in_words, part_entry, problem_document
 from causalcheck.proofs.prover import DEFAULT_TIMEOUT, positive_number
 from causalcheck.proofs.row_bounds import Rows
-from causalcheck.proofs.rows import at_least
 from causalcheck.proofs.task import Task
 from causalcheck.signs.effort import Effort, OutOfTime
-from causalcheck.signs.floats import constant_value, simplest_between
 from causalcheck.signs.search import Search
 
-__all__ = [
-    "FixedGroup",
-    "ModeGroup",
-    "ProblemCertificate",
-    "ProblemProof",
-    "is_convex",
-    "prove_groups",
-]
+__all__ = ["FixedGroup", "ModeGroup", "ProblemCertificate", "ProblemProof", "is_convex"]
 
-MAX_NAMED = 20
+_Covered = list[tuple["ModeGroup | FixedGroup", list[Part]]]
 
 
 @dataclass(frozen=True)
@@ -90,111 +79,107 @@ class ProblemCertificate(BaseCertificate):
         return next((self.costs[index].witness for index in refuted), None)
 
 
-@dataclass(frozen=True)
 class ProblemProof:
-    certificate: ProblemCertificate
-    outcomes: tuple[Outcome, ...]
+    """The proof of every mode. Without a `timeout`, each group has the default for one cost.
+
+    A group that its data show to fail bars Dial's and Dijkstra's methods, witness or no witness.
+    So it is left unproven until the certificate is read, and a solve does not wait for it.
+    """
+
+    objection: str | None  # why the problem is not proven causal
+    delta: float  # rounded down, and 0 if none is proven
+
+    def __init__(
+        self,
+        groups: Sequence[ModeGroup | FixedGroup],
+        *,
+        timeout: float | None = None,
+        notes: Callable[[], Sequence[str]] = tuple,
+    ) -> None:
+        self.timeout = None if timeout is None else positive_number(timeout, "timeout")
+        deadline = self._deadline()
+        covered = [
+            (group, _unproven(group) if _fails(group) else _cover(group, deadline))
+            for group in groups
+        ]
+        self.outcomes = tuple(_outcome(parts) for _, parts in covered)
+        self._pending: tuple[_Covered, Callable[[], Sequence[str]]] | None = covered, notes
+        if any(map(_fails, groups)):
+            entries = [entry for pair in covered for entry in _entries(*pair, {})]
+            self.objection, self.delta = failure_in_words(entries, _sure_labels(groups)), 0.0
+            return
+        certificate, self._pending = self.certificate, None
+        causal = certificate.verdict in ("delta-causal", "causal")
+        self.objection = None if causal else certificate.reason
+        self.delta = certificate.delta_float or 0.0
+
+    def _deadline(self) -> float | None:
+        return None if self.timeout is None else time.monotonic() + self.timeout
+
+    @cached_property
+    def certificate(self) -> ProblemCertificate:
+        assert self._pending is not None
+        (covered, notes), deadline = self._pending, self._deadline()
+        costs: dict[Certificate, int] = {}
+        entries: list[Document] = []
+        for group, parts in covered:
+            entries += _entries(group, _cover(group, deadline) if _fails(group) else parts, costs)
+        sure = _sure_labels([group for group, _ in covered])
+        document = problem_document(entries, [c._document for c in costs], list(notes()), sure)
+        written = serialised(document)
+        check_parts(document)  # Each cost has been checked already.
+        return ProblemCertificate(written, tuple(costs))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"certificate": self.certificate, **self.__dict__, "_pending": None}
 
 
-def prove_groups(
-    groups: Sequence[ModeGroup | FixedGroup],
-    *,
-    timeout: float | None = None,
-    notes: Iterable[str] = (),
-) -> ProblemProof:
-    """Without a `timeout` for the whole, each group has the default for one cost."""
-    shared = None if timeout is None else time.monotonic() + positive_number(timeout, "timeout")
-    costs: dict[Certificate, int] = {}
-    entries, outcomes = [], []
-    for group in groups:
-        if isinstance(group, FixedGroup):
-            delta = None if group.delta is None else number(fmpq(*group.delta.as_integer_ratio()))
-            entries.append(
-                _entry(group, Part(group.failing, None, delta), group.count, group.reason)
-            )
-            outcomes.append(Outcome(group.failing, False))
-            continue
-        coverage = Coverage(group, shared or time.monotonic() + DEFAULT_TIMEOUT)
-        parts = coverage.parts()
-        if len(coverage.rows) == 1 < group.count:
-            # With no parameter that varies, one row stands for all.
-            every = np.arange(group.count if parts[0].delta is None else 1)
-            parts = [Part(every, parts[0].certificate, parts[0].delta, parts[0].refuted)]
-        for part in parts:
-            reason = part.certificate.reason if part.certificate else "no proof reached these modes"
-            entries.append(
-                _entry(group, part, len(part.rows) if parts[1:] else group.count, reason)
-            )
-            if part.certificate:
-                entries[-1]["cost"] = costs.setdefault(part.certificate, len(costs))
-        failing = np.sort(np.concatenate([p.rows[: None if p.delta is None else 0] for p in parts]))
-        outcomes.append(Outcome(failing, all(map(_is_concave, parts))))
-    refuted = {group.label for group in groups if isinstance(group, FixedGroup) and group.refuted}
-    document = _document(entries, [cost._document for cost in costs], list(notes), refuted)
-    written = serialised(document)
-    check_parts(document)  # Each cost has been checked already.
-    return ProblemProof(ProblemCertificate(written, tuple(costs)), tuple(outcomes))
+def _fails(group: ModeGroup | FixedGroup) -> bool:
+    return isinstance(group, ModeGroup) and group.refuted
+
+
+def _sure_labels(groups: Sequence[ModeGroup | FixedGroup]) -> set[str]:
+    return {group.label for group in groups if group.refuted}
+
+
+def _unproven(group: ModeGroup | FixedGroup) -> list[Part]:
+    return [Part(np.arange(group.count), None, None)]
+
+
+def _cover(group: ModeGroup | FixedGroup, deadline: float | None) -> list[Part]:
+    if isinstance(group, FixedGroup):
+        delta = None if group.delta is None else number(fmpq(*group.delta.as_integer_ratio()))
+        return [Part(group.failing, None, delta)]
+    coverage = Coverage(group, deadline or time.monotonic() + DEFAULT_TIMEOUT)
+    parts = coverage.parts()
+    if len(coverage.rows) == 1 < group.count:
+        # With no parameter that varies, one row stands for all.
+        return [replace(parts[0], rows=np.arange(group.count if parts[0].delta is None else 1))]
+    return parts
+
+
+def _outcome(parts: list[Part]) -> Outcome:
+    failing = np.concatenate([part.rows[: None if part.delta is None else 0] for part in parts])
+    return Outcome(np.sort(failing, kind="stable"), all(map(_is_concave, parts)))
+
+
+def _entries(
+    group: ModeGroup | FixedGroup, parts: list[Part], costs: dict[Certificate, int]
+) -> Iterator[Document]:
+    """Adds to `costs` the certificates that the parts rest on."""
+    lacking = group.reason if isinstance(group, FixedGroup) else "no proof reached these modes"
+    for part in parts:
+        reason = part.certificate.reason if part.certificate else lacking
+        count = len(part.rows) if parts[1:] else group.count
+        entry = part_entry(group.label, group.name_row, part, count, reason)
+        if part.certificate:
+            entry["cost"] = costs.setdefault(part.certificate, len(costs))
+        yield entry
 
 
 def _is_concave(part: Part) -> bool:
     document = part.certificate and part.certificate._document
     return bool(document and part.delta is not None and document["criteria"]["concave"]["holds"])
-
-
-def _entry(group: ModeGroup | FixedGroup, part: Part, count: int, reason: str) -> Document:
-    failing = part.rows if part.delta is None else part.rows[:0]
-    if part.delta is not None and part.certificate and part.certificate._document["condition"]:
-        reason = f"proven where {part.certificate.condition}"
-    elif part.delta is None and part.certificate and part.certificate.delta is not None:
-        reason = "these modes are too close to the boundary of causality to tell"
-    return {
-        "label": group.label,
-        "count": int(count),
-        "cost": None,
-        "delta": text(part.delta),
-        "reason": reason,
-        "refuted": part.refuted,
-        "failing": len(failing),
-        "named": [group.name_row(int(row)) for row in failing[:MAX_NAMED]],
-    }
-
-
-def _document(
-    entries: list[Document], costs: list[Document], notes: list[str], refuted: set[str]
-) -> Document:
-    failed = [entry for entry in entries if entry["delta"] is None]
-    delta: Expr | None = None
-    if failed:
-        first = next((entry for entry in failed if entry["refuted"]), failed[0])
-        verdict = "not-causal" if first["refuted"] else "unknown"
-        count, named = sum(entry["failing"] for entry in failed), "".join(first["named"][:1])
-        sure = first["refuted"] and all(e["refuted"] or e["label"] in refuted for e in failed)
-        state = "not causal" if sure else "not proven causal"
-        reason = (
-            f"{count:,} modes are {state}, such as {named}"
-            if count > 1
-            else f"{named or first['label']} is {state}"
-        )
-    else:
-        margins = [parse(entry["delta"]) for entry in entries]
-        delta = min(margins, key=lambda margin: constant_value(margin) or 0, default=ZERO)
-        if not all(at_least(margin, delta) for margin in margins):
-            # Two margins are equal, but written so differently that this cannot be shown.
-            value = constant_value(delta) or fmpq(0)
-            delta = number(simplest_between(value - value / 10**17, value - value / 10**19))
-        verdict = "delta-causal" if Region().satisfies(Condition(delta, True)) else "causal"
-        reason = "every mode is proven causal"
-    return {
-        "format": FORMAT,
-        "kind": "problem",
-        "verdict": verdict,
-        "reason": reason,
-        "delta": text(delta),
-        "delta_float": float_below(delta),
-        "notes": notes,
-        "parts": entries,
-        "costs": costs,
-    }
 
 
 def is_convex(group: ModeGroup) -> bool:

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from causalcheck.problems.arrays import Flags
 from causalcheck.solvers.dijkstra import NONE, accept_least, drive_heap
 from causalcheck.solvers.heap import SLACK, Heap, offer
 from causalcheck.solvers.jit import entry, inline
@@ -23,8 +24,8 @@ from causalcheck.solvers.machine import raw, wide
 from causalcheck.solvers.run import Labels, Run
 from causalcheck.solvers.system import ACCEPTED, BLOCKED
 
-_UNPROVEN, _MET, _TARGET = 1, 2, 4
-_RATION, _REFUSED, _FRONT = range(3)
+_UNPROVEN, _MET, _TARGET, _REFUSED = 1, 2, 4, 8
+_RATION, _FRONT = range(2)
 _REOPENINGS_A_NODE = 3
 
 
@@ -35,12 +36,12 @@ class _Pass(NamedTuple):
     threshold: float
 
 
-def best_first(run: Run, threshold: float) -> bool:
-    """Whether every fall was passed on, but for those under `threshold` times the value."""
+def best_first(run: Run, threshold: float) -> Flags:
+    """Returns the only nodes whose values may still fall by over `threshold` times themselves."""
     system = run.system
     marks = system.unproven().astype(np.uint8)
     marks[run.labels.targets] = _TARGET
-    tally = np.array([1000 + system.size // 4, 0.0, 0.0])
+    tally = np.array([1000 + system.size // 4, 0.0])
     data: tuple[Any, ...]
     if offers := system.offers():
         data, revisit = (offers.data, np.empty(system.fan + 1)), _by_modes(offers.function)
@@ -48,7 +49,7 @@ def best_first(run: Run, threshold: float) -> bool:
         functions, data, _ = zip(system.relax(), system.update(), system.dependents(), strict=True)
         revisit = _by_nodes(*functions)
     drive_heap(run, "label-correcting", _loop(revisit), _Pass(data, marks, tally, threshold))
-    return not tally[_REFUSED]
+    return np.asarray(marks & _REFUSED != 0)
 
 
 @inline
@@ -56,7 +57,7 @@ def _may_lower(data: _Pass, labels: Labels, node: int) -> bool:
     if raw(data.marks)[node] & _TARGET or raw(labels.state)[node] == BLOCKED:
         return False
     refused = raw(labels.state)[node] == ACCEPTED and raw(data.tally)[_RATION] <= 0
-    raw(data.tally)[_REFUSED] += refused
+    raw(data.marks)[node] |= _REFUSED * refused
     return not refused
 
 

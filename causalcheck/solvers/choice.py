@@ -1,13 +1,10 @@
 """Which method to run: the fastest that is proven right, or the one asked for if it is allowed."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from causalcheck.errors import NotCausalError
 from causalcheck.problems.arrays import Nodes
 from causalcheck.solvers.system import System
-
-if TYPE_CHECKING:
-    from causalcheck.proofs.groups import ProblemCertificate
 
 # Past this many buckets a step, most buckets are empty and the heap is faster.
 _MOST_BUCKETS = 1 << 16
@@ -21,22 +18,15 @@ class Plan(NamedTuple):
     assumed: bool = False
 
 
-def choose(
-    method: str,
-    system: System,
-    targets: Nodes,
-    certificate: "ProblemCertificate",
-    assume_causal: bool,
-) -> Plan:
+def choose(method: str, system: System, targets: Nodes, assume_causal: bool) -> Plan:
     if method in ("auto", "topological"):
         if (order := system.sweep_order(targets)) is not None:
             return Plan("topological", "no cycle is possible, so one sweep is exact", order=order)
         if method == "topological":
             raise NotCausalError("one sweep is not enough, since the problem has a cycle")
-    causal = certificate.verdict in ("delta-causal", "causal")
-    delta = (certificate.delta_float or 0.0) if causal else 0.0
+    causal, delta = system.proof.objection is None, system.proof.delta
     if method == "auto":
-        return _fastest(system, certificate, causal, delta, assume_causal)
+        return _fastest(system, assume_causal)
     if method == "dial" and delta > 0:
         return Plan(method, "it was asked for, and every mode is proven δ-causal", delta)
     if method == "dijkstra" and causal:
@@ -46,6 +36,7 @@ def choose(
     if assume_causal:
         width = system.least_cost() if method == "dial" else None
         return Plan(method, "it was asked for, and causality was assumed", width, assumed=True)
+    certificate = system.proof.certificate
     lack = "no δ above 0 is proven" if causal else f"the verdict is {certificate.verdict}"
     raise NotCausalError(
         f"{method!r} is not proven right here, since {lack} ({certificate.reason}). "
@@ -53,13 +44,12 @@ def choose(
     )
 
 
-def _fastest(
-    system: System, certificate: "ProblemCertificate", causal: bool, delta: float, assume: bool
-) -> Plan:
-    if not causal and assume:
+def _fastest(system: System, assume_causal: bool) -> Plan:
+    objection, delta = system.proof.objection, system.proof.delta
+    if objection is not None and assume_causal:
         return Plan("dijkstra", "causality was assumed", assumed=True)
-    if not causal:
-        return Plan("label-correcting", f"causality is not proven ({certificate.reason})")
+    if objection is not None:
+        return Plan("label-correcting", f"causality is not proven ({objection})")
     if delta == 0:
         return Plan("dijkstra", "every mode is proven causal, but with no δ above 0")
     proven = "every mode is proven δ-causal"

@@ -42,14 +42,16 @@ def iterate(run: Run, method: str, tolerance: float, max_sweeps: int | None) -> 
     threshold = max(tolerance / 4096, _ROUNDING)
     correcting = method == "label-correcting"
     order = run.free_nodes() if correcting else reaching_order(run)
-    settled = correcting and best_first(run, threshold)
+    unsettled = best_first(run, threshold)[order] if correcting else None
     limit = max_sweeps or max(10_000, 50_000_000 // max(1, len(order)))
     sweeper = Sweeper(run, method, limit, skip_quiet=correcting)
     _lift_stranded(run, sweeper)
-    if settled and not sweeper.sweeps and run.system.sure_cost() > 0:
-        error = _error_of_first_pass(run, order, threshold + _ROUNDING)
+    if unsettled is not None and not sweeper.sweeps:
+        if unsettled.any():
+            sweeper.lower(order, threshold, unsettled)
+        error = None if sweeper.policies else _error_by_cost(run, order, threshold + _ROUNDING)
         if error is not None and error <= max(tolerance, _LOOSEST * (threshold == _ROUNDING)):
-            return Convergence(1, error)
+            return Convergence(1 + sweeper.sweeps, error)
     while True:
         sweeper.lower(order, threshold)
         error = _relative_error(run, order, threshold + _ROUNDING * (3 if sweeper.policies else 1))
@@ -76,11 +78,13 @@ def _lift_stranded(run: Run, sweeper: Sweeper) -> None:
             )
 
 
-def _error_of_first_pass(run: Run, order: Nodes, relative_residual: float) -> float | None:
-    """Needs no sweep of the proven nodes: there, the least cost of a step bounds the slack."""
-    values = run.labels.values
+def _error_by_cost(run: Run, order: Nodes, relative_residual: float) -> float | None:
+    """The proven nodes need no sweep if the least cost of a step there bounds the slack."""
+    values, cost = run.labels.values, run.system.sure_cost()
+    if not cost:
+        return _relative_error(run, order, relative_residual)
     largest = float(values.max(where=np.isfinite(values), initial=0.0)) or 1.0
-    slack = _PROBE * min(run.system.sure_cost() / largest, 1.0) - relative_residual
+    slack = _PROBE * min(cost / largest, 1.0) - relative_residual
     return _relative_error(run, order[run.system.unproven()[order]], relative_residual, slack)
 
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from causalcheck.problems.arrays import Floats, Integers, Nodes
 from causalcheck.solvers.faces import on_edge, on_triangle
 from causalcheck.solvers.jit import entry, inline
-from causalcheck.solvers.machine import Pointer, local_floats, raw, select, shift, wide
+from causalcheck.solvers.machine import Pointer, local_floats, prefetch, raw, select, shift, wide
 from causalcheck.solvers.minimisers.program import minimise
 from causalcheck.solvers.system import ACCEPTED, CLOSED
 
@@ -99,10 +99,19 @@ def kernels(price: Callable[..., float], n: int) -> Kernels:
         return float(w[0] + raw(data.numbers)[mode * data.numbers.shape[1]])
 
     @inline
+    def fetch(data: Data, lists: Lists, node: int) -> None:
+        """Start to load all of a node's modes, before the branches on each one hold that up."""
+        for k in range(raw(lists.starts)[node], raw(lists.starts)[node + 1]):
+            mode = wide(raw(lists.modes)[k])
+            prefetch(raw(data.links), mode * (n + 1))
+            prefetch(raw(data.numbers), mode * data.numbers.shape[1])
+
+    @inline
     def relax(
         data: Data, node: int, values: Floats, state: Nodes, lowered: Nodes, count: int
     ) -> int:
         u, starts, w, xi = raw(values), raw(data.readers.starts), local_floats(3), local_floats(3)
+        fetch(data, data.readers, node)
         for k in range(starts[node], starts[node + 1]):
             mode = wide(raw(data.readers.modes)[k])
             link = shift(raw(data.links), mode * (n + 1))
@@ -127,6 +136,7 @@ def kernels(price: Callable[..., float], n: int) -> Kernels:
         data, unproven = both
         u, starts, w, xi = raw(values), raw(data.readers.starts), local_floats(3), local_floats(3)
         count = 0
+        fetch(data, data.readers, node)
         for k in range(starts[node], starts[node + 1]):
             mode = wide(raw(data.readers.modes)[k])
             link = shift(raw(data.links), mode * (n + 1))
@@ -143,6 +153,7 @@ def kernels(price: Callable[..., float], n: int) -> Kernels:
     def best_mode(data: Data, node: int, values: Floats) -> tuple[float, int]:
         starts, w, xi = raw(data.owned.starts), local_floats(3), local_floats(3)
         best, which = np.inf, -1
+        fetch(data, data.owned, node)
         for k in range(starts[node], starts[node + 1]):
             mode, least = wide(raw(data.owned.modes)[k]), np.inf
             for j in range(n):

@@ -48,7 +48,6 @@ class Solution(Printed):
     reason: str
     delta: float | None
     error_bound: float | None
-    certificate: "ProblemCertificate"
     # In the loops' numbering. `values` is a view of `_values`.
     _system: System
     _values: Floats
@@ -59,6 +58,11 @@ class Solution(Printed):
     @property
     def _problem(self) -> Problem:
         return self._system.problem
+
+    @property
+    def certificate(self) -> "ProblemCertificate":
+        """What is proven of the problem."""
+        return self._system.proof.certificate
 
     @cached_property
     def policy(self) -> Policy:

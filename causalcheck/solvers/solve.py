@@ -93,13 +93,12 @@ def solve(
         raise InputError("stop_at has no node: give a list of nodes, or a mask with a true entry")
 
     system = system_for(problem, timeout)
-    proof = system.proof
     nodes = system.embed(goals.nodes)
     horizon = Horizon(
         np.inf if max_value is None or max_value > sys.float_info.max else float(max_value),
         system.embed(wanted) if len(wanted) else None,
     )
-    plan = choose(method, system, nodes, proof.certificate, assume_causal)
+    plan = choose(method, system, nodes, assume_causal)
     values = np.full(system.size, np.inf)
     values[nodes] = goals.costs
     with reporter(progress) as report:
@@ -117,7 +116,6 @@ def solve(
         reason=plan.reason + remark,
         delta=plan.delta,
         error_bound=error_bound,
-        certificate=proof.certificate,
         _system=system,
         _values=values,
         _targets=nodes,

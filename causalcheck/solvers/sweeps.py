@@ -53,9 +53,12 @@ class Sweeper:
         self._run, self._stage, self._limit, self._skip_quiet = run, stage, limit, skip_quiet
         self._update, self._dependents = run.system.update(), run.system.dependents()
 
-    def lower(self, nodes: Nodes, threshold: float) -> None:
-        """Lower values until none can fall by more than `threshold` times itself."""
-        self._settle(nodes, threshold, 0.0)
+    def lower(self, nodes: Nodes, threshold: float, dirty: Flags | None = None) -> None:
+        """Lower values until none can fall by more than `threshold` times itself.
+
+        `dirty` marks those of the nodes that could at the start, if not all.
+        """
+        self._settle(nodes, threshold, 0.0, dirty)
 
     def lift(self, nodes: Nodes, surcharge: float) -> None:
         """Raise values to T W + surcharge, until W ≥ T W + surcharge / 2 at all of these nodes."""
@@ -73,11 +76,14 @@ class Sweeper:
         self.policies += followed
         return followed
 
-    def _settle(self, order: Nodes, threshold: float, surcharge: float) -> None:
+    def _settle(
+        self, order: Nodes, threshold: float, surcharge: float, dirty: Flags | None = None
+    ) -> None:
         run, labels = self._run, self._run.labels
         loop = _settling_loop(self._update.function, self._dependents.function)
         data, rule = (self._update.data, self._dependents.data), (threshold, surcharge)
-        dirty, sweeps = np.ones(len(order), np.bool_), 1
+        dirty, sweeps = np.ones(len(order), np.bool_) if dirty is None else dirty, 1
+        unsorted = len(order)  # the updates since the last sort, or enough to call for one
         updates, patience = 0, max(_UPDATES_A_POLICY, _SWEEPS_A_POLICY * len(order))
         labels.state.fill(BLOCKED)
         while True:
@@ -101,16 +107,18 @@ class Sweeper:
             self.sweeps += allowed - left
             if quiet:
                 return
-            updates += allowed * (int(dirty.sum()) + len(order) // 64)
+            unsorted += (recent := allowed * int(dirty.sum()))
+            updates += recent + allowed * (len(order) // 64)
             sweeps *= 2
             if self._skip_quiet and updates >= patience:
                 if self._follow_policy(order, surcharge, updates):
-                    dirty[:], sweeps, updates = True, 1, 0
+                    dirty[:], sweeps, updates, unsorted = True, 1, 0, len(order)
                 else:
                     patience = 2 * updates
             # Values flow from the small to the large, so that is the order to sweep in.
-            by_value = np.argsort(labels.values[order])
-            order, dirty = order[by_value], dirty[by_value]
+            if unsorted >= len(order) // 4:
+                by_value = np.argsort(labels.values[order])
+                order, dirty, unsorted = order[by_value], dirty[by_value], 0
 
 
 @functools.cache

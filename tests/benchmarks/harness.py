@@ -2,6 +2,7 @@
 
 import gc
 import os
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 
 from causalcheck.proofs import coverage
 
+PROVING_LAYERS = ("checker", "signs", "costs", "proofs", "problems")
 HEADINGS = (
     "work",
     "ours (s)",
@@ -49,6 +51,16 @@ def timed(function: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - started, result
 
 
+def forget_proofs() -> None:
+    """Empty every cache of the layers that prove, so that the next proof starts from nothing."""
+    coverage._remembered.clear()
+    layers = tuple(f"causalcheck.{name}." for name in PROVING_LAYERS)
+    for name, module in list(sys.modules.items()):
+        for member in vars(module).values() if name.startswith(layers) else ():
+            if hasattr(type(member), "cache_clear"):
+                member.cache_clear()
+
+
 def measure(case: Case, rounds: int) -> list[str]:
     """A row under HEADINGS, with the best time of each side. The first call also compiles."""
     first, ours = timed(case.ours)
@@ -57,7 +69,7 @@ def measure(case: Case, rounds: int) -> list[str]:
     del ours
     afresh, remembered, peers = [], [], {name: [] for name in case.peers}
     for _ in range(rounds):
-        coverage._remembered.clear()
+        forget_proofs()
         afresh.append(timed(case.ours)[0])
         for name, peer in case.peers.items():
             peers[name].append(timed(peer)[0])

@@ -47,8 +47,18 @@ def by_fim_python(points, cells):
     return solver.comp_fim(np.array([0]), np.array([0.0]))
 
 
-def by_us(points, cells, repair=False):
-    return cc.solve(cc.Mesh(points, cells, repair=repair), [0]).values
+def by_us(points, cells):
+    return cc.solve(cc.Mesh(points, cells), [0]).values
+
+
+def by_us_with_witness(points, cells):
+    solution = cc.solve(cc.Mesh(points, cells), [0])
+    assert solution.certificate.verdict == "not-causal"
+    return solution.values
+
+
+def by_us_repaired(points, cells):
+    return cc.solve(cc.Mesh(points, cells, repair=True), [0]).values
 
 
 def error(values, exact):
@@ -66,12 +76,15 @@ def cases() -> Iterator[Case]:
     def agrees(values, _, theirs):
         np.testing.assert_allclose(values, theirs, atol=1e-3 * values.max())
 
-    def case(work, mesh, name, peer, check, target, repair=False):
-        return Case(work, lambda: by_us(*mesh, repair), {name: lambda: peer(*mesh)}, check, target)
+    def case(work, mesh, name, peer, check, target, ours=by_us):
+        return Case(work, lambda: ours(*mesh), {name: lambda: peer(*mesh)}, check, target)
 
     marching = "potpourri3d", by_potpourri3d, is_nearer
     yield case("mountain.obj", mountain, *marching, 2)
-    yield case("mountain.obj, repaired", mountain, *marching, None, repair=True)
+    yield case("mountain.obj, witness read", mountain, *marching, None, by_us_with_witness)
+    yield case("mountain.obj, repaired", mountain, *marching, None, by_us_repaired)
     yield case("mountain.obj subdivided twice", subdivided(*subdivided(*mountain)), *marching, 2)
-    yield case("mountain.obj", mountain, "fim-python", by_fim_python, agrees, 30)
-    yield case("elbow.mesh", read("elbow.mesh"), "fim-python", by_fim_python, agrees, 30)
+    iterating, elbow = ("fim-python", by_fim_python, agrees), read("elbow.mesh")
+    yield case("mountain.obj", mountain, *iterating, 30)
+    yield case("elbow.mesh", elbow, *iterating, 30)
+    yield case("elbow.mesh, witness read", elbow, *iterating, None, by_us_with_witness)

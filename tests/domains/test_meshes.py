@@ -1,5 +1,7 @@
 """Meshes, with and without repair."""
 
+import pickle
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -61,6 +63,18 @@ def test_a_profile_that_is_no_ellipse():
     values = cc.solve(mesh, [12]).values
     image = mesh_update(points, cells, lambda _, z: (z[0] ** 4 + 3 * z[1] ** 4) ** 0.25, values)
     assert_fixed_point(image, values, [12])
+
+
+def test_a_solve_leaves_the_witness_until_it_is_read(monkeypatch):
+    mesh = cc.Mesh(*sheared(6))
+    with monkeypatch.context() as patch:
+        patch.delattr("causalcheck.proofs.coverage.Coverage.parts")
+        solution = cc.solve(mesh, [0])
+    for copy in (pickle.loads(pickle.dumps(solution)), solution):
+        assert cc.verify(copy.certificate).verdict == "not-causal"
+        assert copy.certificate.reason in copy.reason
+        assert copy.certificate.witness is not None
+    assert cc.prove(mesh) is solution.certificate
 
 
 def test_obtuse_cells_are_named():

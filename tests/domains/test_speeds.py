@@ -8,7 +8,7 @@ from scipy import ndimage
 import causalcheck as cc
 from causalcheck.problems.profiles import Norm
 from causalcheck.problems.screening import Screen
-from causalcheck.proofs.groups import prove_groups
+from causalcheck.proofs.groups import ProblemProof
 from tests.domains.brute_force import assert_fixed_point, grid_update, length
 
 COS, SIN = np.cos(np.pi / 6), np.sin(np.pi / 6)
@@ -219,7 +219,7 @@ def test_screening_agrees_with_a_proof_of_every_row(n, drift):
         screen = Screen(n)
         screen.add([*gram[rows][:, *np.tril_indices(n)].T, *(b[rows].T if drift else [])])
         groups = screen.groups("modes", len(rows), str)
-        proof = prove_groups([screened.group for screened in groups])
+        proof = ProblemProof([screened.group for screened in groups])
         pairs = zip(groups, proof.outcomes, strict=True)
         failing = {rows[k] for group, outcome in pairs for k in group.originals(outcome.failing)}
         assert failing == {k for k in rows if margins[k] is None}

@@ -31,9 +31,9 @@ def assert_same_as_one_at_a_time(graph, solutions):
 
 
 def test_threads_prove_once_and_keep_the_order(graph, monkeypatch):
-    proofs, prove = [], problems.prove_groups
+    proofs, prove = [], problems.ProblemProof
     monkeypatch.setattr(
-        problems, "prove_groups", lambda *a, **k: proofs.append(0) or prove(*a, **k)
+        problems, "ProblemProof", lambda *a, **k: proofs.append(0) or prove(*a, **k)
     )
     assert_same_as_one_at_a_time(graph, list(cc.solve_many(graph, SETS, workers=3)))
     assert len(proofs) == 1
