@@ -94,9 +94,12 @@ class Ring:
         for side in half:
             longest = max((c.height_bits() for c in side.coeffs()), default=0)
             _limit(longest * len(side) <= MAX_SQUARED_BITS)
-        return self.mul(self.mul(half, half), self.power(base, exponent % 2))
+        square = self.mul(half, half)
+        return self.mul(square, base) if exponent % 2 else square
 
     def product(self, a: fmpq_mpoly, b: fmpq_mpoly) -> fmpq_mpoly:
+        if a.is_constant() or b.is_constant():  # no power rises
+            return a * b
         _limit(len(a) * len(b) <= MAX_PRODUCT_TERMS and a.total_degree() <= MAX_DEGREE)
         result = a * b
         for index, order, relation in reversed(self._relations):

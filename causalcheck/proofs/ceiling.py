@@ -22,7 +22,7 @@ from causalcheck.proofs.places import corner_samples, stationary_surd
 from causalcheck.proofs.task import Bound, Task, least_of
 from causalcheck.signs.effort import Unproven
 from causalcheck.signs.floats import Floats, evaluate
-from causalcheck.signs.steps import Proof, Step, step
+from causalcheck.signs.steps import Proof, Step, identity, step
 
 _REACHES = [fmpq(1, 2**k) for k in (3, 10, 30, 90)]
 # Where the slope on a face is infinite, the quotient is tried ever closer to it.
@@ -198,4 +198,8 @@ def _conclude(task: Task, rays: list[Ray], steps: Proof) -> Bound:
     goal = Ceiling(task.statement, bound)
     for ray in rays:
         goal = task.apply(goal, ray.move or [])[-1]
-    return Bound(bound, "", [*steps, *task.take(goal, step("least"))])
+    (gap,) = task.apply(goal, step("least"))
+    if gap.expr.symbols and len(rays) == 1 and rays[0].exact:  # then it is 0: spare the sampling
+        with suppress(Unproven):
+            return Bound(bound, "", [*steps, step("least"), *task.search.take(gap, identity([]))])
+    return Bound(bound, "", [*steps, step("least"), *task.search.prove(gap)])

@@ -15,7 +15,7 @@ from causalcheck.checker.expression import (
     ZERO,
     Expr,
     add,
-    coefficient_and_rest,
+    base_and_exponent,
     mul,
     number,
     parts,
@@ -52,9 +52,8 @@ def _shortest(expr: Expr) -> Expr:
         forms.append(flat := expanded(expr))
         if flat.op in ("mul", "pow") and not expr.symbols:
             forms.append(rationalised(flat))
-    rest = coefficient_and_rest(forms[-1])[1]
-    if rest is ONE or (rest.op == "root" and rest.value == HALF and rest.args[0].op == "number"):
-        return forms[-1]  # Already as SymPy would write it, so that need not be loaded.
+    if surd := _as_surd(forms[-1]):
+        return surd  # As SymPy would write it, so that need not be loaded.
     for form in sorted(forms, key=lambda form: len(show(form))):
         # SymPy's automatic form is the one that people know; the ring confirms that it is equal.
         with suppress(InputError, TypeError, ValueError):
@@ -62,6 +61,21 @@ def _shortest(expr: Expr) -> Expr:
             if is_zero(familiar - expr):
                 return familiar
     return expr
+
+
+def _as_surd(product: Expr) -> Expr | None:
+    """A product of powers of symbols and of square roots of primes, with the roots as one."""
+    radicand, others = fmpq(1), []
+    for factor in parts(product, "mul"):
+        base, exponent = base_and_exponent(factor)
+        if base.op == "root" and base.value == HALF and base.args[0].op == "number":
+            radicand *= base.args[0].value ** (exponent % 2)
+            others.append(base.args[0] ** (exponent // 2))
+        elif base.op in ("number", "symbol"):
+            others.append(factor)
+        else:
+            return None
+    return mul(number(radicand) ** HALF, *others)
 
 
 def tidy(expr: Expr, region: Region) -> Expr:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from causalcheck.checker.calculus import has_kinks, substitute
 from causalcheck.checker.claims import CRITERIA
-from causalcheck.checker.expression import Expr, number, parts
+from causalcheck.checker.expression import ZERO, Expr, number, parts
 from causalcheck.checker.printing import show
 from causalcheck.checker.statement import Statement
 from causalcheck.checker.syntax import Condition
@@ -23,6 +23,7 @@ from causalcheck.proofs.homogeneous import (
     prove_strict,
     tangent_heights,
 )
+from causalcheck.proofs.norms import as_rational_norm, prove_at_vertices
 from causalcheck.proofs.places import centres
 from causalcheck.proofs.task import Bound, Task
 from causalcheck.proofs.witness import Refutation, refute
@@ -106,14 +107,20 @@ class _Study:
         ]
         if len(moving) != 1 or not is_quadratic_norm(moving[0], task.statement.variables):
             return False
-        rays = [ray for j in task.distinct for ray in terrain.corners(j)]
+        if norm := as_rational_norm(task.statement, moving[0]):
+            rays = terrain.at_vertex(*norm.lowest_pair())
+        else:
+            rays = [ray for j in task.distinct for ray in terrain.corners(j)]
         self.bound_above(rays)
         upper = self.findings.upper.value if self.findings.upper else None
         if upper is not None and is_negative(upper) and not upper.symbols:
             self.findings.refutation = refute(task, rays)
         elif upper is not None and task.shows(upper, ">= 0"):
             with suppress(Unproven), task.within(1):
-                self.record("homogeneous", by_tangents(task, upper, {}))
+                if norm and upper is not ZERO:
+                    self.record("homogeneous", prove_at_vertices(task, norm, upper))
+                else:
+                    self.record("homogeneous", by_tangents(task, upper, {}))
         return bool(self.findings.best or self.findings.refutation)
 
     def record(self, name: str, bound: Bound) -> None:

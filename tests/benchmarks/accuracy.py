@@ -33,7 +33,7 @@ def rows():
         mesh = meshes.read(name)
         exact = meshes.by_pygeodesic(*mesh)
         yield row(name, "ours", meshes.by_us(*mesh), exact)
-        yield row(name, "ours, repaired", meshes.by_us(*mesh, repair=True), exact)
+        yield row(name, "ours, repaired", meshes.by_us_repaired(*mesh), exact)
         yield row(name, "potpourri3d, fast marching", meshes.by_potpourri3d(*mesh), exact)
         yield row(name, "fim-python", meshes.by_fim_python(*mesh), exact)
 
