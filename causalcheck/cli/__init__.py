@@ -10,28 +10,29 @@ from importlib import import_module
 from causalcheck import __version__
 from causalcheck.errors import CausalcheckError, ConvergenceError, InputError
 
-SUCCESS, REFUTED, BAD_INPUT, UNKNOWN, INTERRUPTED = 0, 1, 2, 3, 130
+SUCCESS, REFUTED, BAD_INPUT, UNKNOWN = 0, 1, 2, 3
+_INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
 
 _COMMANDS = {
     "prove": "prove that a cost or a problem is causal, or refute it",
     "verify": "replay a saved certificate, and print the claim that was checked",
     "solve": "solve a problem file by the fastest method that is proven right",
 }
-_STATUS = "exit status: 0 proved, verified or solved; 1 refuted or rejected; 2 bad input; 3 unknown"
+_EPILOG = "exit status: 0 proved, verified or solved; 1 refuted or rejected; 2 bad input; 3 unknown"
 
 
 def _parser(command: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="causalcheck",
         description="Prove that a stochastic shortest path problem is causal, and solve it.",
-        epilog=_STATUS,
+        epilog=_EPILOG,
     )
     parser.add_argument("--version", action="version", version=f"causalcheck {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, summary in _COMMANDS.items():
         # With no abbreviations, a new option can never change what an old command line means.
         sub = commands.add_parser(
-            name, help=summary, description=summary, epilog=_STATUS, allow_abbrev=False
+            name, help=summary, description=summary, epilog=_EPILOG, allow_abbrev=False
         )
         # Only the command that runs is loaded: verifying must not import SymPy.
         if name == command:
@@ -76,8 +77,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return BAD_INPUT
     except KeyboardInterrupt:
         print("causalcheck: interrupted", file=sys.stderr)
-        return INTERRUPTED
+        return _INTERRUPTED
     except BrokenPipeError:
         # The reader has gone, as `head` does. Python would complain again when it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return _PIPE_CLOSED

@@ -2,16 +2,14 @@
 
 import argparse
 import json
-import re
 from typing import TYPE_CHECKING, Any
 
 from causalcheck.errors import InputError
+from causalcheck.files.kinds import MESH_KINDS, PROBLEM_KINDS, kind_of
 
 if TYPE_CHECKING:
     from causalcheck.problems.problem import Problem
 
-_MESH = r".*\.(obj|off|ply|stl|msh|meshb?|vtk|vtu)(\.gz)?"
-_PROBLEM = r".*\.(toml|gr)(\.gz)?"
 _GRID_OPTIONS = ("stencil", "spacing", "min_delta")
 _OPTIONS = ("speed", "param", *_GRID_OPTIONS, "repair")
 
@@ -41,12 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def problem_from(args: argparse.Namespace) -> "Problem | None":
     """None if the argument is a plain cost."""
     subject = (args.cost or "").strip()
-    if re.fullmatch(_PROBLEM, subject, re.IGNORECASE):
+    if kind_of(subject) in PROBLEM_KINDS:
         _refuse(args, (*_OPTIONS, "vars", "where", "tolerance"), "a problem file")
         from causalcheck.files.problem_file import read_problem
 
         return read_problem(subject).problem
-    if re.fullmatch(_MESH, subject, re.IGNORECASE):
+    if kind_of(subject) in MESH_KINDS:
         _refuse(args, (*_GRID_OPTIONS, "tolerance"), "a mesh")
         from causalcheck.problems.mesh import Mesh
 

@@ -30,7 +30,7 @@ def add_formats(parser: argparse.ArgumentParser) -> None:
 
 
 def plotter(path: Path | None) -> Callable[[Any], None]:
-    """What draws a result in the file. It is refused now, before the work, if it cannot be made."""
+    """Draws a result in the file. A bad path or a missing extra is refused before the work."""
     if path is None:
         return lambda result: None
     from causalcheck.files.access import replacing, require_writable

@@ -9,6 +9,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from causalcheck.cli import REFUTED, SUCCESS
 from causalcheck.cli.formats import plotter, print_page
 from causalcheck.errors import InputError
 from causalcheck.solvers.methods import METHODS
@@ -37,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         type=Path,
         metavar="FILE",
-        help="write the values (.npy, .vtu), or values and policy (.csv, .json, .npz); "
+        help="write the values (.npy, .vtu, .vtk), or values and policy (.csv, .json, .npz); "
         "may be repeated",
     )
     add("--plot", type=Path, metavar="FILE", help="draw the values (.png, .svg, .pdf)")
@@ -80,7 +81,7 @@ def run(args: argparse.Namespace) -> int:
         print(solution.certificate.to_json())
     else:
         _report(solution, outputs)
-    return int(solution.error_bound == math.inf)
+    return REFUTED if solution.error_bound == math.inf else SUCCESS
 
 
 def _keep_inputs(read: "ProblemFile", outputs: list[Path]) -> None:

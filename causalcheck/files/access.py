@@ -1,4 +1,4 @@
-"""The one place where files are opened: text in any common Unicode form, and safe replacement."""
+"""Reads text in any common Unicode form, and replaces a file safely."""
 
 import codecs
 import gzip
@@ -21,19 +21,21 @@ _MARKS = (
 )
 
 
-def kind_of(path: Path | str) -> str:
-    """The suffix in lower case, without a final ".gz"."""
-    return Path(str(path).lower().removesuffix(".gz")).suffix
+def read_bytes(path: Path) -> bytes:
+    """The contents of a file, which may be gzipped."""
+    try:
+        contents = path.read_bytes()
+        return gzip.decompress(contents) if contents.startswith(b"\x1f\x8b") else contents
+    except (OSError, EOFError, ValueError, zlib.error) as error:
+        raise InputError(f"cannot read {path}: {describe(error)}") from None
 
 
 def read_text(path: Path) -> str:
-    """The text of a file, which may be gzipped, with "\\n" ending each line."""
-    try:
-        contents = path.read_bytes()
-        if contents.startswith(b"\x1f\x8b"):
-            contents = gzip.decompress(contents)
-    except (OSError, EOFError, ValueError, zlib.error) as error:
-        raise InputError(f"cannot read {path}: {describe(error)}") from None
+    return decode(path, read_bytes(path))
+
+
+def decode(path: Path, contents: bytes) -> str:
+    """The text of a file, with "\\n" ending each line."""
     encoding = _encoding(contents)
     try:
         text = contents.decode(encoding)

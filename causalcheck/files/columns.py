@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from causalcheck.errors import InputError
-from causalcheck.files.access import kind_of
 from causalcheck.files.cells import node_name
+from causalcheck.files.kinds import NUMPY_KINDS, kind_of
 from causalcheck.files.sections import Section
-from causalcheck.files.tables import NUMPY_KINDS, Sheet, plain, read_numpy
+from causalcheck.files.tables import Sheet, plain, read_numpy
 from causalcheck.problems.arrays import RowError
 
 # The headings of the column for each key. One that is wide has numbered columns: successor1, ...

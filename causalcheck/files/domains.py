@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from causalcheck.files import cells
-from causalcheck.files.meshes import read_mesh as read_mesh_file
-from causalcheck.files.meshes import write_cells
+from causalcheck.files.meshes import read_mesh, write_cells
 from causalcheck.files.sections import Section
 from causalcheck.problems.grid import Grid
 from causalcheck.problems.mesh import Mesh
@@ -29,7 +28,7 @@ _BOXES: dict[int, tuple[str, list[tuple[int, ...]]]] = {
 }
 
 
-def read_grid(section: Section) -> Grid:
+def grid_from(section: Section) -> Grid:
     section.allow(*_SPEED_KEYS, "shape", "spacing", "stencil", "periodic", "min_delta")
     options = {key: section.array(key) for key in ("shape", "spacing") if key in section}
     stencil = section.get("stencil", "auto")
@@ -45,12 +44,12 @@ def read_grid(section: Section) -> Grid:
         )
 
 
-def read_mesh(section: Section) -> Mesh:
+def mesh_from(section: Section) -> Mesh:
     section.allow(*_SPEED_KEYS, "file", "points", "cells", "repair")
     if ("file" in section) == ("points" in section or "cells" in section):
         raise section.error(None, "give either 'file', or 'points' and 'cells'")
     if "file" in section:
-        points, simplices = read_mesh_file(section.path("file"))
+        points, simplices = read_mesh(section.path("file"))
     else:
         points, simplices = section.array("points"), section.array("cells")
     speed, obstacles = _read_speed(section, per_vertex=True)
@@ -61,7 +60,7 @@ def read_mesh(section: Section) -> Mesh:
 
 
 def _read_speed(section: Section, *, per_vertex: bool) -> tuple[Any, Any]:
-    """With the obstacles."""
+    """The speed, and the obstacles or None."""
 
     def field(table: Section, key: str, default: Any = None) -> Any:
         if key not in table and default is not None:

@@ -1,13 +1,11 @@
 """Mesh files in, and VTK files out, through meshio."""
 
 import contextlib
-import gzip
 import io
 import os
 import re
 import tempfile
 import warnings
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -15,12 +13,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from causalcheck.errors import InputError
-from causalcheck.files.access import describe, kind_of, read_text
+from causalcheck.errors import InputError, import_extra
+from causalcheck.files.access import decode, describe, read_bytes
+from causalcheck.files.kinds import MESH_KINDS, kind_of
 from causalcheck.files.polygons import read_obj, read_off, triangles
 from causalcheck.problems.arrays import Floats, Integers
-
-MESH_KINDS = (".obj", ".off", ".ply", ".stl", ".msh", ".mesh", ".meshb", ".vtk", ".vtu")
 
 _READABLE = {"line": 1, "triangle": 2, "quad": 2, "polygon": 2, "tetra": 3}
 _MOST_READS_AT_THE_END = 100
@@ -33,10 +30,10 @@ def read_mesh(name: str | os.PathLike[str]) -> tuple[Floats, Integers]:
     path, kind = Path(name), kind_of(Path(name))
     if kind not in MESH_KINDS:
         raise InputError(f"{path}: a mesh file's name must end in one of {', '.join(MESH_KINDS)}")
-    contents, text = _contents(path)
+    contents = read_bytes(path)
     if not contents.strip():
         raise InputError(f"{path} is empty")
-    dimension = 2
+    text, dimension = _as_text(path, contents), 2
     if kind in (".obj", ".off"):
         if text is None:
             raise InputError(f"{path} is not a text file")
@@ -57,22 +54,17 @@ def read_mesh(name: str | os.PathLike[str]) -> tuple[Floats, Integers]:
     return points, np.concatenate(blocks)
 
 
-def _contents(path: Path) -> tuple[bytes, str | None]:
-    """The bytes, and the text unless they are binary."""
-    try:
-        contents = path.read_bytes()
-        contents = gzip.decompress(contents) if path.suffix.lower() == ".gz" else contents
-    except (OSError, EOFError, ValueError, zlib.error) as error:
-        raise InputError(f"cannot read {path}: {describe(error)}") from None
+def _as_text(path: Path, contents: bytes) -> str | None:
+    """None if the contents are binary."""
     with contextlib.suppress(InputError):
-        text = read_text(path)
+        text = decode(path, contents)
         # Binary data can pass for UTF-16, but not for numbers in it.
         if 2 * len(text.encode("ascii", "ignore")) >= len(text):
-            return contents, text
+            return text
     if b"\0" in contents:
-        return contents, None
+        return None
     # Only names and comments differ between code pages.
-    return contents, re.sub("\r\n?", "\n", contents.decode("latin-1"))
+    return re.sub("\r\n?", "\n", contents.decode("latin-1"))
 
 
 def _tidy(text: str) -> bytes:
@@ -101,7 +93,7 @@ class _Bounded(io.BufferedReader):
 
 
 def _by_meshio(path: Path, kind: str, contents: bytes) -> tuple[Floats, list[Integers], int]:
-    meshio = _meshio()
+    meshio = import_extra("meshio", "mesh")
     buffered = {".ply": meshio.ply._ply, ".msh": meshio.gmsh.main, ".vtk": meshio.vtk._main}
     named = {".stl": meshio.stl, ".mesh": meshio.medit, ".meshb": meshio.medit, ".vtu": meshio.vtu}
     with tempfile.TemporaryDirectory() as folder, _quiet():
@@ -147,7 +139,7 @@ def write_cells(
     path: Path, points: Floats, kind: str, cells: NDArray[Any], fields: dict[str, NDArray[Any]]
 ) -> None:
     """A .vtk or .vtu file, with `fields` at the points. `kind` is meshio's name for the cells."""
-    meshio = _meshio()
+    meshio = import_extra("meshio", "mesh")
     if points.shape[1] > 3:
         raise InputError(f"a VTK file holds up to 3 dimensions, not {points.shape[1]}: write .npy")
     mesh = meshio.Mesh(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), [(kind, cells)], fields)
@@ -156,17 +148,6 @@ def write_cells(
             meshio.vtu.write(str(path), mesh)
         else:
             meshio.vtk.write(str(path), mesh, fmt_version="4.2")
-
-
-def _meshio() -> Any:
-    try:
-        import meshio
-    except ImportError:
-        raise InputError(
-            "this kind of file needs meshio: install causalcheck with the extra 'mesh', as in "
-            'pip install ".[mesh]"'
-        ) from None
-    return meshio
 
 
 @contextlib.contextmanager

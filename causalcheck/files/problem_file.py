@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from causalcheck.errors import InputError
-from causalcheck.files.access import kind_of, read_text
+from causalcheck.files.access import read_text
 from causalcheck.files.columns import Columns
 from causalcheck.files.dimacs import read_dimacs
 from causalcheck.files.graphs import GRAPH_KEYS, read_graph
+from causalcheck.files.kinds import kind_of
 from causalcheck.files.sections import Origin, Section
 from causalcheck.problems.graph import Graph
 from causalcheck.problems.problem import Problem
@@ -20,7 +21,6 @@ from causalcheck.problems.targets import read_targets
 from causalcheck.solvers.methods import check_method
 
 FORMAT = 1
-KINDS = (".toml", ".gr")
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ def _read_kind(top: Section) -> Problem:
         raise top.error(given[1], f"this cannot be in the same file as [{given[0]}]")
     from causalcheck.files import domains
 
-    read = domains.read_grid if given[0] == "grid" else domains.read_mesh
+    read = domains.grid_from if given[0] == "grid" else domains.mesh_from
     return read(top.child(given[0]))
 
 

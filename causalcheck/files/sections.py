@@ -3,17 +3,16 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from causalcheck.errors import InputError
+from causalcheck.errors import InputError, did_you_mean
 from causalcheck.files import cells
-from causalcheck.files.access import kind_of
-from causalcheck.files.tables import NUMPY_KINDS, TEXT_KINDS, plain, read_array
+from causalcheck.files.kinds import NUMPY_KINDS, TEXT_KINDS, kind_of
+from causalcheck.files.tables import plain, read_array
 from causalcheck.problems.arrays import real_array
 
 
@@ -48,8 +47,7 @@ class Section:
     def _advice(self, key: str, known: tuple[str, ...]) -> str:
         if self._title and plain(key) in ("format", "targets", "exitcosts", "method", "decimal"):
             return "move it to the top of the file, above the first [section]"
-        near = get_close_matches(key.lower(), known, n=1)
-        return f"did you mean {near[0]!r}?" if near else f"the keys are {', '.join(known)}"
+        return did_you_mean(key.lower(), known) or f"the keys are {', '.join(known)}"
 
     def __contains__(self, key: str) -> bool:
         return self.get(key) is not None

@@ -16,11 +16,9 @@ from numpy.typing import NDArray
 
 from causalcheck.errors import InputError
 from causalcheck.files import cells
-from causalcheck.files.access import describe, kind_of, read_text
+from causalcheck.files.access import describe, read_text
+from causalcheck.files.kinds import NUMPY_KINDS, kind_of
 from causalcheck.problems.arrays import Floats
-
-TEXT_KINDS = (".csv", ".tsv", ".txt")
-NUMPY_KINDS = (".npy", ".npz")
 
 _DELIMITERS = ",;\t| "
 _MOST_TITLE_ROWS = 50

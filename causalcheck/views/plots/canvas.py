@@ -1,9 +1,8 @@
 """Axes to draw on, and text that stays text."""
 
-from importlib import import_module
 from typing import Any
 
-from causalcheck.errors import InputError
+from causalcheck.errors import InputError, import_extra
 from causalcheck.views.blocks import printable
 
 # Of Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -14,18 +13,8 @@ _SIZE = (6.4, 4.4)
 _LONGEST_LABEL = 64
 
 
-class MissingExtra(InputError, ImportError):
-    """An optional dependency is not installed."""
-
-
 def matplotlib(module: str) -> Any:
-    try:
-        return import_module(f"matplotlib.{module}")
-    except ImportError:
-        raise MissingExtra(
-            "plots need Matplotlib, which is in causalcheck's extra `plot`: "
-            'run pip install ".[plot]" in its source folder'
-        ) from None
+    return import_extra(f"matplotlib.{module}", "plot")
 
 
 def axes(ax: Any, *, solid: bool = False) -> Any:
