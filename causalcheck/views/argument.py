@@ -128,7 +128,11 @@ def _from_above(context: Context) -> Iterator[Block]:
         "opposite vertex $e_j$. No $δ$ above its height there is valid, since for a suitable $W$ "
         "that point beats every control without $j$. It is proven, with {}, that the margin is at "
         "most ${}$. {}",
-        *(listing(lines), figures.ceiling(upper), evidence.in_a_line(document["proof"]["upper"])),
+        *(
+            listing(lines),
+            figures.ceiling(upper),
+            evidence.proof_sentence(document["proof"]["upper"]),
+        ),
     )
 
 

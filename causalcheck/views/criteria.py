@@ -82,7 +82,7 @@ def shown(lead: Line, formulas: list[Math], attribute: str) -> list[Block]:
     return [paragraph("{} we get a formula that is too long to print: see {}.", lead, place)]
 
 
-def _concavity(context: Context) -> Iterator[Block]:
+def _concave_theory(context: Context) -> Iterator[Block]:
     f = context.formulas
     yield paragraph(
         "If $C$ is concave on the simplex, some vertex is always a minimiser, and "
@@ -95,7 +95,7 @@ def _concavity(context: Context) -> Iterator[Block]:
         )
 
 
-def _concave(context: Context, proven: Proven, opening: Line) -> Iterator[Block]:
+def _concave_finding(context: Context, proven: Proven, opening: Line) -> Iterator[Block]:
     f = context.formulas
     kinked = [expressions(group) for group in proven.argument if len(group) > 1]
     claim = say("the second derivative is at most 0 in every direction inside the simplex")
@@ -103,7 +103,7 @@ def _concave(context: Context, proven: Proven, opening: Line) -> Iterator[Block]
         claim = say("$C$ is a sum of minima of smooth concave functions, and so is concave")
     elif f.count == 2:
         claim = say("$C'' ≤ 0$ inside the simplex")
-    yield paragraph("{} {}. {} So", opening, claim, evidence.in_a_line(proven.steps))
+    yield paragraph("{} {}. {} So", opening, claim, evidence.proof_sentence(proven.steps))
     least = any(figures.same(proven.bound, cost) for cost in f.vertex_costs)
     relation = "δ = min_j C(e_j) = {}" if least else "min_j C(e_j) ≥ δ = {}"
     yield Display([math(relation, figures.exact(proven.bound))])
@@ -115,7 +115,7 @@ def _shown_successors(context: Context) -> list[int]:
     return own[:MOST_SUCCESSORS_SHOWN]
 
 
-def _homogeneity(context: Context) -> Iterator[Block]:
+def _homogeneous_theory(context: Context) -> Iterator[Block]:
     f, chosen = context.formulas, _shown_successors(context)
     d = degree(f.cost, f.variables)
     yield paragraph(
@@ -150,7 +150,7 @@ def _homogeneity(context: Context) -> Iterator[Block]:
     yield from shown(lead, heights, "tangent_heights")
 
 
-def _homogeneous(context: Context, proven: Proven, opening: Line) -> Iterator[Block]:
+def _homogeneous_finding(context: Context, proven: Proven, opening: Line) -> Iterator[Block]:
     bounds, lines = proven.each_successor(), []
     for j in list(bounds)[:MOST_SUCCESSORS_SHOWN]:
         place = context.attained(context.formulas.height(j), bounds[j])
@@ -173,11 +173,11 @@ def _closing(proven: Proven) -> Block:
         "{}So $δ = {}$. {}",
         "The other successors follow by symmetry. " * mirrors,
         figures.exact(proven.bound),
-        evidence.in_a_line(proven.steps),
+        evidence.proof_sentence(proven.steps),
     )
 
 
-def _curvature(context: Context) -> Iterator[Block]:
+def _hessian_theory(context: Context) -> Iterator[Block]:
     f = context.formulas
     yield paragraph(
         "Let the columns of $B$ be an orthonormal basis of the directions in the simplex, and let "
@@ -201,7 +201,7 @@ def _curvature(context: Context) -> Iterator[Block]:
             yield from shown(lead, [math("Λ = {}", f.eigenvalue)], "eigenvalue")
 
 
-def _hessian(context: Context, proven: Proven, opening: Line) -> Iterator[Block]:
+def _hessian_finding(context: Context, proven: Proven, opening: Line) -> Iterator[Block]:
     f, limit = context.formulas, expression(proven.argument)
     varies = f.eigenvalue is not None and not f.eigenvalue.symbols.isdisjoint(f.variables)
     place = context.attained(f.eigenvalue, limit) if f.eigenvalue and varies else None
@@ -210,7 +210,7 @@ def _hessian(context: Context, proven: Proven, opening: Line) -> Iterator[Block]
         opening,
         figures.exact(limit),
         say(", and $L$ is attained at {}", place) if place else "",
-        evidence.in_a_line(proven.steps),
+        evidence.proof_sentence(proven.steps),
     )
     least, delta = neat(proven.bound + limit), figures.exact(proven.bound)
     if any(figures.same(least, cost) for cost in f.vertex_costs):
@@ -220,7 +220,7 @@ def _hessian(context: Context, proven: Proven, opening: Line) -> Iterator[Block]
         yield Display([math("min_j C(e_j) - L ≥ δ = {}", delta)])
 
 
-def _chords(context: Context) -> Iterator[Block]:
+def _chord_theory(context: Context) -> Iterator[Block]:
     yield paragraph(
         "Write $ξ = ξ_j e_j + (1 - ξ_j) ζ$, with $ζ$ on the face without successor $j$, and let "
         "$E$ be the convex envelope of $C$ on that face. Suppose that for all $ξ$ and $j$,"
@@ -232,7 +232,7 @@ def _chords(context: Context) -> Iterator[Block]:
     )
 
 
-def _chord(context: Context, proven: Proven, opening: Line) -> Iterator[Block]:
+def _chord_finding(context: Context, proven: Proven, opening: Line) -> Iterator[Block]:
     lines = [
         say("${}$ for $j = {}$", figures.exact(b), j + 1)
         for j, b in proven.each_successor().items()
@@ -244,14 +244,14 @@ def _chord(context: Context, proven: Proven, opening: Line) -> Iterator[Block]:
 
 
 _THEORY: dict[str, Callable[[Context], Iterator[Block]]] = {
-    "concave": _concavity,
-    "homogeneous": _homogeneity,
-    "hessian": _curvature,
-    "chord": _chords,
+    "concave": _concave_theory,
+    "homogeneous": _homogeneous_theory,
+    "hessian": _hessian_theory,
+    "chord": _chord_theory,
 }
 _FINDINGS: dict[str, Callable[[Context, Proven, Line], Iterator[Block]]] = {
-    "concave": _concave,
-    "homogeneous": _homogeneous,
-    "hessian": _hessian,
-    "chord": _chord,
+    "concave": _concave_finding,
+    "homogeneous": _homogeneous_finding,
+    "hessian": _hessian_finding,
+    "chord": _chord_finding,
 }

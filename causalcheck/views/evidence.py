@@ -88,7 +88,7 @@ def rays(document: Document) -> list[Ray]:
     ]
 
 
-def in_a_line(steps: Steps) -> Line:
+def proof_sentence(steps: Steps) -> Line:
     """A sentence on a proof of any length. It counts every step, and names the rules it knows."""
     rules = Counter(step[0] for step in steps)
     splits = sum(rules[name] for name in _SPLITS)

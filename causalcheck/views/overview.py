@@ -77,7 +77,7 @@ def _solution(solution: "Solution") -> list[Block]:
     ]
     if values.size > MOST_NODES_LISTED:
         return page
-    return [*page, node_table(solution)]
+    return [*page, _node_table(solution)]
 
 
 def _error(bound: float | None) -> Line:
@@ -89,7 +89,7 @@ def _error(bound: float | None) -> Line:
     return say("at most {}", f"{bound * 1.01:.3g}") if bound else say("none but rounding")
 
 
-def node_table(solution: "Solution") -> Table:
+def _node_table(solution: "Solution") -> Table:
     rows = []
     for node, choice in enumerate(solution.policy):
         value = solution.values.flat[node]

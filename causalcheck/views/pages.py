@@ -15,7 +15,7 @@ def page_of(result: Any) -> list[Block]:
         return cost_page(document) if document["kind"] == "cost" else problem_page(document)
     if isinstance(result, Cost):
         return [fields(cost_fields(result._statement))]
-    # Only now, since a solution's module loads Numba.
+    # Only now, since proving a cost need not load the problems.
     from causalcheck.views.overview import overview
 
     return overview(result)

@@ -21,7 +21,7 @@ from causalcheck.views.blocks import (
     say,
 )
 
-CRITERIA = ("concave", "homogeneous", "hessian", "chord")
+_CRITERIA_AS_SHOWN = ("concave", "homogeneous", "hessian", "chord")
 SOLVE_ANYWAY = say(
     "Solve with {}, the default: it takes a method that needs no proof of causality.",
     Code('method="auto"'),
@@ -35,10 +35,10 @@ def cost_page(document: Document) -> list[Block]:
     statement = read_statement(document)
     claims = [
         *cost_fields(statement),
-        ("upper", upper_bound(document)),
+        ("upper", _upper_bound(document)),
         ("strict", _strictness(document)),
     ]
-    page = [*headline(document), fields(claims), *criteria_table(document)]
+    page = [*headline(document), fields(claims), *_criteria_table(document)]
     if document["witness"]:
         page += [Heading(say("Witness")), *auxiliary_problem(document)]
     return [*page, *notes(document), *next_steps(advice(document))]
@@ -100,7 +100,7 @@ def is_sharp(document: Document) -> bool:
     return bool(delta and upper and figures.same(expression(delta), expression(upper)))
 
 
-def upper_bound(document: Document) -> Line:
+def _upper_bound(document: Document) -> Line:
     if document["upper"] is None:
         return say("no upper bound on the margin is proven")
     upper = expression(document["upper"])
@@ -120,8 +120,8 @@ def _strictness(document: Document) -> Line:
     return say("not proven; $V ≥ W_j + δ$ is, which is all that the solvers need")
 
 
-def criteria_table(document: Document) -> list[Block]:
-    entries = {name: document["criteria"][name] for name in CRITERIA}
+def _criteria_table(document: Document) -> list[Block]:
+    entries = {name: document["criteria"][name] for name in _CRITERIA_AS_SHOWN}
     rows = [
         [say(name), delta_cell(e["delta"]), say("{}", e["reason"])] for name, e in entries.items()
     ]

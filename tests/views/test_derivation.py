@@ -13,7 +13,7 @@ import sympy as sp
 from scipy.linalg import null_space
 
 import causalcheck as cc
-from causalcheck.views.evidence import in_a_line
+from causalcheck.views.evidence import proof_sentence
 from causalcheck.views.text import plain
 
 CORPUS = json.loads((Path(__file__).parents[1] / "prover" / "costs.json").read_text())
@@ -115,7 +115,7 @@ def test_a_long_subdivision_takes_one_line():
     steps = json.loads(certificate.to_json())["proof"]["chord"]
     assert len(steps) > 20
     assert f"The proof has {len(steps)} steps" in folded(certificate.derivation())
-    assert plain(in_a_line([["a rule to come", 1], ["split", "p"]])) == (
+    assert plain(proof_sentence([["a rule to come", 1], ["split", "p"]])) == (
         "The proof has 2 steps (1 subdivision)."
     )
 
