@@ -4,6 +4,7 @@ import argparse
 import gc
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
@@ -47,6 +48,11 @@ def _is_negative_expression(argument: str) -> bool:
     return argument[:1] == "-" and argument[1:2] not in ("", "-") and not argument[1:].isalpha()
 
 
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    """Without the line of source, which means nothing to the user of a command."""
+    print(f"warning: {message}", file=sys.stderr)
+
+
 def entry_point() -> int:
     """The console script, in which collecting cycles often would only slow the start."""
     gc.set_threshold(200_000)
@@ -64,7 +70,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         args = _parser(command).parse_args(arguments)
-        status = int(args.run(args))
+        with warnings.catch_warnings(action="default", category=RuntimeWarning):
+            warnings.showwarning = _show_warning
+            status = int(args.run(args))
         sys.stdout.flush()
         return status
     except CausalcheckError as error:

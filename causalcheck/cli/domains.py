@@ -5,7 +5,7 @@ import json
 from typing import TYPE_CHECKING, Any
 
 from causalcheck.errors import InputError
-from causalcheck.files.kinds import MESH_KINDS, PROBLEM_KINDS, kind_of
+from causalcheck.files.kinds import MESH_KINDS, PROBLEM_KINDS, is_a_file, kind_of
 
 if TYPE_CHECKING:
     from causalcheck.problems.problem import Problem
@@ -49,6 +49,9 @@ def problem_from(args: argparse.Namespace) -> "Problem | None":
         from causalcheck.problems.mesh import Mesh
 
         return Mesh.read(subject, _speed(args), repair=args.repair)
+    if is_a_file(subject):
+        kinds = ", ".join(PROBLEM_KINDS + MESH_KINDS)
+        raise InputError(f"{subject} is no problem or mesh file: those end in one of {kinds}")
     if args.cost is not None:
         _refuse(args, _OPTIONS, "a cost")
         return None

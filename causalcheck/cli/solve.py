@@ -3,8 +3,6 @@
 import argparse
 import math
 import os
-import sys
-import warnings
 from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -62,17 +60,13 @@ def run(args: argparse.Namespace) -> int:
     from causalcheck.solvers.solve import solve
 
     draw, outputs = plotter(args.plot), [*args.out, *filter(None, [args.plot])]
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", RuntimeWarning)
-        read = read_problem(args.file)
-        _keep_inputs(read, outputs)
-        for path in args.out:
-            writer_for(path, read.problem)
-        options = {name: value for name in _OPTIONS if (value := getattr(args, name)) is not None}
-        targets, exit_costs = _targets(read, args.target)
-        solution = solve(read.problem, targets, exit_costs, args.method or read.method, **options)
-    for warning in caught:
-        print(f"warning: {warning.message}", file=sys.stderr)
+    read = read_problem(args.file)
+    _keep_inputs(read, outputs)
+    for path in args.out:
+        writer_for(path, read.problem)
+    options = {name: value for name in _OPTIONS if (value := getattr(args, name)) is not None}
+    targets, exit_costs = _targets(read, args.target)
+    solution = solve(read.problem, targets, exit_costs, args.method or read.method, **options)
     # The files come first, so that a closed pipe does not lose them.
     for path in args.out:
         write_solution(solution, path)

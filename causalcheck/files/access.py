@@ -21,6 +21,12 @@ _MARKS = (
 )
 
 
+def as_path(name: object, contents: str) -> Path:
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"the file for {contents} must be a path, not {type(name).__name__}")
+    return Path(name)
+
+
 def read_bytes(path: Path) -> bytes:
     """The contents of a file, which may be gzipped."""
     try:

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from causalcheck.errors import InputError
-from causalcheck.files.cells import node_name
+from causalcheck.files.arrays import read_numpy
+from causalcheck.files.cells import node_name, node_names
 from causalcheck.files.kinds import NUMPY_KINDS, kind_of
 from causalcheck.files.sections import Section
-from causalcheck.files.tables import Sheet, plain, read_numpy
+from causalcheck.files.tables import Sheet, plain
 from causalcheck.problems.arrays import RowError
 
 # The headings of the column for each key. One that is wide has numbered columns: successor1, ...
@@ -93,7 +94,8 @@ class Columns:
     ) -> Any:
         """`whole` says that the file holds other keys too, and `exact` that letter case counts."""
         if kind_of(path) in NUMPY_KINDS:
-            return self._from_archive(path, headings, whole, exact)
+            array = self._from_archive(path, headings, whole, exact)
+            return _stored_nodes(array) if key in _NODE_KEYS else array
         if path not in self._sheets:
             expected = self._expected if whole else [*headings, *self._expected]
             self._sheets[path] = Sheet(path, expected, self._section.origin.decimal)
@@ -132,6 +134,14 @@ class Columns:
             if (found := arrays.get(heading, alike.get(plain(heading)))) is not None:
                 return found
         raise InputError(f"{path} has no array {headings[0]!r}: it has {list(arrays)}")
+
+
+def _stored_nodes(array: NDArray[Any]) -> NDArray[Any]:
+    """Text in a NumPy file names the same nodes as it would in a table."""
+    if array.dtype.kind not in "SU":
+        return array
+    texts = np.char.decode(array, "utf-8", "backslashreplace") if array.dtype.kind == "S" else array
+    return node_names(texts.ravel().tolist()).reshape(array.shape)
 
 
 def _written_nodes(value: Any) -> Any:

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from causalcheck.errors import InputError, import_extra
 from causalcheck.files import cells
+from causalcheck.files.kinds import is_a_file
 from causalcheck.files.meshes import read_mesh, write_cells
 from causalcheck.files.sections import Section
 from causalcheck.problems.grid import Grid
@@ -79,6 +81,8 @@ def _read_speed(section: Section, *, per_vertex: bool) -> tuple[Any, Any]:
         if key in section and not formula:
             raise section.error(key, "this belongs to a speed that is an expression in quotes")
     if formula:
+        if is_a_file(written.strip(), section.origin.path.parent):
+            raise section.error("speed", f"cannot read {written}: save it as .npy or .csv")
         table = section.child("params") if "params" in section else None
         params = {key: field(table, key) for key in table.keys()} if table else {}  # noqa: SIM118
         options = {key: section.get(key) for key in ("direction", "position", "where")}
@@ -97,7 +101,18 @@ def _read_speed(section: Section, *, per_vertex: bool) -> tuple[Any, Any]:
         return getattr(Speed, forms[0])(*arguments), obstacles
 
 
-def write_vtk(path: Path, problem: Problem, solution: "Solution") -> None:
+def require_vtk(path: Path, problem: Problem) -> None:
+    """Refuse, before it is solved, a problem that `write_vtk` could not write."""
+    if not isinstance(problem, Grid | Mesh):
+        raise InputError(f"cannot write {path}: a graph has no points, so use .csv or .npz")
+    axes = len(problem.shape) if isinstance(problem, Grid) else problem.points.shape[1]
+    if axes > 3:
+        raise InputError(f"a VTK file holds up to 3 dimensions, not {axes}: write .npy")
+    import_extra("meshio", "mesh")
+
+
+def write_vtk(path: Path, solution: "Solution") -> None:
+    problem = solution._problem
     fields: dict[str, Any] = {"value": solution.values.ravel(), "nearest": solution.nearest.ravel()}
     if isinstance(problem, Mesh):
         kind = ("line", "triangle", "tetra")[problem.cells.shape[1] - 2]

@@ -1,5 +1,6 @@
 """The suffixes by which files are told apart."""
 
+import os
 from pathlib import Path
 
 PROBLEM_KINDS = (".toml", ".gr")
@@ -11,3 +12,8 @@ MESH_KINDS = (".obj", ".off", ".ply", ".stl", ".msh", ".mesh", ".meshb", ".vtk",
 def kind_of(path: Path | str) -> str:
     """The suffix in lower case, without a final ".gz"."""
     return Path(str(path).lower().removesuffix(".gz")).suffix
+
+
+def is_a_file(text: str, folder: Path = Path()) -> bool:
+    """Whether what would be read as a formula is rather the name of a file, with its suffix."""
+    return kind_of(text)[1:2].isalpha() and os.path.isfile(folder / text)

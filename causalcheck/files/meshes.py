@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from causalcheck.errors import InputError, import_extra
-from causalcheck.files.access import decode, describe, read_bytes
+from causalcheck.files.access import as_path, decode, describe, read_bytes
 from causalcheck.files.kinds import MESH_KINDS, kind_of
 from causalcheck.files.polygons import read_obj, read_off, triangles
 from causalcheck.problems.arrays import Floats, Integers
@@ -25,9 +25,8 @@ _MOST_READS_AT_THE_END = 100
 
 def read_mesh(name: str | os.PathLike[str]) -> tuple[Floats, Integers]:
     """The points, and the cells of the highest dimension as simplices."""
-    if not isinstance(name, str | os.PathLike):
-        raise InputError(f"a mesh is read from a path, not from a {type(name).__name__}")
-    path, kind = Path(name), kind_of(Path(name))
+    path = as_path(name, "a mesh")
+    kind = kind_of(path)
     if kind not in MESH_KINDS:
         raise InputError(f"{path}: a mesh file's name must end in one of {', '.join(MESH_KINDS)}")
     contents = read_bytes(path)
@@ -140,8 +139,6 @@ def write_cells(
 ) -> None:
     """A .vtk or .vtu file, with `fields` at the points. `kind` is meshio's name for the cells."""
     meshio = import_extra("meshio", "mesh")
-    if points.shape[1] > 3:
-        raise InputError(f"a VTK file holds up to 3 dimensions, not {points.shape[1]}: write .npy")
     mesh = meshio.Mesh(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), [(kind, cells)], fields)
     with _quiet():
         if kind_of(path) == ".vtu":

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from causalcheck.errors import InputError
-from causalcheck.files.access import read_text
+from causalcheck.files.access import as_path, read_text
 from causalcheck.files.columns import Columns
 from causalcheck.files.dimacs import read_dimacs
 from causalcheck.files.graphs import GRAPH_KEYS, read_graph
@@ -36,7 +36,7 @@ class ProblemFile:
 
 def read_problem(path: str | os.PathLike[str]) -> ProblemFile:
     """Read a .toml problem file with the tables that it names, or a DIMACS .gr file."""
-    path = Path(path)
+    path = as_path(path, "a problem")
     if kind_of(path) == ".gr":
         return ProblemFile(read_dimacs(path), files=(path,))
     try:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from causalcheck.errors import InputError
-from causalcheck.files.access import replacing, require_writable
+from causalcheck.files.access import as_path, replacing, require_writable
 from causalcheck.problems.graph import Graph
 from causalcheck.problems.problem import Problem
 
@@ -32,8 +32,13 @@ def write_solution(solution: "Solution", path: str | os.PathLike[str]) -> None:
 
     The file is complete or untouched, whatever goes wrong.
     """
-    write = writer_for(Path(path), solution._problem)
-    with replacing(Path(path)) as temporary:
+    from causalcheck.solvers.solution import Solution
+
+    if not isinstance(solution, Solution):
+        raise InputError(f"the first argument must be a Solution, not {type(solution).__name__}")
+    path = as_path(path, "a solution")
+    write = writer_for(path, solution._problem)
+    with replacing(path) as temporary:
         write(temporary, solution)
 
 
@@ -41,8 +46,10 @@ def writer_for(path: Path, problem: Problem) -> Callable[[Path, "Solution"], Non
     """Raises if the problem's solution could not be written there."""
     if path.suffix.lower() not in _WRITERS:
         raise InputError(f"cannot write {path}: its name must end in {', '.join(_WRITERS)}")
-    if _WRITERS[path.suffix.lower()] is _vtk and isinstance(problem, Graph):
-        raise InputError(f"cannot write {path}: a graph has no points, so use .csv or .npz")
+    if _WRITERS[path.suffix.lower()] is _vtk:
+        from causalcheck.files.domains import require_vtk
+
+        require_vtk(path, problem)
     require_writable(path)
     return _WRITERS[path.suffix.lower()]
 
@@ -122,7 +129,7 @@ def _finite(value: float | None) -> float | None:
 def _vtk(path: Path, solution: "Solution") -> None:
     from causalcheck.files.domains import write_vtk
 
-    write_vtk(path, solution._problem, solution)
+    write_vtk(path, solution)
 
 
 _WRITERS = {".npy": _npy, ".npz": _npz, ".csv": _csv, ".json": _json, ".vtk": _vtk, ".vtu": _vtk}

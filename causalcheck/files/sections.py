@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from causalcheck.errors import InputError, did_you_mean
 from causalcheck.files import cells
+from causalcheck.files.arrays import read_array
 from causalcheck.files.kinds import NUMPY_KINDS, TEXT_KINDS, kind_of
-from causalcheck.files.tables import plain, read_array
+from causalcheck.files.tables import plain
 from causalcheck.problems.arrays import real_array
 
 

@@ -1,24 +1,22 @@
-"""Tables in CSV and NumPy files, as people and spreadsheets save them."""
+"""Text tables, as people and spreadsheets save them."""
 
 import csv
 import io
 import re
-import zipfile
-import zlib
 from collections.abc import Callable, Iterator, Sequence
 from difflib import get_close_matches
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from causalcheck.errors import InputError
 from causalcheck.files import cells
-from causalcheck.files.access import describe, read_text
-from causalcheck.files.kinds import NUMPY_KINDS, kind_of
+from causalcheck.files.access import read_text
 from causalcheck.problems.arrays import Floats
+
+Row = tuple[int, list[str]]  # its line, and its cells
 
 _DELIMITERS = ",;\t| "
 _MOST_TITLE_ROWS = 50
@@ -29,75 +27,30 @@ def plain(name: str) -> str:
     return re.sub(r"^#|[\s_-]", "", name).casefold()
 
 
-def read_numpy(path: Path) -> dict[str, NDArray[Any]]:
-    """The arrays of a .npz file by name, or that of a .npy file under ""."""
-    try:
-        with path.open("rb") as file:
-            if not file.read(6).startswith((b"\x93NUMPY", b"PK")):
-                raise ValueError("it is not a NumPy file")
-            file.seek(0)
-            loaded = np.load(file, allow_pickle=False)
-            if isinstance(loaded, np.ndarray):
-                return {"": loaded}
-            return {name: np.asarray(loaded[name]) for name in loaded.files}
-    except (OSError, ValueError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"cannot read {path}: {describe(error)}") from None
-
-
-def read_array(path: Path, decimal: str | None = None) -> NDArray[Any]:
-    """The one array in a NumPy file, or the rows of numbers in a text file below any title."""
-    if kind_of(path) in NUMPY_KINDS:
-        arrays = read_numpy(path)
-        if len(arrays) != 1:
-            raise InputError(f"{path} must hold one array, not {len(arrays)}")
-        return next(iter(arrays.values()))
-    text = read_text(path)
-    last = next((x.strip() for x in reversed(text.split("\n")) if x.strip()[:1] not in "#"), "")
-    delimiter = next((d for d in ";\t|, " if d in last), "," if decimal != "," else ";")
-    if delimiter == decimal:
-        delimiter = " "
-    rows = [(line, row) for line, row in _rows(path, text, delimiter) if not _is_comment(row[0])]
-    numeric = (any(_is_number(cell) for cell in row) for _, row in rows)
-    rows = rows[next((k for k, found in enumerate(numeric) if found), len(rows)) :]
-    if not rows:
-        raise InputError(f"{path} has no rows of numbers")
-    width = len(rows[0][1])
-    for line, row in rows:
-        if len(row) != width:
-            raise InputError(
-                f"{path}, line {line}: there are {len(row)} cells, but {width} in line {rows[0][0]}"
-            )
-    flat = [cell for _, row in rows for cell in row]
-    mark = decimal or cells.decimal_mark(flat, delimiter)
-    values = cells.numbers(
-        flat, mark, lambda k: f"{path}, line {rows[k // width][0]}, cell {k % width + 1}"
-    )
-    return values.reshape(-1, width)
-
-
-def _is_comment(start: str) -> bool:
+def is_comment(start: str) -> bool:
     """A spreadsheet's errors, such as #DIV/0!, are not comments."""
     return start[:2] in ("#", "# ")
 
 
-def _is_number(cell: str) -> bool:
-    """Or stands where a number should, so that its row is refused and not taken for a title."""
-    missing = re.fullmatch(r"#[A-Z][A-Z/0]+[!?]?|(?i:n/?a)", cell)
-    return bool(missing) or any(cells.number(cell, mark) is not None for mark in ".,")
+def read_rows(path: Path, text: str, delimiter: str, *, trial: bool = False) -> Iterator[Row]:
+    """Each row that is not blank, without empty cells at its end.
 
-
-def _rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row that is not blank, with its line and without empty cells at its end."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    A `trial` of a delimiter lets an open quote pass, since the right one may close it.
+    """
+    lines, start = io.StringIO(text).readlines(), 0
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for given in reader:
-            row = [cell.strip() for cell in given]
+            if reader.line_num > start + 1 and not trial:
+                # A stray quote would swallow the rows below it, which only a strict reader sees.
+                next(csv.reader(lines[start : reader.line_num], reader.dialect, strict=True))
+            row, start = [cell.strip() for cell in given], reader.line_num
             while row and not row[-1]:
                 row.pop()
             if row:
                 yield reader.line_num, row
     except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}: is a quote open?") from None
+        raise InputError(f"{path}, line {start + 1}: {error}: is a quote open?") from None
 
 
 class Sheet:
@@ -109,7 +62,7 @@ class Sheet:
     def __init__(self, path: Path, expected: Sequence[str], decimal: str | None = None) -> None:
         self.path, self._decimal, text = path, decimal, read_text(path)
         self._delimiter, skipped = self._find_header(text, expected)
-        rows = islice(_rows(path, text, self._delimiter), skipped, None)
+        rows = islice(read_rows(path, text, self._delimiter), skipped, None)
         self._header = next(rows)[1]
         if self._header[0] == "#" and self._delimiter == " ":  # as NumPy writes a header
             del self._header[0]
@@ -119,7 +72,7 @@ class Sheet:
         width = len(self._header)
         for line, row in rows:
             # A header comes again in files that were joined.
-            if _is_comment(row[0]) or row == self._header:
+            if is_comment(row[0]) or row == self._header:
                 continue
             if len(row) > width:
                 raise InputError(
@@ -132,8 +85,8 @@ class Sheet:
         """The delimiter, and the number of rows above the header."""
         wanted, found = set(map(plain, expected)), []
         for rank, delimiter in enumerate(_DELIMITERS):
-            rows = islice(_rows(self.path, text[: 1 << 16], delimiter), _MOST_TITLE_ROWS)
-            for skipped, (_, row) in enumerate(rows):
+            rows = read_rows(self.path, text[: 1 << 16], delimiter, trial=True)
+            for skipped, (_, row) in enumerate(islice(rows, _MOST_TITLE_ROWS)):
                 known = wanted.intersection(plain(cell).rstrip("0123456789") for cell in row)
                 # Spaces are the last resort, and a title split at them may hold a heading.
                 if delimiter == " " and (len(known) < 2 or set(_DELIMITERS) & set("".join(row))):

@@ -250,3 +250,67 @@ def test_proving_a_mesh_file(tmp_path):
 def test_bad_command_lines(capsys, arguments):
     assert main(["prove", *arguments]) == 2
     assert capsys.readouterr().err.startswith("causalcheck: error:")
+
+
+def read_points(folder, text):
+    (folder / "p.toml").write_text('[mesh]\npoints = "points.csv"\ncells = [[0, 1, 2]]\n')
+    (folder / "points.csv").write_text(text)
+    return cc.read_problem(folder / "p.toml").problem.points.tolist()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0,1\n4,1\n2,5\n",
+        "0.0,1\n4.0,1.0\n2.0,5.0\n",
+        ",x,y\n0,0.0,1.0\n1,4.0,1.0\n2,2.0,5.0\n",
+        ",0,1\n0,0,1\n1,4,1\n2,2,5\n",
+        '"","V1","V2"\n"1",0,1\n"2",4,1\n"3",2,5\n',
+        '"V1" "V2"\n"1" 0 1\n"2" 4 1\n"3" 2 5\n',
+        'Points\n"0","1"\n"4","1"\n"2","5"\n',
+    ],
+)
+def test_row_numbers_are_no_part_of_an_array(tmp_path, text):
+    assert read_points(tmp_path, text) == [[0, 1], [4, 1], [2, 5]]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0,1\n0.0,1.0\n4.0,1.0\n2.0,5.0\n", "line 1: .* the columns' numbers"),
+        (",x,y\n0,0,1\n5,4,1\n7,2,5\n", "the rows' labels"),
+        ("9 9\n0\t1\n4\t1\n2\t5\n", "line 2: there are 2 cells, but 1 in line 1"),
+        (",x,y\n0,0,1\n1,4,?\n2,2,5\n", "line 3, cell 3"),
+    ],
+)
+def test_an_array_neither_gains_nor_loses_a_row_or_column(tmp_path, text, message):
+    with pytest.raises(cc.InputError, match=message):
+        read_points(tmp_path, text)
+
+
+def test_a_file_of_another_kind_is_not_read_as_a_formula(tmp_path, capsys):
+    (tmp_path / "speed.tif").touch()
+    (tmp_path / "p.toml").write_text('[grid]\nspeed = "speed.tif"\n')
+    for name, message in (("p.toml", "save it as .npy"), ("speed.tif", "no problem or mesh file")):
+        assert main(["prove", str(tmp_path / name)]) == 2
+        assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("axes", "message"), [(2, "extra 'mesh'"), (4, "up to 3 dimensions")])
+def test_a_vtk_file_is_refused_before_the_solve(tmp_path, monkeypatch, capsys, axes, message):
+    monkeypatch.setitem(sys.modules, "meshio", None)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "p.toml").write_text(f"targets = [{[0] * axes}]\n[grid]\nshape = {[2] * axes}\n")
+    assert main(["solve", "p.toml", "--out", "a.npy", "--out", "a.vtu"]) == 2
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / "a.npy").exists()
+
+
+@pytest.mark.parametrize("command", [["prove"], ["solve", "--target", "0"], ["solve"]])
+def test_a_warning_is_one_plain_line_even_if_the_command_fails(tmp_path, capsys, command):
+    (tmp_path / "a.obj").write_text(VERTICES + "f 1 2 3\nf 1 1 2\n")
+    (tmp_path / "p.toml").write_text('[mesh]\nfile = "a.obj"\n')
+    main([*command, str(tmp_path / "p.toml")])
+    first, *rest = capsys.readouterr().err.splitlines()
+    assert first.startswith("warning: the mesh has a repeated vertex")
+    assert len(rest) == (command == ["solve"])

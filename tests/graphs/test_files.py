@@ -264,3 +264,36 @@ def test_a_number_is_not_a_place_among_names_that_were_never_listed(tmp_path):
     edit(path, 'targets = ["01"]', "targets = [1]")
     with pytest.raises(cc.InputError, match="no node of that name"):
         cc.read_problem(path)
+
+
+def edges_file(folder, table):
+    (folder / "p.toml").write_text(f'targets = ["2"]\n[[edges]]\ntable = "{table}"\n')
+    return folder / "p.toml"
+
+
+@pytest.mark.parametrize("later", ["", '"wet'])
+def test_a_stray_quote_does_not_swallow_rows(tmp_path, later):
+    path, rows = edges_file(tmp_path, "e.csv"), "tail,head,cost,note\n0,2,5,{}\n0,1,1,\n1,2,2,{}\n"
+    (tmp_path / "e.csv").write_text(rows.format('"on two\nlines"', '5" deep'))
+    assert values_of(path).tolist() == [3, 2, 0]
+    (tmp_path / "e.csv").write_text(rows.format('"steep', later))
+    with pytest.raises(cc.InputError, match=r"e.csv, line 2: .*is a quote open"):
+        cc.read_problem(path)
+
+
+@pytest.mark.parametrize("kind", ["U", "S"])
+def test_names_in_a_numpy_file_are_read_as_in_a_table(tmp_path, kind):
+    tails, heads = np.array([["depot", "1"], ["1", "2"]], kind)
+    np.savez(tmp_path / "e.npz", tails=tails, heads=heads, costs=[1, 2])
+    path = edges_file(tmp_path, "e.npz")
+    assert list(cc.read_problem(path).problem.nodes) == ["depot", 1, 2]
+    assert values_of(path).tolist() == [3, 2, 0]
+
+
+def test_arguments_of_the_wrong_type(tmp_path):
+    solution = cc.solve(cc.Graph(1), [0])
+    for arguments in ((tmp_path / "a.csv", solution), (solution, None)):
+        with pytest.raises(cc.InputError, match="must be a"):
+            cc.write_solution(*arguments)
+    with pytest.raises(cc.InputError, match="must be a path"):
+        cc.read_problem(None)
