@@ -5,7 +5,6 @@ pays its cost, and moves on. The value is the least expected total cost of reach
 """
 
 from collections.abc import Hashable, Mapping, Sequence
-from difflib import get_close_matches
 from functools import lru_cache
 from typing import Any, Self
 
@@ -13,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from causalcheck.costs.cost import Cost
-from causalcheck.errors import InputError
+from causalcheck.errors import InputError, did_you_mean
 from causalcheck.problems import adapters
 from causalcheck.problems.arrays import (
     LARGEST_COST,
@@ -249,9 +248,8 @@ def _parameters(cost: Cost, params: Mapping[Any, Any] | None) -> dict[str, Float
     given = {str(key): value for key, value in (params or {}).items()}
     names = [parameter.value for parameter in cost._statement.parameters]
     for name in given.keys() - names:
-        near = get_close_matches(name, names, n=1)
-        advice = f": did you mean {near[0]!r}?" if near else f" (it has {names or 'none'})"
-        raise InputError(f"the cost {cost} has no parameter {name!r}{advice}")
+        advice = did_you_mean(name, names) or f"it has {names or 'none'}"
+        raise InputError(f"the cost {cost} has no parameter {name!r}: {advice}")
     if missing := [name for name in names if name not in given]:
         raise InputError(f"the cost {cost} needs a value in params for {missing[0]!r}")
     return {name: floats(given[name], f"the values of parameter {name!r}") for name in names}

@@ -68,7 +68,7 @@ class Speed:
                 raise InputError(f"the symbol {name.value!r} is given more than one meaning")
             if name not in tree.symbols:
                 raise InputError(f"params has {name.value!r}, which is not in the speed")
-            values[name] = frozen(unmasked(given, f"the parameter {name.value!r}"))
+            values[name] = frozen(_unmasked(given, f"the parameter {name.value!r}"))
             if np.ma.is_masked(given):
                 masks.append(np.ma.getmaskarray(given).copy())
         conditions = read_where(where, reader)
@@ -175,7 +175,7 @@ def _read_symbols(given: Any, reader: Reader, tree: Expr, what: str) -> tuple[Ex
 
 def _components(given: Any, what: str) -> Any:
     """A masked array whose last axis has an entry for each dimension."""
-    array = unmasked(given, what)
+    array = _unmasked(given, what)
     if not array.ndim or not 1 <= array.shape[-1] <= MAX_DIMENSION:
         raise InputError(
             f"{what} has shape {array.shape}, but its last axis must have one entry for each "
@@ -185,10 +185,10 @@ def _components(given: Any, what: str) -> Any:
 
 
 def _masked_at_0(given: Any) -> Any:
-    array = unmasked(given, "a speed")
+    array = _unmasked(given, "a speed")
     return np.ma.array(array, mask=np.ma.getmask(given) | (array == 0))
 
 
-def unmasked(given: Any, what: str) -> Floats:
+def _unmasked(given: Any, what: str) -> Floats:
     """A float64 copy, with whatever lies under the mask."""
     return floats(np.ma.getdata(given) if np.ma.isMA(given) else given, what)

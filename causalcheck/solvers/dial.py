@@ -117,7 +117,7 @@ def _file(
         node = lowered[k]
         position = (values[node] - origin) * density
         if position < bucket + slots and state[node] < ROOT:
-            filed = -1 - (max(int(position), bucket) & (slots - 1))
+            filed = -1 - (max(wide(position), bucket) & (slots - 1))
             lowered[moved] = node
             moved += state[node] != filed
             state[node] = filed
@@ -185,7 +185,7 @@ def _loop(relax: Callable[..., int], warn: Callable[..., None], manners: Manners
                     return origin, bucket, _DONE, place, length, end, turn, count
                 if due == np.inf:
                     origin, bucket = least, 0
-                bucket, stage = max(bucket, int(min(due, (least - origin) * density))), _ADMIT
+                bucket, stage = max(bucket, wide(min(due, (least - origin) * density))), _ADMIT
             slot = bucket & (len(ring.tops) - 1)
             if (own - origin) * density >= bucket + 1:
                 stage, place, length = _RELAX, 0, buckets.accept(ring, slot, state)

@@ -12,7 +12,7 @@ import numpy as np
 
 from causalcheck.solvers.heap import ROOT, SLACK, Heap, drop_root, new_heap, offer, with_room
 from causalcheck.solvers.jit import entry, inline
-from causalcheck.solvers.machine import raw
+from causalcheck.solvers.machine import raw, wide
 from causalcheck.solvers.run import Horizon, Labels, Run
 from causalcheck.solvers.system import ACCEPTED
 
@@ -50,15 +50,15 @@ def accept_least(labels: Labels, heap: Heap, end: int, turn: int) -> tuple[int, 
     """Accept the heap's root or the next target. Returns it, or -1, then `end` and `turn`."""
     targets = raw(labels.targets)
     if turn < len(labels.targets) and raw(labels.values)[targets[turn]] <= heap.keys[ROOT]:
-        node = np.int64(targets[turn])
+        node = wide(targets[turn])
         turn += 1
     elif end > ROOT:
-        node = np.int64(heap.nodes[ROOT])
+        node = wide(heap.nodes[ROOT])
         end = drop_root(heap, labels.state, end)
     else:
         return -1, end, turn
     raw(labels.state)[node] = ACCEPTED
-    return int(node), end, turn
+    return node, end, turn
 
 
 @functools.cache

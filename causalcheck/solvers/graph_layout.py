@@ -14,7 +14,7 @@ import numpy as np
 from causalcheck.problems.arrays import Floats, Integers, Nodes, require_room
 from causalcheck.problems.rows import Rows, Table
 from causalcheck.proofs.groups import ModeGroup, ProblemProof
-from causalcheck.solvers.jit import entry
+from causalcheck.solvers.jit import bookkeeping
 from causalcheck.solvers.machine import raw
 from causalcheck.solvers.minimisers.compiler import compile_cost
 
@@ -60,10 +60,8 @@ class Layout:
             compiled = compile_cost(group, concave=outcome.concave)
             add(modes, sum(map(len, programs)), compiled.parameters)
             programs.append(compiled.words)
-            self.room, self.stride = (
-                max(self.room, compiled.room),
-                min(self.stride, compiled.stride),
-            )
+            self.room = max(self.room, compiled.room)
+            self.stride = min(self.stride, compiled.stride)
             self._costs.append(np.array(compiled.vertex_costs))
             # By the chord criterion, a causal cost is at least ξ_j C(e_j), and some ξ_j is ≥ 1/n.
             self._floors.append(compiled.vertex_costs[0] / modes.cost.successors)
@@ -126,7 +124,7 @@ def _starts(keys: Nodes, size: int) -> Nodes:
     return starts
 
 
-@entry
+@bookkeeping
 def _count(keys: Nodes, starts: Nodes) -> None:
     for key in keys:
         raw(starts)[key + 2] += 1
@@ -134,7 +132,7 @@ def _count(keys: Nodes, starts: Nodes) -> None:
         raw(starts)[k] += raw(starts)[k - 1]
 
 
-@entry
+@bookkeeping
 def _sort_arcs(
     near: Nodes, far: Nodes, costs: Floats, cursors: Nodes, ends: Nodes, ordered: Floats
 ) -> None:
@@ -144,7 +142,7 @@ def _sort_arcs(
         raw(cursors)[near[k]] = place + 1
 
 
-@entry
+@bookkeeping
 def _sort_items(keys: Nodes, items: Nodes, cursors: Nodes, ordered: Nodes) -> None:
     for k in range(len(keys)):
         raw(ordered)[raw(cursors)[keys[k]]] = items[k]

@@ -13,7 +13,7 @@ from causalcheck.problems.arrays import Flags, Floats, Integers, Nodes
 from causalcheck.problems.problem import Problem
 from causalcheck.solvers.graph_kernels import Store, price_records
 from causalcheck.solvers.graph_layout import Layout, grouped
-from causalcheck.solvers.jit import entry
+from causalcheck.solvers.jit import bookkeeping
 from causalcheck.solvers.policy import Policy
 
 _TIE = 1 + 2.0**-49
@@ -88,7 +88,7 @@ def _best_choices(layout: Layout, store: Store, values: Floats, targets: Nodes) 
     return [_Choices(*(c[kept] for c in block)) for block, kept in zip(blocks, tight, strict=True)]
 
 
-@entry
+@bookkeeping
 def _fix_outwards(
     starts: Nodes, leading: Nodes, owner: Nodes, chosen: Nodes, fixed: Flags, queue: Nodes, end: int
 ) -> None:

@@ -6,7 +6,7 @@ from causalcheck.problems.arrays import Flags, Floats, Nodes
 from causalcheck.problems.rows import Controls, Table
 from causalcheck.solvers.graph_kernels import Data, dependents
 from causalcheck.solvers.graph_layout import grouped
-from causalcheck.solvers.jit import entry
+from causalcheck.solvers.jit import bookkeeping
 from causalcheck.solvers.machine import raw, wide
 
 
@@ -23,14 +23,14 @@ def sweep_order(table: Table, backward: Data, targets: Nodes, fan: int) -> Nodes
     return queue[len(targets) :] if end == table.size else None
 
 
-@entry
+@bookkeeping
 def _count_successors(nodes: Nodes, successors: Nodes, counts: Nodes) -> None:
     for k in range(len(nodes)):
         for j in range(successors.shape[1]):
             raw(counts)[nodes[k]] += successors[k, j] != nodes[k]
 
 
-@entry
+@bookkeeping
 def _peel(backward: Data, waiting: Nodes, queue: Nodes, end: int, found: Nodes) -> int:
     done = 0
     while done < end:
@@ -82,7 +82,7 @@ def stranded(table: Table, values: Floats) -> tuple[Nodes, Floats]:
         _discard(starts, leading, owner, usable, alive, left, queue, len(lost))
 
 
-@entry
+@bookkeeping
 def _reach(
     starts: Nodes,
     leading: Nodes,
@@ -104,7 +104,7 @@ def _reach(
     return end
 
 
-@entry
+@bookkeeping
 def _discard(
     starts: Nodes,
     leading: Nodes,

@@ -88,14 +88,14 @@ def _lower(u: Pointer, state: Nodes, lowered: Nodes, count: int, node: int, valu
     old = u[node]
     value = select((value < old) & (raw(state)[node] <= CLOSED), np.inf, value)
     u[node], raw(lowered)[count] = min(old, value), node
-    return count + int(value < old)
+    return count + wide(value < old)
 
 
 @inline
 def _uphill(u: Pointer, node: int, along: int) -> tuple[int, float]:
     """The step to the higher of two neighbours, and the value of the lower."""
     before, after = u[node - along], u[node + along]
-    return along - (2 * along & -int(after < before)), min(before, after)
+    return along - (2 * along & -wide(after < before)), min(before, after)
 
 
 @inline

@@ -58,7 +58,7 @@ class Controls(NamedTuple):
 def _moved(lattice: Lattice, node: int, offset: int, sign: int) -> int:
     """The node at an offset from this one, or a node of the border."""
     if not raw(lattice.marks)[node] & NEAR_EDGE:
-        return int(node + sign * raw(lattice.shifts)[offset])
+        return wide(node + sign * raw(lattice.shifts)[offset])
     d = len(lattice.axes)
     return _moved_near_edge(
         raw(lattice.axes), shift(raw(lattice.offsets), offset * d), d, node, sign

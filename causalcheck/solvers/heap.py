@@ -11,7 +11,7 @@ import numpy as np
 
 from causalcheck.problems.arrays import Floats, Nodes
 from causalcheck.solvers.jit import inline
-from causalcheck.solvers.machine import raw
+from causalcheck.solvers.machine import raw, wide
 
 ROOT = 3
 SLACK = ROOT + 8
@@ -62,7 +62,7 @@ def offer(heap: Heap, state: Nodes, end: int, node: int, key: float) -> int:
     place = raw(state)[node]
     fresh = place < ROOT
     lift(heap, state, end if fresh else place, node, key)
-    return int(end + fresh)
+    return wide(end + fresh)
 
 
 @inline
@@ -77,8 +77,8 @@ def drop_root(heap: Heap, state: Nodes, end: int) -> int:
     while first < end:
         a, b, c, d = keys[first], keys[first + 1], keys[first + 2], keys[first + 3]
         left, right = min(a, b), min(c, d)
-        low, high = int(b < a), 2 + int(d < c)
-        child = first + low + ((high - low) & -int(right < left))
+        low, high = wide(b < a), 2 + wide(d < c)
+        child = first + low + ((high - low) & -wide(right < left))
         keys[gap] = min(left, right)
         moved = nodes[gap] = nodes[child]
         places[moved] = gap

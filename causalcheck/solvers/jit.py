@@ -13,9 +13,11 @@ import secrets
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
@@ -26,6 +28,7 @@ from causalcheck.solvers.shortcuts import PART_COMPILER, prepare_to_load
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SHARED = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_FEW_ITEMS = 100
 _AS_PART = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": PART_COMPILER}
 
 
@@ -42,6 +45,32 @@ def routine(function: Function) -> Function:
 def entry(function: Function) -> Function:
     """A compiled function that Python calls."""
     return cast(Function, _cached(_dispatcher(function, no_cfunc_wrapper=True)))
+
+
+def bookkeeping(function: Function) -> Function:
+    """An entry that only counts and moves, and on a few items is quicker left uncompiled.
+
+    Of the machine operations, it and what it calls may use only `raw`.
+    """
+    compiled = entry(function)
+
+    def call(*args: Any) -> Any:
+        return (_uncompiled(function) if _items(args) <= _FEW_ITEMS else compiled)(*args)
+
+    return cast(Function, call)
+
+
+def _items(given: Any) -> int:
+    return max(map(_items, given)) if isinstance(given, tuple) else int(np.size(given))
+
+
+@functools.cache
+def _uncompiled(function: Any) -> Callable[..., Any]:
+    scope = {**function.__globals__, "raw": np.ravel}
+    for name in function.__code__.co_names:
+        if hasattr(scope.get(name), "py_func"):
+            scope[name] = _uncompiled(scope[name].py_func)
+    return FunctionType(function.__code__, scope)
 
 
 @functools.cache

@@ -37,12 +37,8 @@ class _Layout:
             links[:count, column] = line
         links[count:, 0], links[count:, 1] = single.owners, single.successors[0]
 
-        columns, program, self.room, self.stride = (
-            modes.coefficients,
-            np.empty(0, np.int64),
-            0,
-            1 << 16,
-        )
+        columns, program = modes.coefficients, np.empty(0, np.int64)
+        self.room, self.stride = 0, 1 << 16
         price: Callable[..., float]
         price = mesh_kernels.price_triangle if n == 2 else mesh_kernels.price_tetrahedron
         if group := mesh._grouped.formula:

@@ -14,7 +14,7 @@ import numpy as np
 
 from causalcheck.problems.arrays import Integers, Nodes
 from causalcheck.solvers.jit import inline
-from causalcheck.solvers.machine import raw, trailing_zeros
+from causalcheck.solvers.machine import raw, trailing_zeros, wide
 from causalcheck.solvers.system import ACCEPTED
 
 MOST_SLOTS = 1 << 17
@@ -60,7 +60,7 @@ def with_blocks(ring: Ring, wanted: int) -> Ring:
 
 @inline
 def spare_blocks(ring: Ring) -> int:
-    return int(ring.pool[_SPARE])
+    return wide(ring.pool[_SPARE])
 
 
 @inline
@@ -106,6 +106,6 @@ def first_occupied(ring: Ring, bucket: int) -> int:
     while bucket <= stop:
         word = raw(ring.occupied)[(bucket & mask) >> 6] >> (bucket & 63)
         if word:
-            return int(bucket + trailing_zeros(word))
+            return wide(bucket + trailing_zeros(word))
         bucket = (bucket | 63) + 1
     return -1

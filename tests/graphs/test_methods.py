@@ -52,7 +52,9 @@ def random_controls(seed):
 
 
 @pytest.mark.parametrize("first", range(0, 200, 50))
-def test_finite_controls_match_a_linear_program(first):
+def test_finite_controls_match_a_linear_program(first, monkeypatch):
+    if first >= 100:  # graphs so small would otherwise be laid out by uncompiled code
+        monkeypatch.setattr("causalcheck.solvers.jit._FEW_ITEMS", -1)
     for seed in range(first, first + 50):
         graph, controls, exits = random_controls(seed)
         expected = linear_program(len(graph.nodes), controls, exits)

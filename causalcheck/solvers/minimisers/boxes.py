@@ -10,6 +10,7 @@ from causalcheck.solvers.minimisers.intervals import run_tape
 from causalcheck.solvers.minimisers.linear import factorise
 from causalcheck.solvers.minimisers.program import MOST, MOST_SQUARED, SIZE, triangle
 from causalcheck.solvers.minimisers.search import (
+    ULPS,
     Search,
     evaluate,
     free_count,
@@ -20,8 +21,6 @@ from causalcheck.solvers.minimisers.search import (
 from causalcheck.solvers.minimisers.tape import FROZEN_COUNT, KINK_COUNT
 
 NO_KINK, CONVEX_KINKS, OTHER_KINKS = range(3)
-
-_ULPS = 2.0**-50
 
 
 class Ranges(NamedTuple):
@@ -37,7 +36,7 @@ class Ranges(NamedTuple):
 def tighten(search: Search) -> bool:
     """Shrink the box to its part within the simplex, but for rounding. False if it has none."""
     lower, upper, n = search.lower, search.upper, search.program[SIZE]
-    spare, excess = 1 + n * _ULPS / 2, n * _ULPS / 2 - 1
+    spare, excess = 1 + n * ULPS / 2, n * ULPS / 2 - 1
     for j in range(n):
         spare, excess = spare - lower[j], excess + upper[j]
     for j in range(n):
@@ -50,8 +49,8 @@ def enclose(search: Search, ranges: Ranges) -> None:
     """Fill the ranges for a little more than the box, so that a kink on its edge is seen."""
     n = search.program[SIZE]
     for j in range(n):
-        ranges.low[j] = search.lower[j] * (1 - _ULPS)
-        ranges.high[j] = min(search.upper[j] * (1 + _ULPS), 1.0)
+        ranges.low[j] = search.lower[j] * (1 - ULPS)
+        ranges.high[j] = min(search.upper[j] * (1 + ULPS), 1.0)
     run_tape(ranges.tape, n + ranges.tape[FROZEN_COUNT], ranges.low, ranges.high)
     for j in range(n):
         ranges.low_slope[j] = ranges.low[ranges.results[1 + j]] + search.w[j]
@@ -80,7 +79,7 @@ def drop_steep(search: Search, ranges: Ranges) -> bool:
     for k in range(free_count(search)):
         flattest = min(flattest, ranges.high_slope[search.free[k]])
     for k in range(free_count(search)):
-        if ranges.low_slope[search.free[k]] > flattest + abs(flattest) * _ULPS:
+        if ranges.low_slope[search.free[k]] > flattest + abs(flattest) * ULPS:
             search.upper[search.free[k]], dropped = 0.0, True
     return dropped
 

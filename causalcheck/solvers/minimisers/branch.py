@@ -22,6 +22,7 @@ from causalcheck.solvers.minimisers.convex import convex_bound
 from causalcheck.solvers.minimisers.program import FROZEN, HEADER, MOST, SIZE
 from causalcheck.solvers.minimisers.search import (
     BEST,
+    CUT,
     ROOM,
     TOLERANCE,
     Search,
@@ -36,7 +37,6 @@ from causalcheck.solvers.minimisers.tape import FROZEN_COUNT, INSTRUCTION_COUNT,
 
 MOST_BOXES = 500_000
 _DEPTH = 2048
-_CUT = 0.4871234567  # off the middle, where kinks and ties tend to lie
 _ASPECT = 3
 _THIN = 2.0**-46  # a side no longer than this share of its end is not cut
 
@@ -129,7 +129,7 @@ def _divide(search: Search, ranges: Ranges, parts: Pointer) -> int:
     j = _side_to_cut(search, ranges, tolerance(search) < shortfall < np.inf)
     if j < 0:
         return 0
-    cut = search.lower[j] + _CUT * (search.upper[j] - search.lower[j])
+    cut = search.lower[j] + CUT * (search.upper[j] - search.lower[j])
     below, above = (second, parts) if search.x[j] < cut else (parts, second)
     below[n + j], above[j] = cut, cut
     return 2

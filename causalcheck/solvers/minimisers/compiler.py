@@ -1,7 +1,6 @@
 """Chooses how a cost is minimised, from its proof and its form, and compiles it."""
 
 from collections.abc import Callable, Iterator
-from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -143,7 +142,7 @@ class _Compiler:
             return True
         if not alternative:
             return is_convex(self._group)
-        cost = with_expression(self._group.cost, expr)
+        cost = _with_expression(self._group.cost, expr)
         params = {p.value: self._group.params[p.value] for p in cost._statement.parameters}
         return is_convex(replace(self._group, cost=cost, params=params))
 
@@ -166,14 +165,12 @@ class _Compiler:
         return True
 
 
-def with_expression(cost: Cost, expr: Expr) -> Cost:
+def _with_expression(cost: Cost, expr: Expr) -> Cost:
     """Another expression in the same probabilities, under the same conditions."""
     statement = cost._statement
     if len(statement.xi) == 1:
         expr = substitute(expr, {statement.variables[1]: ONE - statement.xi[0]})
-    other = copy(cost)
-    object.__setattr__(other, "_statement", replace(statement, cost=expr))
-    return other
+    return cost._with(replace(statement, cost=expr))
 
 
 @entry

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from causalcheck.solvers.jit import inline, routine
-from causalcheck.solvers.machine import Pointer, local_floats, local_integers
+from causalcheck.solvers.machine import Pointer, local_floats, local_integers, wide
 from causalcheck.solvers.minimisers.program import MOST, MOST_SQUARED
 from causalcheck.solvers.minimisers.search import (
     Search,
@@ -74,7 +74,7 @@ def _start(search: Search, others: Pointer, axes: Pointer) -> int:
                 axes[d * (count - 1) + b] = 0.0
             axes[d * count] = math.sqrt(count - 1) * (search.upper[j] - search.lower[j])
             d += 1
-    return int(pivot)
+    return wide(pivot)
 
 
 @inline

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from causalcheck.solvers.jit import inline, routine
-from causalcheck.solvers.machine import Pointer, shift
+from causalcheck.solvers.machine import Pointer, shift, wide
 from causalcheck.solvers.minimisers.tape import INSTRUCTION_COUNT, INSTRUCTIONS
 
 # In the order of `tape.OPERATIONS`.
@@ -29,7 +29,7 @@ def run_tape(tape: Pointer, first: int, low: Pointer, high: Pointer) -> None:
             ac, ad, bc, bd = _times(a, c), _times(a, d), _times(b, c), _times(b, d)
             least, most = min(min(ac, ad), min(bc, bd)), max(max(ac, ad), max(bc, bd))
         elif op == _POW:
-            least, most = _power(a, b, int(c))
+            least, most = _power(a, b, wide(c))
         elif op == _PIECE:
             e, f = low[word[3]], high[word[3]]
             least, most = (c, d) if a >= 0 else (e, f) if b < 0 else (min(c, e), max(d, f))

@@ -17,13 +17,11 @@ from causalcheck.solvers.jit import entry
 from causalcheck.solvers.machine import Pointer, as_floats, local_integers, raw, shift
 from causalcheck.solvers.minimisers.intervals import run_tape
 from causalcheck.solvers.minimisers.program import ACCURACY, HEADER
-from causalcheck.solvers.minimisers.search import begin, evaluate, finish
+from causalcheck.solvers.minimisers.search import CUT, ULPS, begin, evaluate, finish
 from causalcheck.solvers.minimisers.segment import minimise_on_segment
 from causalcheck.solvers.minimisers.tape import INSTRUCTION_COUNT, INSTRUCTIONS, Tape
 
 _MOST_STRETCHES = 20_000
-_CUT = 0.4871234567  # off the middle, where kinks tend to lie
-_ULPS = 2.0**-50
 
 
 class Piece(NamedTuple):
@@ -58,8 +56,8 @@ def find_pieces(tape: Tape, frozen_low: Floats, frozen_high: Floats) -> list[Pie
             return pieces
         a, rest_a, b, rest_b, _, _ = stack.pop()
         # A little more than the stretch, so that a kink at its end is seen.
-        low[:2] = a * (1 - _ULPS), rest_b * (1 - _ULPS)
-        high[:2] = min(b * (1 + _ULPS), 1), min(rest_a * (1 + _ULPS), 1)
+        low[:2] = a * (1 - ULPS), rest_b * (1 - ULPS)
+        high[:2] = min(b * (1 + ULPS), 1), min(rest_a * (1 + ULPS), 1)
         _enclose(words, first, low, high)
         lo, hi = low[results].tolist(), high[results].tolist()
         slopes = np.fmax(lo[1] - hi[2], -np.inf), np.fmin(hi[1] - lo[2], np.inf)
@@ -78,14 +76,14 @@ def find_pieces(tape: Tape, frozen_low: Floats, frozen_high: Floats) -> list[Pie
             pieces += [Piece(*end, *end, *slopes) for end in ((a, rest_a), (b, rest_b))]
             joinable = False
         else:
-            t = a + _CUT * width if a < 0.5 else rest_b + _CUT * width
+            t = a + CUT * width if a < 0.5 else rest_b + CUT * width
             middle = (t, 1 - t) if a < 0.5 else (1 - t, t)
             stack += [Piece(*middle, b, rest_b), Piece(a, rest_a, *middle)]
     return None
 
 
 def _is_thin(width: float, b: float, rest_a: float) -> bool:
-    return width <= max(4 * _ULPS * min(b, rest_a), 1e-300)
+    return width <= max(4 * ULPS * min(b, rest_a), 1e-300)
 
 
 def _joined(left: Piece, right: Piece) -> Piece:

@@ -11,12 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from causalcheck.solvers.jit import inline, routine
-from causalcheck.solvers.machine import Pointer, call, shift
+from causalcheck.solvers.machine import Pointer, call, shift, wide
 from causalcheck.solvers.minimisers.program import ACCURACY, JET, MOST, SIZE, VALUE, triangle
 
 # The entries of `Search.status`.
 BEST, CUTOFF, TOLERANCE, FREE, STATUS = range(5)
 ROOM = STATUS + 4 * MOST + MOST * (MOST + 3) // 2
+
+ULPS = 2.0**-50
+CUT = 0.4871234567  # off the middle, where kinks and ties tend to lie
 
 
 class Search(NamedTuple):
@@ -76,7 +79,7 @@ def find_free(search: Search) -> int:
 
 @inline
 def free_count(search: Search) -> int:
-    return int(search.status[FREE])
+    return wide(search.status[FREE])
 
 
 @inline
