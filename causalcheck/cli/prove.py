@@ -4,6 +4,7 @@ import argparse
 
 from causalcheck.api import prove
 from causalcheck.cli import REFUTED, SUCCESS, UNKNOWN, domains, formats
+from causalcheck.errors import InputError
 from causalcheck.proofs.certificate import BaseCertificate
 
 _STATUS = {"delta-causal": SUCCESS, "causal": SUCCESS, "not-causal": REFUTED, "unknown": UNKNOWN}
@@ -35,6 +36,8 @@ def run(args: argparse.Namespace) -> int:
     certificate: BaseCertificate
     draw = formats.plotter(args.plot)
     if (problem := domains.problem_from(args)) is not None:
+        if args.plot and not hasattr(problem, "plot"):
+            raise InputError("a graph's nodes have no places to draw: plot its solution or a cost")
         certificate = prove(problem, timeout=args.timeout)
     else:
         certificate = prove(

@@ -4,7 +4,6 @@ This is the checker's strict grammar with more ways to write the same thing: dec
 `ln`, `|x|`, `ξ₁`, `√`, `²`, `·`, `−`, and conditions joined by `&`, `|` and `~`.
 """
 
-import difflib
 import re
 import unicodedata
 from collections.abc import Callable
@@ -15,7 +14,7 @@ from flint import fmpq, fmpz
 from causalcheck.checker.expression import HALF, MINUS_ONE, ONE, PI, Expr, mul, number, symbol
 from causalcheck.checker.syntax import FUNCTION_NAMES, MAX_NESTING, Condition, Parser, Token
 from causalcheck.costs import derived
-from causalcheck.errors import InputError
+from causalcheck.errors import InputError, did_you_mean
 
 MAX_LENGTH = 100_000
 MAX_DECIMAL_EXPONENT = 1_000
@@ -188,8 +187,8 @@ class _TextParser(Parser):
 
     def function(self, name: Token) -> Expr:
         if name.text not in _FUNCTIONS:
-            near = difflib.get_close_matches(name.text.lower(), sorted(_FUNCTIONS), 1)
-            hint = f"did you mean {near[0]}?" if near else "for a product, write a * before '('"
+            near = did_you_mean(name.text.lower(), sorted(_FUNCTIONS))
+            hint = near or "for a product, write a * before '('"
             self.fail(f"unknown function {name.text[:40]!r} ({hint})", name)
         return super().function(name)
 

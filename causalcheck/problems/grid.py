@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from causalcheck.displayed import view
 from causalcheck.errors import InputError
 from causalcheck.problems import stencils
 from causalcheck.problems.arrays import (
@@ -138,6 +139,10 @@ class Grid(Problem):
         flat = self._locate_one(node, "the node")
         numbers = {k for k, nodes in self._failing() if nodes is None or flat in nodes}
         return tuple(self._stencil.modes[number] for number in sorted(numbers))
+
+    def plot(self, node: Any = None, *, ax: Any = None) -> Any:
+        """Draw a node's speed over its stencil, with the failing modes marked."""
+        return view("plots.stencils").plot(self, node, ax)
 
     def __repr__(self) -> str:
         nodes = "any number of" if self._shapeless else " × ".join(map(str, self.shape))

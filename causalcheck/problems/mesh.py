@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from causalcheck.displayed import view
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import (
     Flags,
@@ -87,10 +88,11 @@ class Mesh(Problem):
         obstacles: Any = None,
         repair: bool = False,
     ) -> "Mesh":
-        """From an OBJ, PLY, STL, OFF, Gmsh, Medit or VTK file. It needs the extra `mesh`.
+        """From an OBJ, PLY, STL, OFF, Gmsh, Medit or VTK file.
 
         Only the cells of the highest dimension are kept, and polygons are cut into triangles.
-        Vertices keep the file's order. In an STL file, equal points are merged.
+        Vertices keep the file's order. In an STL file, equal points are merged. All but OBJ and OFF
+        need the extra `mesh`.
         """
         from causalcheck.files.meshes import read_mesh
 
@@ -119,6 +121,10 @@ class Mesh(Problem):
     def failing_cells(self) -> Nodes:
         """The cells with a mode that is not proven causal."""
         return np.unique(self._modes.mixed.cells[self._failing()])
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """Draw the cells, with those that are not proven causal marked."""
+        return view("plots.meshes").draw_cells(self, ax)
 
     def __repr__(self) -> str:
         kind = ("segments", "triangles", "tetrahedra")[self._cells.shape[1] - 2]

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self
 
-from causalcheck.displayed import Displayed, view
+from causalcheck.displayed import Displayed
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Floats, Integers, Nodes
 from causalcheck.proofs.groups import FixedGroup, ModeGroup, ProblemProof
@@ -29,10 +29,6 @@ class Problem(Displayed, ABC):
         self._shape = shape
         # What has been worked out from the problem as it now stands. A change replaces it.
         self._derived: dict[str, Any] = {}
-
-    def plot(self, node: Any = None, *, ax: Any = None) -> Any:
-        """Draw a grid node's speed over its stencil, or a mesh, with the failing modes marked."""
-        return view("plots.problems").plot(self, node, ax)
 
     @abstractmethod
     def _groups(self) -> Sequence[ModeGroup | FixedGroup]:

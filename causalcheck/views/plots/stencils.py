@@ -1,4 +1,4 @@
-"""A speed profile over its stencil, or a mesh, with what is not proven causal marked."""
+"""A speed profile over its stencil, with the modes that are not proven causal marked."""
 
 from typing import Any
 
@@ -6,23 +6,11 @@ import numpy as np
 
 from causalcheck.errors import InputError
 from causalcheck.problems.grid import Grid
-from causalcheck.problems.mesh import Mesh
-from causalcheck.problems.problem import Problem
 from causalcheck.problems.profiles import Formula
-from causalcheck.views.plots import canvas, meshes
+from causalcheck.views.plots import canvas
 from causalcheck.views.plots.canvas import BLUE, GREEN, GREY, RED
 
 _DIRECTIONS = 1441
-
-
-def plot(problem: Problem, node: Any, ax: Any) -> Any:
-    if isinstance(problem, Grid):
-        return _stencil(problem, node, ax)
-    if not isinstance(problem, Mesh):
-        raise InputError("a graph's nodes have no places to draw: plot its solution or its costs")
-    if node is not None:
-        raise InputError("a mesh is drawn whole, so it takes no node")
-    return meshes.draw_cells(problem, ax)
 
 
 def _telling_node(grid: Grid) -> tuple[int, ...]:
@@ -36,7 +24,7 @@ def _telling_node(grid: Grid) -> tuple[int, ...]:
     return tuple(nodes[np.abs(nodes - np.divide(grid.shape, 2)).sum(axis=1).argmin()].tolist())
 
 
-def _stencil(grid: Grid, node: Any, ax: Any) -> Any:
+def plot(grid: Grid, node: Any, ax: Any) -> Any:
     if len(grid.shape) != 2:
         raise InputError(
             f"a stencil is drawn in the plane, but this grid has {len(grid.shape)} axes"
