@@ -2,17 +2,14 @@
 
 from collections.abc import Callable
 
-from flint import fmpq
-
 from causalcheck.checker.certificates import FORMAT
 from causalcheck.checker.claims import Document
-from causalcheck.checker.expression import ZERO, Expr, number
+from causalcheck.checker.expression import Expr
 from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition, parse
 from causalcheck.proofs.coverage import Part
 from causalcheck.proofs.documents import float_below, text
-from causalcheck.proofs.rows import at_least
-from causalcheck.signs.floats import constant_value, simplest_between
+from causalcheck.proofs.rows import least_constant
 
 MAX_NAMED = 20
 
@@ -37,12 +34,12 @@ def part_entry(
     }
 
 
-def failure_in_words(entries: list[Document], refuted: set[str]) -> str:
-    """`refuted` has the labels of the groups that fail for certain, though they have no witness."""
+def failure_in_words(entries: list[Document], refuted_labels: set[str]) -> str:
+    """The groups with `refuted_labels` fail for certain, though they have no witness."""
     failed = [entry for entry in entries if entry["delta"] is None]
     first = next((entry for entry in failed if entry["refuted"]), failed[0])
     count, named = sum(entry["failing"] for entry in failed), "".join(first["named"][:1])
-    sure = all(entry["refuted"] or entry["label"] in refuted for entry in failed)
+    sure = all(entry["refuted"] or entry["label"] in refuted_labels for entry in failed)
     state = "not causal" if sure else "not proven causal"
     if count > 1:
         return f"{count:,} modes are {state}, such as {named}"
@@ -50,20 +47,15 @@ def failure_in_words(entries: list[Document], refuted: set[str]) -> str:
 
 
 def problem_document(
-    entries: list[Document], costs: list[Document], notes: list[str], refuted: set[str]
+    entries: list[Document], costs: list[Document], notes: list[str], refuted_labels: set[str]
 ) -> Document:
     failed = [entry for entry in entries if entry["delta"] is None]
     delta: Expr | None = None
     if failed:
         verdict = "not-causal" if any(entry["refuted"] for entry in failed) else "unknown"
-        reason = failure_in_words(failed, refuted if verdict == "not-causal" else set())
+        reason = failure_in_words(failed, refuted_labels if verdict == "not-causal" else set())
     else:
-        margins = [parse(entry["delta"]) for entry in entries]
-        delta = min(margins, key=lambda margin: constant_value(margin) or 0, default=ZERO)
-        if not all(at_least(margin, delta) for margin in margins):
-            # Two margins are equal, but written so differently that this cannot be shown.
-            value = constant_value(delta) or fmpq(0)
-            delta = number(simplest_between(value - value / 10**17, value - value / 10**19))
+        delta = least_constant([parse(entry["delta"]) for entry in entries])
         verdict = "delta-causal" if Region().satisfies(Condition(delta, True)) else "causal"
         reason = "every mode is proven causal"
     return {

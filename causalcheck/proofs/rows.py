@@ -67,13 +67,21 @@ def least(expr: Expr, columns: Columns, count: int) -> Expr:
         floor = to_rational(max(np.nan_to_num(lo[contenders]).min(), 0))
         return number(simplest_between(floor - floor / 10**14, floor))
     values = [_constant(expr, {x: number(v) for x, v in given.items()}) for given, _ in groups]
-    best = min(values, key=lambda value: constant_value(value) or 0)
-    if all(at_least(value, best) for value in values):
-        return tidy(best, Region())
-    return ZERO
+    return tidy(least_constant(values), Region())
 
 
-def at_least(a: Expr, b: Expr) -> bool:
+def least_constant(values: list[Expr]) -> Expr:
+    """The least of some constants that are known not to be negative, or a little less."""
+    best = min(values, key=lambda value: constant_value(value) or 0, default=ZERO)
+    if all(_at_least(value, best) for value in values):
+        return best
+    # Two may be equal, but written so differently that this cannot be shown.
+    size = constant_value(best) or ZERO.value
+    below = number(simplest_between(size - size / 10**17, size - size / 10**19))
+    return below if size > 0 and all(_at_least(value, below) for value in values) else ZERO
+
+
+def _at_least(a: Expr, b: Expr) -> bool:
     """For constants. True only if it is certain."""
     return bool(Region().enclose(a - b)) and (
         Region().satisfies(Condition(a - b, False)) or is_zero(a - b)
