@@ -86,12 +86,14 @@ class _Study:
         tangents = estimate(task, tangent_heights(task), task.distinct)
         task.learn(tangents.spot.point(task))
         margin = estimate(task, terrain, task.distinct)
+        seeds = len(task.seeds)
         self.bound_above(margin.found)
         if not self.refuted(margin):
             margin = self.bound_below(margin, tangents)
-        if not findings.best and not findings.refutation:
-            self.bound_above(margin.found)
-            self.refuted(margin)
+            # The counterexamples to a failed proof may lead to a witness.
+            if not findings.best and len(task.seeds) > seeds:
+                self.bound_above(margin.found)
+                self.refuted(margin)
         if not findings.best and task.statement.parameters:
             self.find_condition(margin)
         elif task.statement.parameters and findings.lower and findings.lower.value:
