@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from causalcheck.checker.algebra import Ring
 from causalcheck.checker.calculus import derivative, substitute
-from causalcheck.checker.expression import HALF, ONE, ZERO, Expr, add, parts
+from causalcheck.checker.expression import HALF, ONE, ZERO, Expr, add, coefficient_and_rest, parts
 from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition
 from causalcheck.signs.factoring import as_squares
@@ -125,6 +125,26 @@ def under_a_norm(survey: Survey) -> Iterator[Step]:
         for x, size, corner in zip(simplex, sizes, corners, strict=True)
     )
     yield identity([*vertices, [add(level), across / norm, pairs]])
+
+
+def norm_with_drift(survey: Survey) -> Iterator[Step]:
+    """s + b, with s a norm and b affine, is (s^2 - b^2 + (s + b)^2) / 2s.
+
+    On a thin cell in a current the sum is tiny beside its terms, and bisection is too slow.
+    """
+    expr, simplex = survey.goal.expr, survey.goal.region.simplex
+    if survey.goal.relation != "> 0" or not expr.symbols.issubset(simplex):
+        return
+    curved = [term for term in parts(add(expr), "add") if not is_polynomial(term, simplex, 1)]
+    if len(curved) != 1:
+        return
+    scale, root = coefficient_and_rest(curved[0])
+    drift = add(expr - curved[0])
+    if scale > 0 and drift.symbols and is_quadratic_norm(root, simplex):
+        excess = expanded(root.args[0] * scale**2 - drift**2)
+        if survey.sampler.sign(excess) == 1:
+            over = (curved[0] * 2) ** -1
+            yield identity([[over, excess], [over, expr**2]])
 
 
 @lru_cache(maxsize=16)

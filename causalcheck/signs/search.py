@@ -39,20 +39,20 @@ MAX_HALVINGS = 80
 
 Tactic = Callable[[Survey], Iterator[Step]]
 
+_BY_FORM: tuple[Tactic, ...] = (structure.equations, structure.by_parts)
 _ON_SIMPLEX: tuple[Tactic, ...] = (
-    structure.equations,
-    structure.by_parts,
+    *_BY_FORM,
     simplex.positive_coefficients,
     factoring.squares,
     quadratics.positive_definite,
     quadratics.under_a_norm,
+    quadratics.norm_with_drift,
     simplex.separable,
     simplex.without_roots,
     simplex.shorter_linear_part,
 )
 _ON_BOX: tuple[Tactic, ...] = (
-    structure.equations,
-    structure.by_parts,
+    *_BY_FORM,
     factoring.squares,
     structure.multiple_of_hypothesis,
     structure.same_function,
@@ -125,7 +125,7 @@ class Search:
 
     def _constant(self, goal: Sign) -> Proof:
         if goal.relation == ">= 0" and is_zero(goal.expr):
-            return self.take(goal, step("identity", []))
+            return self.take(goal, identity([]))
         return self._hypotheses_fail(goal)
 
     def _hypotheses_fail(self, goal: Sign) -> Proof:
@@ -178,7 +178,7 @@ class Search:
                 return self.take(goal, move)
             # Where no sample meets the hypotheses, bisection has only to show that none can.
             clear = survey.is_bounded and (survey.seems_empty or not survey.touches_zero)
-            tactics = _ON_BOX[:2] if clear else _ON_BOX
+            tactics = _BY_FORM if clear else _ON_BOX
             if (self._depth < 4 or not clear) and (proof := self._try(survey, tactics)):
                 return proof
         elif form and (move := boxes.lagrangian(goal, form)):

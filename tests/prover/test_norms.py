@@ -1,4 +1,4 @@
-"""The direct proof that grids and meshes take for a norm with rational coefficients."""
+"""The direct proofs that grids and meshes take for a norm with rational coefficients."""
 
 import itertools
 
@@ -29,3 +29,13 @@ def test_the_margin_is_the_least_projection_of_one_step_on_another(seed):
     else:
         assert abs(sp.N(certificate.delta / scale - margin, 30)) <= 1e-20 * margin
         assert certificate.upper == certificate.delta
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_thin_cell_in_a_strong_current_is_refuted(seed):
+    random, n = np.random.default_rng(seed), 2 + seed % 2
+    points = np.vstack([np.zeros(n), random.uniform(-1, 1, (n, n))])
+    points[1:3, 0], points[:, 1] = (-1, 1), points[:, 1] / 10 ** random.integers(2, 5)
+    current = cc.Speed.current(np.eye(n)[0] * 0.95)
+    certificate = cc.prove(cc.Mesh(points, [range(n + 1)], current), timeout=120)
+    assert cc.verify(certificate).verdict == "not-causal"
