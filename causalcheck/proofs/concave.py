@@ -24,6 +24,7 @@ def prove_concave(task: Task, seconds: float) -> Bound:
     if (middle := bends_up(task)) is not None:
         return Bound(None, f"not concave: it dips below a chord {at_point(task, middle)}")
     smooth = not has_kinks(task.statement.cost, task.statement.variables)
+    # The last turn is for a failure that shows another vertex to be the cheapest.
     for apart in (True, False, False):
         delta = least_vertex_cost(task)
         try:

@@ -109,14 +109,14 @@ def estimate(task: Task, terrain: Terrain[_Value], successors: list[int]) -> Est
     values = [*(entry for entries in found.values() for entry in entries), *terrain.near(spot)]
     best: list[Value] = [*_fewest(task, values)]
     if _is_below(spot, best, max(AGREEMENT, task.tolerance / 4)) and np.isfinite(spot.value):
-        best = [_plain_guess(spot)]
+        best = [_as_decimal(spot)]
     if best and not best[0].exact:
-        best = [_recognised(spot.at_parameters(best[0].value), spot.scale) or best[0]]
+        best = [_as_simple_fraction(spot.at_parameters(best[0].value), spot.scale) or best[0]]
     return Estimate(best or [Guess(ZERO, False)], {}, values, spot, successors)
 
 
-def _recognised(value: float, scale: float) -> Guess | None:
-    """A round number that the value seems to be, though its place is not known exactly."""
+def _as_simple_fraction(value: float, scale: float) -> Guess | None:
+    """A simple fraction times a power of 10, if the value seems to be one."""
     if not np.isfinite(value) or abs(value) < 1e-15 * scale:
         return Guess(ZERO, True) if np.isfinite(value) else None
     unit = fmpq(10) ** math.floor(math.log10(abs(value)))
@@ -125,7 +125,8 @@ def _recognised(value: float, scale: float) -> Guess | None:
     return Guess(number(unit * fmpq(near.numerator, near.denominator)), True) if close else None
 
 
-def _plain_guess(spot: Spot) -> Guess:
+def _as_decimal(spot: Spot) -> Guess:
+    """For a spot with no exact place. The value counts as exact if it has few digits."""
     value = decimal(spot.value, 1e-14 * max(spot.scale, abs(spot.value)))
     return Guess(value, len(str(value.value.p).strip("-0")) < 8)
 
@@ -164,7 +165,7 @@ def _formula(
     if complete and everything():
         return Estimate([*_fewest(task, everything())], own, everything(), spot, list(found))
     spot = min((lowest(task, j, terrain.height(j)) for j in found), key=lambda each: each.value)
-    guess = _plain_guess(spot) if np.isfinite(spot.value) else Guess(ZERO, False)
+    guess = _as_decimal(spot) if np.isfinite(spot.value) else Guess(ZERO, False)
     return Estimate([guess], {}, [*everything(), *terrain.near(spot)], spot, list(found))
 
 

@@ -64,7 +64,7 @@ def _shortest(expr: Expr) -> Expr:
 
 
 def _as_surd(product: Expr) -> Expr | None:
-    """A product of powers of symbols and of square roots of primes, with the roots as one."""
+    """A product of powers of symbols and of square roots of numbers, with the roots as one."""
     radicand, others = fmpq(1), []
     for factor in parts(product, "mul"):
         base, exponent = base_and_exponent(factor)
@@ -92,7 +92,7 @@ def tidy(expr: Expr, region: Region) -> Expr:
 def needed(task: Task, values: Sequence[Expr]) -> list[int]:
     """The indices of a few values that have, on every sample, the same minimum as all."""
     if not task.statement.parameters:
-        return [min(range(len(values)), key=lambda i: _size(values[i]))] if values else []
+        return [min(range(len(values)), key=lambda i: _sort_key(values[i]))] if values else []
     samples = task.parameter_samples()
     table, noise = map(np.array, zip(*(with_noise(v, samples) for v in values), strict=True))
     table[np.isnan(table)] = np.inf
@@ -104,7 +104,7 @@ def needed(task: Task, values: Sequence[Expr]) -> list[int]:
     return sorted(chosen) or [0]
 
 
-def _size(constant: Expr) -> tuple[bool, fmpq]:
+def _sort_key(constant: Expr) -> tuple[bool, fmpq]:
     value = constant_value(constant)
     # Cut to 250 digits, so that equal constants tie however they are written.
     if value is None or not value:

@@ -99,14 +99,14 @@ class ProblemProof:
         self.timeout = None if timeout is None else positive_number(timeout, "timeout")
         deadline = self._deadline()
         covered = [
-            (group, _unproven(group) if _fails(group) else _cover(group, deadline))
+            (group, _unproven(group) if _is_deferred(group) else _cover(group, deadline))
             for group in groups
         ]
         self.outcomes = tuple(_outcome(parts) for _, parts in covered)
         self._pending: tuple[_Covered, Callable[[], Sequence[str]]] | None = covered, notes
-        if any(map(_fails, groups)):
+        if any(map(_is_deferred, groups)):
             entries = [entry for pair in covered for entry in _entries(*pair, {})]
-            self.objection, self.delta = failure_in_words(entries, _sure_labels(groups)), 0.0
+            self.objection, self.delta = failure_in_words(entries, _refuted_labels(groups)), 0.0
             return
         certificate, self._pending = self.certificate, None
         causal = certificate.verdict in ("delta-causal", "causal")
@@ -123,9 +123,11 @@ class ProblemProof:
         costs: dict[Certificate, int] = {}
         entries: list[Document] = []
         for group, parts in covered:
-            entries += _entries(group, _cover(group, deadline) if _fails(group) else parts, costs)
-        sure = _sure_labels([group for group, _ in covered])
-        document = problem_document(entries, [c._document for c in costs], list(notes()), sure)
+            entries += _entries(
+                group, _cover(group, deadline) if _is_deferred(group) else parts, costs
+            )
+        refuted = _refuted_labels([group for group, _ in covered])
+        document = problem_document(entries, [c._document for c in costs], list(notes()), refuted)
         written = serialised(document)
         check_parts(document)  # Each cost has been checked already.
         return ProblemCertificate(written, tuple(costs))
@@ -134,11 +136,11 @@ class ProblemProof:
         return {"certificate": self.certificate, **self.__dict__, "_pending": None}
 
 
-def _fails(group: ModeGroup | FixedGroup) -> bool:
+def _is_deferred(group: ModeGroup | FixedGroup) -> bool:
     return isinstance(group, ModeGroup) and group.refuted
 
 
-def _sure_labels(groups: Sequence[ModeGroup | FixedGroup]) -> set[str]:
+def _refuted_labels(groups: Sequence[ModeGroup | FixedGroup]) -> set[str]:
     return {group.label for group in groups if group.refuted}
 
 

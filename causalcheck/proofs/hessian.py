@@ -33,7 +33,7 @@ def largest_eigenvalue(cost: Expr, variables: tuple[Expr, ...]) -> Expr:
 
 
 class Spectrum:
-    """The same terrain for more successors, where the eigenvalue has no closed form."""
+    """The terrain of delta with over three successors, where the eigenvalue has no closed form."""
 
     def __init__(self, task: Task, cheapest: Expr) -> None:
         self.task, self.cheapest = task, cheapest

@@ -5,12 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from causalcheck.checker.calculus import derivative, substitute
-from causalcheck.checker.expression import (
-    Expr,
-    coefficient_and_rest,
-    number,
-    parts,
-)
+from causalcheck.checker.expression import Expr, coefficient_and_rest, number, parts
 from causalcheck.checker.intervals import Interval
 from causalcheck.checker.regions import Region
 from causalcheck.errors import InputError

@@ -13,7 +13,7 @@ import numpy as np
 from flint import fmpq
 
 from causalcheck.checker.criteria import at, vertex
-from causalcheck.checker.expression import ZERO, Expr, number
+from causalcheck.checker.expression import Expr, number
 from causalcheck.checker.printing import show
 from causalcheck.checker.refutation import dot, witness_goals
 from causalcheck.errors import InputError, VerificationError
@@ -45,7 +45,7 @@ def refute(task: Task, rays: list[Ray]) -> Refutation | None:
 
 
 def _simplest_first(task: Task, rays: list[Ray]) -> Iterator[Ray]:
-    rays = sorted(rays, key=lambda ray: (len(ray.support), _exact(ray.value)))
+    rays = sorted(rays, key=lambda ray: (len(ray.support), _value_of(ray.value)))
     for ray in rays[:4]:
         # A plane that is negative at a vertex of its face shows that the face itself fails.
         failing = [k for k in ray.support if is_negative(ray.plane[k])]
@@ -58,27 +58,27 @@ def _simplest_first(task: Task, rays: list[Ray]) -> Iterator[Ray]:
             yield from _simplest_first(task, [r for r in inner if is_negative(r.value)])
 
 
-def _exact(constant: Expr) -> fmpq:
+def _value_of(constant: Expr) -> fmpq:
     return constant_value(constant) or fmpq(0)
 
 
 def _away_from_the_face(task: Task, ray: Ray) -> Ray:
     """The ray at a t whose quotient is still well below 0, so that the error is large."""
-    t, target = fmpq(1, 2), _exact(ray.value) / 2
-    floor = _exact(ray.t) or fmpq(1, 10**280)
+    t, target = fmpq(1, 2), _value_of(ray.value) / 2
+    floor = _value_of(ray.t) or fmpq(1, 10**280)
     while t > floor:
         moved = measured(task, replace(ray, t=number(t)))
-        if moved and _exact(moved.value) < target:
+        if moved and _value_of(moved.value) < target:
             return moved
         t /= 2 if t > fmpq(1, 1000) else 16
     return ray
 
 
 def _witnesses(task: Task, ray: Ray) -> Iterator[dict[str, Any]]:
-    drop, t = -_exact(ray.value), _exact(ray.t)
+    drop, t = -_value_of(ray.value), _value_of(ray.t)
     if not t:
         return
-    heights = {k: _exact(ray.plane[k]) for k in ray.support}
+    heights = {k: _value_of(ray.plane[k]) for k in ray.support}
     level, room = max(heights.values()), drop * t / 64
     worth = {k: simplest_between(level - h - room, level - h + room) for k, h in heights.items()}
     worth[ray.j] = simplest_between(level + drop / 8, level + drop / 3)
@@ -112,22 +112,28 @@ def _filled_in(task: Task, ray: Ray, w: list[Expr]) -> Iterator[dict[str, Any]]:
         for t, gamma, exact in spot.places():
             point = on_ray(support[0], t, gamma)
             known.append(point if exact else _shortened(point))
-        return min(known, key=lambda xi: _exact(total(xi)))
+        return min(known, key=lambda xi: _value_of(total(xi)))
 
     early, xi = (
         best(ray.support, [ray.gamma]),
         best([ray.j, *ray.support], [on_ray(ray.j, ray.t, ray.gamma)]),
     )
     value, floor = total(xi), total(early)
-    gap = _exact(floor) - _exact(value)
+    gap = _value_of(floor) - _value_of(value)
     if gap <= 0:
         return
     if len(show(value := tidy(value, task.region))) > MAX_EXACT_TEXT:
-        value = number(simplest_between(_exact(value) + gap / 10**10, _exact(value) + gap / 10**8))
-    short = len(show(floor)) <= MAX_EXACT_TEXT and max(x.value for x in w) < 10**12 * _exact(floor)
+        value = number(
+            simplest_between(_value_of(value) + gap / 10**10, _value_of(value) + gap / 10**8)
+        )
+    short = len(show(floor)) <= MAX_EXACT_TEXT and max(x.value for x in w) < 10**12 * _value_of(
+        floor
+    )
     floors = [tidy(floor, task.region)] if short else []
     for share in (fmpq(1, 10**7), fmpq(1, 4)):
-        floors.append(number(simplest_between(*(_exact(floor) - gap * share / k for k in (1, 8)))))
+        floors.append(
+            number(simplest_between(*(_value_of(floor) - gap * share / k for k in (1, 8))))
+        )
     texts = {key: list(map(show, v)) for key, v in (("W", w), ("xi", xi), ("early", early))}
     for each in floors:
         yield {**texts, "j": ray.j, "value": show(value), "dijkstra": show(each), "parameters": {}}
@@ -139,4 +145,4 @@ def _shortened(xi: list[Expr]) -> list[Expr]:
         simplest_between(*(x.value * (1 + fmpq(sign, 10**7)) for sign in (-1, 1))) for x in xi
     ]
     entries[max(range(len(xi)), key=entries.__getitem__)] += 1 - sum(entries)
-    return [number(entry) if entry else ZERO for entry in entries]
+    return [number(entry) for entry in entries]

@@ -61,8 +61,7 @@ def split(goal: Sign, clear: bool) -> Step | None:
     if not tests or (clear and len(tests) > 4):
         return None
     test = tests[0]
-    value = goal.region.enclose(test)
-    if value is None:
+    if goal.region.enclose(test) is None:
         return None
-    # A test that only touches zero is cut from the other side, to part the zero from the rest.
+    # A cut at the test's zero leaves two boxes, where the test itself would leave hypotheses.
     return step("split", _zero_of(test, goal.region) or test)
