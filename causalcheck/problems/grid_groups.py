@@ -148,11 +148,13 @@ def _norm(grid: "Grid", norm: Norm, n: int, pieces: list[Piece]) -> list[Part]:
 
 
 def _count_and_namer(grid: "Grid", pieces: list[Piece]) -> tuple[int, Callable[[int], str]]:
+    modes, shape = grid._stencil.modes, grid.shape  # not the grid, which would then hold itself
+
     def name(row: int) -> str:
         for number, nodes in pieces:
-            mode = f"mode {_text(grid._stencil.modes[number])}"
+            mode = f"mode {_text(modes[number])}"
             if nodes is not None and row < len(nodes):
-                return f"{grid._name(nodes[row])}, {mode}"
+                return f"node {tuple(map(int, np.unravel_index(nodes[row], shape)))}, {mode}"
             if nodes is None and (row == 0 or len(pieces) == 1):
                 break
             row -= 1 if nodes is None else len(nodes)

@@ -74,6 +74,7 @@ class Layout:
             self.costs = self._norm(grid._profile or Norm.euclidean(len(grid.shape)), faces)
         self.lattice = self._lattice()
         self.tables = self._tables(faces, guards)
+        del self._grid  # which keeps this layout, and should be freed with no wait for a collection
 
     def _faces(self) -> Nodes:
         """Sorted by mode. Offsets past a face's size are -1."""

@@ -1,7 +1,9 @@
 """Grids with one speed in all directions."""
 
+import gc
 import pickle
 import tracemalloc
+import weakref
 
 import numpy as np
 import pytest
@@ -220,6 +222,22 @@ def test_memory(stencil):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak <= 24 * speed.size
+
+
+@pytest.mark.parametrize("stencil", [8, "auto"])
+@pytest.mark.parametrize("across", [1, 10])
+def test_a_solved_grid_is_freed_without_the_cycle_collector(stencil, across):
+    speed = cc.Speed.ellipse(1, across, speeds(9, 9))
+    cc.solve(cc.Grid(speed, stencil=stencil), [(0, 0)])  # compiling leaves cycles of its own
+    gc.disable()
+    try:
+        grid = cc.Grid(speed, stencil=stencil)
+        cc.solve(grid, [(0, 0)])
+        grid = weakref.ref(grid)
+        freed = grid() is None
+    finally:
+        gc.enable()
+    assert freed
 
 
 def test_a_solution_survives_pickling():
