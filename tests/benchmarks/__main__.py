@@ -23,7 +23,7 @@ def main():
     parser.add_argument(
         "parts", nargs="*", help=f"any of {', '.join(TIMED + TABLES)} (default: all)"
     )
-    parser.add_argument("--rounds", type=int, default=3, help="the best of so many is reported")
+    parser.add_argument("--rounds", type=int, default=5, help="the best of so many is reported")
     parser.add_argument("--only", default="", metavar="TEXT", help="time only work with this text")
     args = parser.parse_args()
     if unknown := set(args.parts).difference(TIMED + TABLES):
