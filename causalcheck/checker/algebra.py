@@ -98,10 +98,10 @@ class Ring:
         return self.mul(square, base) if exponent % 2 else square
 
     def product(self, a: fmpq_mpoly, b: fmpq_mpoly) -> fmpq_mpoly:
-        if a.is_constant() or b.is_constant():  # no power rises
-            return a * b
         _limit(len(a) * len(b) <= MAX_PRODUCT_TERMS and a.total_degree() <= MAX_DEGREE)
         result = a * b
+        if a.is_constant() or b.is_constant():  # no power rises
+            return result
         for index, order, relation in reversed(self._relations):
             if result.degrees()[index] >= order:
                 result %= relation

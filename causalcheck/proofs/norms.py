@@ -12,11 +12,12 @@ from typing import NamedTuple
 from flint import fmpq
 
 from causalcheck.checker.criteria import Margin
-from causalcheck.checker.expression import HALF, Expr, add, coefficient_and_rest, parts
+from causalcheck.checker.expression import Expr, add, coefficient_and_rest, parts
 from causalcheck.checker.statement import Statement
 from causalcheck.proofs.homogeneous import each_successor, holding_reason
 from causalcheck.proofs.task import Bound, Task
 from causalcheck.signs.effort import Unproven
+from causalcheck.signs.quadratics import norm_of_squares
 from causalcheck.signs.steps import identity, step
 
 
@@ -53,7 +54,9 @@ def as_rational_norm(statement: Statement, root: Expr) -> RationalNorm | None:
 def prove_at_vertices(task: Task, norm: RationalNorm, bound: Expr) -> Bound:
     xi, move = task.statement.variables, step("homogeneous", each_successor(task, bound, {}))
     # Only as a sum of squares is the norm seen to be convex.
-    level = bound / norm.scale * _as_squares(norm.gram, xi) ** HALF
+    if (convex := norm_of_squares(norm.root)) is None:
+        raise Unproven
+    level = bound / norm.scale * convex
     proof, successors = [move], iter(task.distinct)
     for goal in task.apply(Margin(task.statement, bound), move):
         if goal.expr.symbols.isdisjoint(xi):
@@ -64,18 +67,3 @@ def prove_at_vertices(task: Task, norm: RationalNorm, bound: Expr) -> Bound:
         proof += [identity([[positive, concave]]), *task.search.prove(replace(goal, expr=positive))]
         proof += task.take(replace(goal, expr=concave), step("vertices"))
     return Bound(bound, holding_reason(task), proof)
-
-
-def _as_squares(gram: list[list[fmpq]], xi: tuple[Expr, ...]) -> Expr:
-    squares = []
-    while gram:
-        (pivot, *first), *rows = gram
-        if pivot <= 0:
-            raise Unproven
-        line = add(xi[0], *(x * (entry / pivot) for x, entry in zip(xi[1:], first, strict=True)))
-        squares.append(line**2 * pivot)
-        gram = [
-            [a - lead * b / pivot for a, b in zip(row, first, strict=True)] for lead, *row in rows
-        ]
-        xi = xi[1:]
-    return add(*squares)

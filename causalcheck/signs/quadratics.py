@@ -106,7 +106,7 @@ def under_a_norm(survey: Survey) -> Iterator[Step]:
     if survey.sampler.sign(level) not in (0, 1):
         return
     # Written as a sum of squares, the norm is convex by composition.
-    for form in (norm, _of_squares(norm)):
+    for form in (norm, norm_of_squares(norm)):
         if form and is_concave(found[0] - level * form, goal.region):
             yield identity([[norm**-1, found[0] - level * form]])
             return
@@ -148,7 +148,7 @@ def norm_with_drift(survey: Survey) -> Iterator[Step]:
 
 
 @lru_cache(maxsize=16)
-def _of_squares(norm: Expr) -> Expr | None:
+def norm_of_squares(norm: Expr) -> Expr | None:
     ring = Ring(norm.args[0])
     above, below = ring.ratio(norm.args[0])
     squares = as_squares(ring, above) if below.is_one() and above.total_degree() == 2 else None
