@@ -10,6 +10,7 @@ from weakref import WeakValueDictionary
 
 from flint import fmpq, fmpz
 
+from causalcheck.checker.locks import process_lock
 from causalcheck.errors import InputError
 
 MAX_NUMBER_BITS = 20_000
@@ -19,6 +20,7 @@ MAX_LOGARITHMS = 64
 
 _RANKS = {"symbol": 0, "pi": 1, "pow": 2, "root": 3, "add": 5, "mul": 6, "number": 7}
 _NODES: "WeakValueDictionary[object, Expr]" = WeakValueDictionary()
+_NODES_LOCK = process_lock()
 
 
 class Expr:
@@ -78,7 +80,11 @@ Operand = Expr | fmpq | int
 
 def _node(op: str, args: tuple[Expr, ...] = (), value: Any = None) -> Expr:
     identity = (op, args, (int(value.p), int(value.q)) if isinstance(value, fmpq) else value)
-    return _NODES.get(identity) or _NODES.setdefault(identity, Expr(op, args, value))
+    if known := _NODES.get(identity):
+        return known
+    node = Expr(op, args, value)
+    with _NODES_LOCK:  # or two threads could each keep a node of their own for one tree
+        return _NODES.setdefault(identity, node)
 
 
 def _coerce(operand: Operand) -> Expr:

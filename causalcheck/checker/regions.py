@@ -33,12 +33,15 @@ from causalcheck.checker.intervals import (
     Interval,
     point,
 )
+from causalcheck.checker.locks import process_lock
 from causalcheck.checker.syntax import Condition
 
 # Bits that Arb works to. They decide how tight a bound is, never whether it holds.
 ROUGH_PRECISION = 24
 BOX_PRECISION = 96
 CONSTANT_PRECISION = 1024
+# python-flint has one precision for all threads. Whatever sets it or uses Arb holds this.
+ARB_LOCK = process_lock()
 
 _primitive = lru_cache(maxsize=1 << 16)(content_and_primitive)
 _nodes = lru_cache(maxsize=1024)(walk)
@@ -112,7 +115,7 @@ class Region:
     def is_empty(self) -> bool:
         for key, bound in self.bounds.items():
             if key.op != "symbol" and self._enclose(key, BOX_PRECISION):
-                with ctx.workprec(BOX_PRECISION):
+                with ARB_LOCK, ctx.workprec(BOX_PRECISION):
                     unaided = self._combine(key)
                 if unaided and not unaided.meet(bound):
                     return True
@@ -128,7 +131,7 @@ class Region:
         known = self._known
         if expr not in known:
             has_facts = any(key.op != "symbol" for key in self.bounds)
-            with ctx.workprec(precision):
+            with ARB_LOCK, ctx.workprec(precision):
                 for node in _nodes(expr):
                     if node not in known:
                         value = self._combine(node)

@@ -11,6 +11,7 @@ from flint import fmpq
 from causalcheck.checker import expression as tree
 from causalcheck.checker.expression import MINUS_ONE, ONE, PI, Expr
 from causalcheck.checker.functions import FUNCTIONS
+from causalcheck.checker.locks import process_lock
 from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import MAX_NESTING, Condition, raise_to
 from causalcheck.costs import derived
@@ -26,6 +27,8 @@ class _SymPy:
 
 
 sp: Any = _SymPy()
+# To compare constants, SymPy sets mpmath's precision, which is one for all threads.
+SYMPY_LOCK = process_lock()
 
 _SIGNS = (
     ("positive", 1, True),
@@ -57,7 +60,8 @@ class Reader:
             raise InputError(f"the nesting is deeper than the limit of {MAX_NESTING}")
         # By identity, since SymPy's own hash recurses without a limit.
         if id(value) not in self._done:
-            self._done[id(value)] = (value, self._convert(value))
+            with SYMPY_LOCK:
+                self._done[id(value)] = (value, self._convert(value))
         self._depth -= 1
         return self._done[id(value)][1]
 
@@ -115,7 +119,8 @@ class Reader:
             left, right = self.expression(value.lhs), self.expression(value.rhs)
             return derived.comparison(left, value.rel_op, right)
         if isinstance(value, sp.ITE | sp.Not | sp.Xor | sp.Implies):
-            return self.test(value.to_nnf(simplify=False))
+            with SYMPY_LOCK:
+                return self.test(value.to_nnf(simplify=False))
         if isinstance(value, sp.And | sp.Or):
             join = derived.all_of if isinstance(value, sp.And) else derived.any_of
             return join([self.test(arg) for arg in value.args])
@@ -177,19 +182,20 @@ def _apply(name: str, args: list[Expr]) -> Expr:
 def to_sympy(expr: Expr, symbols: Mapping[str, Any]) -> Any:
     """The SymPy form of an expression, in the user's own symbols where there are any."""
     done: dict[Expr, Any] = {}
-    for node in tree.walk(expr):
-        args = [done[arg] for arg in node.args]
-        if node.op == "number":
-            done[node] = rational(node.value)
-        elif node.op == "symbol":
-            done[node] = symbols[node.value] if node.value in symbols else sp.Symbol(node.value)
-        elif node.op in ("pow", "root"):
-            done[node] = sp.Pow(args[0], rational(fmpq(node.value)))
-        elif node.op == "piece":
-            done[node] = _piecewise(*args)
-        else:
-            done[node] = _function(node.op, args)
+    with SYMPY_LOCK:
+        for node in tree.walk(expr):
+            done[node] = _node_to_sympy(node, [done[arg] for arg in node.args], symbols)
     return done[expr]
+
+
+def _node_to_sympy(node: Expr, args: list[Any], symbols: Mapping[str, Any]) -> Any:
+    if node.op == "number":
+        return rational(node.value)
+    if node.op == "symbol":
+        return symbols[node.value] if node.value in symbols else sp.Symbol(node.value)
+    if node.op in ("pow", "root"):
+        return sp.Pow(args[0], rational(fmpq(node.value)))
+    return _piecewise(*args) if node.op == "piece" else _function(node.op, args)
 
 
 def rational(value: fmpq) -> Any:

@@ -1,5 +1,6 @@
 """Shows a cost to be real, continuous and positive, or names a point at which it is not."""
 
+import time
 from functools import lru_cache
 
 import numpy as np
@@ -27,7 +28,8 @@ _QUICK_SECONDS = 2.0
 @lru_cache(maxsize=256)
 def quick_validity(statement: Statement) -> Proof | None:
     """`validity`, with the small effort that making a cost may take."""
-    effort = Effort(_QUICK_SECONDS)
+    # The outcome is remembered, so it must not depend on how busy other threads are.
+    effort = Effort(_QUICK_SECONDS, time.thread_time)
     try:
         with effort.at_most(SECOND / 2), np.errstate(all="ignore"):
             return validity(statement, Search(effort))

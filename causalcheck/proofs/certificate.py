@@ -11,7 +11,7 @@ from causalcheck.checker.claims import Document
 from causalcheck.checker.printing import show_condition
 from causalcheck.checker.syntax import parse, parse_condition
 from causalcheck.costs.cost import Cost
-from causalcheck.costs.symbolic import sp
+from causalcheck.costs.symbolic import SYMPY_LOCK, sp
 from causalcheck.displayed import Printed, view
 
 
@@ -161,13 +161,12 @@ class Certificate(BaseCertificate):
         if entry is None:
             return None
         conditions = [parse_condition(text) for text in entry["all"]]
-        relations = [
-            (sp.Gt if strict else sp.Ge)(self.cost._sympy(expr), 0) for expr, strict in conditions
-        ]
+        with SYMPY_LOCK:
+            when = sp.And(
+                *((sp.Gt if strict else sp.Ge)(self.cost._sympy(e), 0) for e, strict in conditions)
+            )
         text = " and ".join(map(show_condition, conditions))
-        return CausalCondition(
-            sp.And(*relations), self._read(entry["delta"]), entry["necessary"], text
-        )
+        return CausalCondition(when, self._read(entry["delta"]), entry["necessary"], text)
 
     def plot(self, kind: str | None = None, *, params: Any = None, ax: Any = None) -> Any:
         """Draw the "cost", its "chord", the "witness" or the causal "region", and return the axes.

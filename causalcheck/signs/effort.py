@@ -6,7 +6,7 @@ Work is only estimated, so an attempt that takes far more processor time than it
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from causalcheck.signs.sampling import Point
@@ -28,15 +28,18 @@ class OutOfTime(Exception):
 
 
 class Effort:
-    def __init__(self, seconds: float = math.inf) -> None:
-        self.deadline = time.monotonic() + seconds
+    def __init__(
+        self, seconds: float = math.inf, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self._clock = clock
+        self.deadline = clock() + seconds
         self.spent = 0.0
         self.limit = math.inf
         self._cutoff = math.inf
 
     def spend(self, work: float) -> None:
         self.spent += work
-        if time.monotonic() > self.deadline:
+        if self._clock() > self.deadline:
             raise OutOfTime
         if self.spent > self.limit or time.thread_time() > self._cutoff:
             raise Unproven

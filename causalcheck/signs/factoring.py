@@ -1,6 +1,8 @@
 """Tactics of exact algebra: factors, conjugates and sums of squares."""
 
 from collections.abc import Iterator
+from functools import cache
+from typing import Any
 
 from flint import fmpq, fmpq_mpoly
 
@@ -127,20 +129,28 @@ def as_squares(ring: Ring, rest: fmpq_mpoly) -> list[Expr] | None:
     return [*terms, to_expr(ring, rest)] if not rest or rest.leading_coefficient() > 0 else None
 
 
-def quadratic_surd(slope: Expr, x: Expr, guess: float) -> Expr | None:
-    """A zero of the slope near the guess, if it is of the form a + sqrt(b)."""
+@cache
+def _mpmath_context() -> Any:
+    """One of our own, since the default one and its precision are shared with every thread."""
     import mpmath  # Slow to load, and seldom needed.
 
+    context = mpmath.MPContext()
+    context.dps = 55
+    return context
+
+
+def quadratic_surd(slope: Expr, x: Expr, guess: float) -> Expr | None:
+    """A zero of the slope near the guess, if it is of the form a + sqrt(b)."""
     curvature, root = derivative(slope, x), to_rational(guess)
     for _ in range(5):
         value, rate = (constant_value(substitute(e, {x: number(root)})) for e in (slope, curvature))
         if value is None or not rate:
             return None
         root = fmpq(((root - value / rate) * 2**200).floor(), 2**200)
-    with mpmath.workdps(55):
-        approximate = mpmath.mpf(int(root.p)) / int(root.q)
-        powers = [approximate**2, approximate, 1]
-        relation = approximate and mpmath.pslq(powers, maxcoeff=10**12, maxsteps=500, tol=1e-48)
+    context = _mpmath_context()
+    approximate = context.mpf(int(root.p)) / int(root.q)
+    powers = [approximate**2, approximate, 1]
+    relation = approximate and context.pslq(powers, maxcoeff=10**12, maxsteps=500, tol=1e-48)
     if not relation:
         return None
     a, b, c = relation

@@ -8,7 +8,7 @@ from typing import Any
 from sympy.printing.latex import LatexPrinter
 
 from causalcheck.checker.expression import ZERO, Expr, mul
-from causalcheck.costs.symbolic import to_sympy
+from causalcheck.costs.symbolic import SYMPY_LOCK, to_sympy
 from causalcheck.views.blocks import Math, Matrix, Value, printable
 from causalcheck.views.figures import with_stand_ins
 from causalcheck.views.text import notation
@@ -97,7 +97,8 @@ def tex(value: Value) -> str:
         return _filled(value)
     if isinstance(value, Expr):
         tree, decimals = with_stand_ins(value)
-        return str(_Printer(decimals).doprint(to_sympy(tree, {})))
+        with SYMPY_LOCK:
+            return str(_Printer(decimals).doprint(to_sympy(tree, {})))
     if isinstance(value, Matrix):
         rows = (" & ".join(map(tex, row)) for row in value.rows)
         return r"\begin{pmatrix} " + r" \\[0.5ex] ".join(rows) + r" \end{pmatrix}"
