@@ -18,10 +18,15 @@ _CHECKS = {"cost": check_cost, "problem": check_problem}
 
 @dataclass(frozen=True)
 class Claim:
-    """What the checker has confirmed. Printing it gives the claim in words."""
+    """What the checker has confirmed. Printing it gives the claim in words.
+
+    A problem's verdict is `conditional`: it holds if the problem's data, which are not in the
+    certificate and were not checked, are as `lines` lists them.
+    """
 
     verdict: str
     lines: tuple[str, ...]
+    conditional: bool = False
 
     def __str__(self) -> str:
         return "\n".join(self.lines)
@@ -42,7 +47,8 @@ def verify(certificate: Any) -> Claim:
 
 def check(document: Document) -> Claim:
     try:
-        return Claim(document["verdict"], tuple(_CHECKS[document["kind"]](document)))
+        kind = document["kind"]
+        return Claim(document["verdict"], tuple(_CHECKS[kind](document)), kind == "problem")
     except KeyError as error:
         raise VerificationError(f"the certificate lacks the key {error}") from None
     except InputError as error:
