@@ -1,13 +1,44 @@
-"""The exceptions that causalcheck raises on purpose, and the advice that several of them give."""
+"""The exceptions and warnings that causalcheck gives on purpose, and the text in them."""
 
+import re
+import sys
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 from importlib import import_module
+from types import FrameType
 from typing import Any
+
+# The only line breaks in a message: an excerpt at its end, and under that a pointer to a column.
+_EXCERPT = re.compile(r"(.*)\n(  [^\n]*)\n( +\^)", re.DOTALL)
+
+
+def printable(text: str) -> str:
+    """Control characters are spelt out, since they could drive a terminal or reorder a line."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def warn(message: str) -> None:
+    """A RuntimeWarning that points at the user's call, however deep in the package it arises."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and str(frame.f_globals.get("__name__")).startswith("causalcheck."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(printable(message), RuntimeWarning, stacklevel=level)
 
 
 class CausalcheckError(Exception):
     """The base of every error that causalcheck raises on purpose."""
+
+    def __init__(self, *args: object, **details: Any) -> None:
+        super().__init__(*(_spelt(a) if isinstance(a, str) else a for a in args), **details)
+
+
+def _spelt(message: str) -> str:
+    lines = _EXCERPT.fullmatch(message)
+    return "\n".join(map(printable, lines.groups() if lines else [message]))
 
 
 class InputError(CausalcheckError, ValueError):

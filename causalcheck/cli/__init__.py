@@ -6,13 +6,15 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
+from typing import Any, NoReturn, TextIO
 
 from causalcheck import __version__
-from causalcheck.errors import CausalcheckError, ConvergenceError, InputError
+from causalcheck.errors import CausalcheckError, ConvergenceError, InputError, printable
 
 SUCCESS, REFUTED, BAD_INPUT, UNKNOWN = 0, 1, 2, 3
-_INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
+_INTERRUPTED = 130  # as a shell reports SIGINT
 
 _COMMANDS = {
     "prove": "prove that a cost or a problem is causal, or refute it",
@@ -22,8 +24,18 @@ _COMMANDS = {
 _EPILOG = "exit status: 0 proved, verified or solved; 1 refuted or rejected; 2 bad input; 3 unknown"
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        _report(f"{self.format_usage()}{self.prog}: error: {printable(message)}")
+        self.exit(BAD_INPUT)
+
+    def _print_message(self, message: str, file: Any = None) -> None:
+        # argparse would hide a failure to write the help or the version.
+        print(message, end="", file=file)
+
+
 def _parser(command: str | None) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="causalcheck",
         description="Prove that a stochastic shortest path problem is causal, and solve it.",
         epilog=_EPILOG,
@@ -50,7 +62,7 @@ def _is_negative_expression(argument: str) -> bool:
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     """Without the line of source, which means nothing to the user of a command."""
-    print(f"warning: {message}", file=sys.stderr)
+    _report(f"warning: {printable(str(message))}")
 
 
 def entry_point() -> int:
@@ -69,24 +81,49 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        args = _parser(command).parse_args(arguments)
-        with warnings.catch_warnings(action="default", category=RuntimeWarning):
-            warnings.showwarning = _show_warning
-            status = int(args.run(args))
-        sys.stdout.flush()
-        return status
+        return _run(command, arguments)
     except CausalcheckError as error:
-        print(f"causalcheck: error: {error}", file=sys.stderr)
+        _report(f"causalcheck: error: {error}")
         if isinstance(error, ConvergenceError):
             return UNKNOWN
         return BAD_INPUT if isinstance(error, InputError) else REFUTED
     except MemoryError:
-        print("causalcheck: error: there is not enough memory for this input", file=sys.stderr)
+        _report("causalcheck: error: there is not enough memory for this input")
         return BAD_INPUT
     except KeyboardInterrupt:
-        print("causalcheck: interrupted", file=sys.stderr)
+        _report("causalcheck: interrupted")
         return _INTERRUPTED
-    except BrokenPipeError:
-        # The reader has gone, as `head` does. Python would complain again when it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _PIPE_CLOSED
+    except OSError as error:
+        place = error.filename or "cannot write the output"
+        _report(printable(f"causalcheck: error: {place}: {error.strerror or error}"))
+        _discard_unwritten(sys.stdout)
+        return BAD_INPUT
+
+
+def _run(command: str | None, arguments: list[str]) -> int:
+    if sys.stdout is None:
+        raise InputError("cannot write the output: standard output is closed")
+    try:
+        args = _parser(command).parse_args(arguments)
+        with warnings.catch_warnings(action="default", category=RuntimeWarning):
+            warnings.showwarning = _show_warning
+            return int(args.run(args))
+    finally:
+        sys.stdout.flush()
+
+
+def _report(text: str) -> None:
+    """If standard error cannot take it, the exit status must still be right."""
+    if sys.stderr is not None:
+        with suppress(OSError):
+            print(text, file=sys.stderr)
+        _discard_unwritten(sys.stderr)
+
+
+def _discard_unwritten(stream: TextIO) -> None:
+    """Python would try again as it exits, complain, and change the exit status."""
+    try:
+        stream.flush()
+    except OSError:
+        with suppress(OSError), open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from causalcheck.cli import REFUTED, SUCCESS
 from causalcheck.cli.formats import plotter, print_page
-from causalcheck.errors import InputError
+from causalcheck.errors import InputError, printable
 from causalcheck.solvers.methods import METHODS
 from causalcheck.views.pages import page_of
 
@@ -118,6 +118,6 @@ def _report(solution: "Solution", written: list[Path]) -> None:
     # The advice is on how to solve, which has just been done.
     print_page([*takewhile(lambda block: block != ADVICE_HEADING, page), *page_of(solution)])
     if written:
-        print(f"\nWrote {', '.join(map(str, written))}.")
+        print(f"\nWrote {printable(', '.join(map(str, written)))}.")
     elif solution.values.size > MOST_NODES_LISTED:
         print("\nUse --out FILE to save the values and the policy.")

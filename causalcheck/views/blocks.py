@@ -123,8 +123,3 @@ def fields(entries: Iterable[tuple[str, Line]]) -> Table:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def printable(text: str) -> str:
-    """Control characters are spelt out, since they could drive a terminal or reorder a line."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

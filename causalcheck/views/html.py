@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from html import escape
 
 from causalcheck.checker.expression import Expr
+from causalcheck.errors import printable
 from causalcheck.views import tex
 from causalcheck.views.blocks import (
     Banner,
@@ -17,7 +18,6 @@ from causalcheck.views.blocks import (
     Math,
     Paragraph,
     Table,
-    printable,
 )
 from causalcheck.views.text import notation
 

@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Sequence
 
+from causalcheck.errors import printable
 from causalcheck.views import tex
 from causalcheck.views.blocks import (
     Banner,
@@ -15,7 +16,6 @@ from causalcheck.views.blocks import (
     Math,
     Paragraph,
     Table,
-    printable,
 )
 from causalcheck.views.text import notation, plain
 

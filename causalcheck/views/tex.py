@@ -9,7 +9,8 @@ from sympy.printing.latex import LatexPrinter
 
 from causalcheck.checker.expression import ZERO, Expr, mul
 from causalcheck.costs.symbolic import SYMPY_LOCK, to_sympy
-from causalcheck.views.blocks import Math, Matrix, Value, printable
+from causalcheck.errors import printable
+from causalcheck.views.blocks import Math, Matrix, Value
 from causalcheck.views.figures import with_stand_ins
 from causalcheck.views.text import notation
 

@@ -9,6 +9,7 @@ from itertools import zip_longest
 
 from causalcheck.checker.expression import Expr
 from causalcheck.checker.printing import show
+from causalcheck.errors import printable
 from causalcheck.views.blocks import (
     Banner,
     Block,
@@ -22,7 +23,6 @@ from causalcheck.views.blocks import (
     Paragraph,
     Table,
     Value,
-    printable,
 )
 from causalcheck.views.figures import with_stand_ins
 

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from causalcheck.errors import InputError, import_extra
-from causalcheck.views.blocks import printable
+from causalcheck.errors import InputError, import_extra, printable
 
 # Of Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, GREEN, RED, ORANGE, GREY = "#0072b2", "#009e73", "#d55e00", "#e69f00", "#777777"
