@@ -4,8 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from types import MappingProxyType
-from typing import Any
+from typing import Any, NoReturn
 
 from causalcheck.checker.claims import Document
 from causalcheck.checker.printing import show_condition
@@ -13,10 +12,30 @@ from causalcheck.checker.syntax import parse, parse_condition
 from causalcheck.costs.cost import Cost
 from causalcheck.costs.symbolic import SYMPY_LOCK, sp
 from causalcheck.displayed import Printed, view
+from causalcheck.errors import printable
 
 
-@dataclass(frozen=True)
-class Criterion:
+class ReadOnlyDict(dict[Any, Any]):
+    """Unlike the standard library's mapping proxy, it can be pickled."""
+
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
+        raise TypeError("a certificate cannot be changed")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (dict(self),)
+
+
+class _Record:
+    def __repr__(self) -> str:
+        # SymPy prints a symbol's name as it is.
+        entries = ", ".join(f"{name}={value!r}" for name, value in vars(self).items())
+        return printable(f"{type(self).__name__}({entries})")
+
+
+@dataclass(frozen=True, repr=False)
+class Criterion(_Record):
     """One criterion's outcome. `degree` is the cost's degree as written, for homogeneity only."""
 
     holds: bool
@@ -28,8 +47,8 @@ class Criterion:
         return vars(self)[key]
 
 
-@dataclass(frozen=True)
-class Witness:
+@dataclass(frozen=True, repr=False)
+class Witness(_Record):
     """Values `W` of the successors, on which Dijkstra's method goes wrong.
 
     The control `xi` uses successor `j` (counted from 0) and is worth at most `value`. Dijkstra's
@@ -47,8 +66,8 @@ class Witness:
         return vars(self)[key]
 
 
-@dataclass(frozen=True)
-class CausalCondition:
+@dataclass(frozen=True, repr=False)
+class CausalCondition(_Record):
     """The cost is causal, with this `delta`, `when` that holds; if `necessary`, only then."""
 
     when: Any
@@ -141,7 +160,7 @@ class Certificate(BaseCertificate):
             )
             for name, e in self._document["criteria"].items()
         }
-        return MappingProxyType(entries)
+        return ReadOnlyDict(entries)
 
     @cached_property
     def witness(self) -> Witness | None:
@@ -150,7 +169,7 @@ class Certificate(BaseCertificate):
         if entry is None:
             return None
         names = zip(self.cost.parameters, self.cost._statement.parameters, strict=True)
-        values = MappingProxyType({x: read(entry["parameters"][own.value]) for x, own in names})
+        values = ReadOnlyDict({x: read(entry["parameters"][own.value]) for x, own in names})
         w, xi = (tuple(map(read, entry[key])) for key in ("W", "xi"))
         return Witness(w, xi, entry["j"], read(entry["value"]), read(entry["dijkstra"]), values)
 

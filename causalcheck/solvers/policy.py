@@ -71,6 +71,10 @@ class Policy:
     def __getitem__(self, node: Any) -> Choice | None:
         return self._choice(self._problem._locate_one(node, "the node"))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Arrays come out of a pickle writable.
+        self.__dict__.update(state, mode=frozen(state["mode"]), costs=frozen(state["costs"]))
+
     def __repr__(self) -> str:
         return f"<Policy with a control at {np.count_nonzero(self.mode >= 0):,} nodes>"
 
