@@ -9,10 +9,8 @@ division by zero gives inf or NaN as in NumPy.
 import contextlib
 import functools
 import pickle
-import secrets
 import sys
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
@@ -23,11 +21,14 @@ from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
 from causalcheck.solvers import cache
+from causalcheck.solvers.interrupts import deferred_interrupt
 from causalcheck.solvers.shortcuts import PART_COMPILER, prepare_to_load
+from causalcheck.solvers.sources import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SHARED = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_COMPILER_SOURCES = source_digest(__name__), source_digest(prepare_to_load.__module__)
 _FEW_ITEMS = 100
 _AS_PART = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": PART_COMPILER}
 
@@ -87,6 +88,7 @@ _KEPT_ALIVE: list[object] = []
 
 
 def _dispatcher(function: Any, **options: Any) -> Any:
+    source_digest(function.__module__)  # taken now, since the file may be replaced later
     if function.__closure__:
         # Machine code is linked by name, so two versions of one loop must not share theirs.
         function.__qualname__ += f"_{_fingerprint(function)}"
@@ -96,6 +98,7 @@ def _dispatcher(function: Any, **options: Any) -> Any:
 def _cached(dispatcher: Any) -> Any:
     if hasattr(dispatcher, "py_func"):  # NUMBA_DISABLE_JIT leaves a plain function
         dispatcher._cache = _CheckedCache(dispatcher.py_func)
+        dispatcher.compile = deferred_interrupt()(dispatcher.compile)
     return dispatcher
 
 
@@ -121,7 +124,7 @@ class _CheckedCache(NullCache):  # type: ignore[misc]
     def _key(self, signature: Any, context: Any) -> str:
         return cache.digest(
             _fingerprint(self._function),
-            _source_digest(__name__),
+            _COMPILER_SOURCES,
             _describe(getattr(signature, "args", signature)),
             context.codegen().magic_tuple(),
             (sys.version, numba.__version__, numba.config.BOUNDSCHECK),
@@ -139,7 +142,7 @@ def _describe(kinds: Any) -> list[object]:
 @functools.cache
 def _fingerprint(function: Any) -> str:
     """A digest of a function's source, of its constants, and of all that it calls."""
-    parts: list[object] = [function.__qualname__, _source_digest(function.__module__)]
+    parts: list[object] = [function.__qualname__, source_digest(function.__module__)]
     for used in _names_used(function):
         # Numba keeps the source of a function in `py_func`, and of an intrinsic in `_defn`.
         source = getattr(used, "py_func", None) or getattr(used, "_defn", None)
@@ -160,12 +163,3 @@ def _names_used(function: Any) -> Iterator[object]:
         if getattr(found, "__name__", "").startswith("causalcheck."):  # a module: `heap.pop`
             yield from (getattr(found, member, None) for member in function.__code__.co_names)
         yield found
-
-
-@functools.cache
-def _source_digest(module: str) -> str:
-    try:
-        return cache.digest(Path(sys.modules[module].__file__ or "").read_bytes())
-    except (OSError, KeyError, AttributeError):
-        # With no source to compare, no other process may trust what this one compiles.
-        return secrets.token_hex()
