@@ -5,60 +5,22 @@ This is the checker's strict grammar with more ways to write the same thing: dec
 """
 
 import re
-import unicodedata
 from collections.abc import Callable
 from typing import NoReturn, TypeVar
 
 from flint import fmpq, fmpz
 
 from causalcheck.checker.expression import HALF, MINUS_ONE, ONE, PI, Expr, mul, number, symbol
-from causalcheck.checker.syntax import FUNCTION_NAMES, MAX_NESTING, Condition, Parser, Token
+from causalcheck.checker.syntax import MAX_NESTING, Condition, Parser, Token
 from causalcheck.costs import derived
-from causalcheck.errors import InputError, did_you_mean
+from causalcheck.costs.tokens import FRACTION_SLASH, FRACTIONS, FUNCTIONS, SUPERSCRIPTS, tokens_of
+from causalcheck.errors import InputError, did_you_mean, printable
 
 MAX_LENGTH = 100_000
 MAX_DECIMAL_EXPONENT = 1_000
 
 _Parsed = TypeVar("_Parsed")
 
-_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
-_LETTER = rf"(?:(?![{_SUPERSCRIPTS}½⅓⅔¼¾])[^\W\d])"
-_TOKEN = re.compile(
-    r"(?P<space>[\s\ufeff\u200b]+)"
-    r"|(?P<decimal>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)"
-    r'|(?P<quoted>Symbol\("(?:[^"\\]|\\.)*"\))'
-    rf"|(?P<superscript>[{_SUPERSCRIPTS}]+)"
-    rf"|(?P<name>{_LETTER}(?:{_LETTER}|[0-9])*(?:(?<=_)\{{[0-9]+\}}|\[[0-9]+\])?)"
-    r"|(?P<operator>\*\*|[<>=!]=|.)",
-    re.DOTALL,
-)
-# Papers write ξ₁ξ₂ and 2πp with no sign between the factors.
-_FACTOR = r"π|(?<=π)p|(?:xi|x|ξ)_?[0-9₀-₉]+"
-_OPERATORS = {
-    **dict.fromkeys("·⋅∙×∗", "*"),
-    **dict.fromkeys("−–‐‑", "-"),
-    **dict.fromkeys("÷∕⁄", "/"),
-    **dict.fromkeys("≤⩽", "<="),
-    **dict.fromkeys("≥⩾", ">="),
-    **dict.fromkeys("[{", "("),
-    **dict.fromkeys("]}", ")"),
-    "^": "**",
-    "≠": "!=",
-    "=": "==",
-}
-_WORDS = {"and": "&", "or": "|", "not": "~"}
-_FRACTIONS = {"½": (1, 2), "⅓": (1, 3), "⅔": (2, 3), "¼": (1, 4), "¾": (3, 4)}
-_ALIASES = {
-    "ln": "log",
-    "abs": "Abs",
-    "max": "Max",
-    "min": "Min",
-    "piecewise": "Piecewise",
-    "π": "pi",
-    "arctan2": "atan2",
-    **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-}
-_FUNCTIONS = FUNCTION_NAMES | derived.FUNCTIONS.keys()
 _RELATIONS = ("<", "<=", ">", ">=", "==", "!=")
 
 
@@ -83,55 +45,20 @@ def _read(text: str, rule: Callable[["_TextParser"], _Parsed]) -> _Parsed:
     return parser.whole(lambda: rule(parser))
 
 
-def _tokens(text: str) -> list[Token]:
-    tokens: list[Token] = []
-    for match in _TOKEN.finditer(text):
-        kind, word, position = match.lastgroup or "", match[0], match.start()
-        if kind == "superscript":
-            exponent = unicodedata.normalize("NFKC", word).replace("−", "-")
-            inner = _tokens(f"**({exponent})")
-            tokens += [token._replace(position=position) for token in inner]
-        elif word in _WORDS or kind == "operator":
-            operator = _WORDS.get(word) or _OPERATORS.get(word, word)
-            tokens.append(Token("operator", operator, position))
-        elif kind == "name" and re.fullmatch(f"(?:{_FACTOR}){{2,}}", word):
-            factors = re.finditer(_FACTOR, word)
-            tokens += [Token(kind, _name(f[0]), position + f.start()) for f in factors]
-        elif kind == "name" and (stray := next(filter(_is_notation, word), "")):
-            tokens.append(Token("notation", stray, position + word.index(stray)))
-        elif kind != "space":
-            tokens.append(Token(kind, _name(word) if kind == "name" else word, position))
-    return tokens
-
-
-def _is_notation(letter: str) -> bool:
-    """Such as ⁿ or ⅛, which would change the cost if it were read as part of a name."""
-    kind = unicodedata.decomposition(letter).partition(" ")[0]
-    return kind in ("<super>", "<fraction>") or (
-        letter.isnumeric() and not letter.isalpha() and not letter.isascii() and kind != "<sub>"
-    )
-
-
-def _name(word: str) -> str:
-    word = unicodedata.normalize("NFKC", word)
-    indexed = re.fullmatch(r"(?:x|xi|ξ)_?\{?([0-9]+)\}?", word)
-    return f"x{indexed[1]}" if indexed else _ALIASES.get(word, re.sub("[{}]", "", word))
-
-
 class _TextParser(Parser):
     def __init__(self, text: str) -> None:
-        super().__init__(_tokens(text), len(text))
+        super().__init__(list(tokens_of(text)), len(text))
         self.source = text
         for token in self.tokens:
-            if token.kind == "notation":
-                self.fail(f"cannot read {token.text!r}: write it with ^, / and plain digits", token)
+            if token.kind == "unclear":
+                self.fail(token.text, token)
 
     def fail(self, message: str, token: Token | None = None) -> NoReturn:
         position = (token or self.ahead).position
-        start = max(0, position - 35)
-        excerpt = "".join(c if c.isprintable() else " " for c in self.source[start : position + 35])
-        pointer = " " * (position - start) + "^"
-        raise InputError(f"{message} at column {position + 1}\n  {excerpt}\n  {pointer}")
+        sides = self.source[max(0, position - 35) : position], self.source[position : position + 35]
+        left, right = (printable(re.sub(r"\s", " ", side)) for side in sides)
+        pointer = " " * len(left) + "^"
+        raise InputError(f"{message} at column {position + 1}\n  {left}{right}\n  {pointer}")
 
     def product(self) -> Expr:
         factors = [self.signed()]
@@ -147,8 +74,30 @@ class _TextParser(Parser):
         return self.ahead.kind in ("name", "quoted") or self.ahead.text in ("(", "√", "∛")
 
     def atom(self) -> Expr:
+        start = self.index
+        result = self._atom()
+        self._refuse_unclear_binding(start)
+        return result
+
+    def _refuse_unclear_binding(self, start: int) -> None:
+        """As typeset, ² and ⁄ bind tighter than the ^ and / that they stand for."""
+        earlier = (self.tokens[index] for index in range(start - 1, -1, -1))
+        before = next((token for token in earlier if token.text not in ("+", "-")), None)
+        if before is None or self.ahead.text not in ("**", "/"):
+            return
+        left, right = self.source[before.position], self.source[self.ahead.position]
+        if before.text == self.ahead.text == "**":
+            is_name = self.index == start + 1 and self.tokens[start].kind == "name"
+            if left in SUPERSCRIPTS or (right in SUPERSCRIPTS and not is_name):
+                self.fail("ambiguous: write (a^b)^c or a^(b^c)")
+        if (right == FRACTION_SLASH and before.text in ("**", "/", "√", "∛")) or (
+            left == FRACTION_SLASH and self.ahead.text == "**"
+        ):
+            self.fail(f"ambiguous: write / for {FRACTION_SLASH}, with brackets, as in p^(1/2)")
+
+    def _atom(self) -> Expr:
         token = self.ahead
-        if token.kind == "decimal" or token.text in _FRACTIONS:
+        if token.kind == "decimal" or token.text in FRACTIONS:
             self.index += 1
             return number(self._decimal(token))
         if radical := self.take("√", "∛"):
@@ -159,7 +108,7 @@ class _TextParser(Parser):
             return self.apply(Token("name", "Abs", token.position), [inner])
         if token.kind == "name":
             called = self.tokens[self.index + 1].text == "("
-            if token.text in _FUNCTIONS and not called:
+            if token.text in FUNCTIONS and not called:
                 self.fail(f"the function {token.text} needs brackets around its argument")
             if token.text in ("oo", "inf", "nan", "True", "False"):
                 self.fail(f"{token.text} is not a real number")
@@ -177,17 +126,17 @@ class _TextParser(Parser):
         return result
 
     def _decimal(self, token: Token) -> fmpq:
-        if token.text in _FRACTIONS:
-            return fmpq(*_FRACTIONS[token.text])
-        digits, _, exponent = token.text.lower().replace("−", "-").partition("e")
+        if token.text in FRACTIONS:
+            return fmpq(*FRACTIONS[token.text])
+        digits, _, exponent = token.text.lower().partition("e")
         if len(exponent) > 8 or abs(int(exponent or 0)) > MAX_DECIMAL_EXPONENT:
             self.fail(f"a decimal exponent is above the limit of {MAX_DECIMAL_EXPONENT}", token)
         whole, _, fraction = digits.partition(".")
         return fmpz(whole + fraction) * fmpq(10) ** (int(exponent or 0) - len(fraction))
 
     def function(self, name: Token) -> Expr:
-        if name.text not in _FUNCTIONS:
-            near = did_you_mean(name.text.lower(), sorted(_FUNCTIONS))
+        if name.text not in FUNCTIONS:
+            near = did_you_mean(name.text.lower(), sorted(FUNCTIONS))
             hint = near or "for a product, write a * before '('"
             self.fail(f"unknown function {name.text[:40]!r} ({hint})", name)
         return super().function(name)
