@@ -12,11 +12,12 @@ from causalcheck.checker.statement import MAX_SUCCESSORS, Statement
 from causalcheck.checker.syntax import Condition
 from causalcheck.checker.validity import positivity_goal
 from causalcheck.costs import derived, text
+from causalcheck.costs.doubts import joined_names
 from causalcheck.costs.normal_form import normalised
 from causalcheck.costs.symbolic import Reader, to_sympy
 from causalcheck.costs.validation import quick_validity
 from causalcheck.displayed import Displayed, view
-from causalcheck.errors import InputError
+from causalcheck.errors import InputError, warn
 
 MAX_NODES = 20_000
 
@@ -46,9 +47,14 @@ class Cost(Displayed):
         conditions = read_where(where, reader)
         for condition in conditions:
             limit_size(condition.expr, "a condition")
-        for parameter in Statement(tree, variables, tuple(conditions)).parameters:
+        parameters = Statement(tree, variables, tuple(conditions)).parameters
+        # A tree is the package's own work, and not a user's spelling.
+        doubts = [] if isinstance(expr, Expr) else joined_names(tree, variables, conditions)
+        for doubt in doubts:
+            warn(doubt)
+        for parameter in parameters:
             conditions += reader.assumptions(parameter)
-        notes = [f"the float {t} was read as exactly {show(v)}" for t, v in reader.floats.items()]
+        notes = [*doubts, *reader.notes(parameters, variables)]
         statement = Statement(tree, variables, tuple(dict.fromkeys(conditions)))
         statement = replace(statement, cost=normalised(tree, positivity_goal(statement).region))
         # A parameter with no condition may yet get its values from a problem's data.

@@ -1,8 +1,8 @@
 """Converts between SymPy's expressions and the checker's."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from fractions import Fraction
-from functools import reduce
+from functools import cache, reduce
 from importlib import import_module
 from typing import Any
 
@@ -12,6 +12,7 @@ from causalcheck.checker import expression as tree
 from causalcheck.checker.expression import MINUS_ONE, ONE, PI, Expr
 from causalcheck.checker.functions import FUNCTIONS
 from causalcheck.checker.locks import process_lock
+from causalcheck.checker.printing import show
 from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import MAX_NESTING, Condition, raise_to
 from causalcheck.costs import derived
@@ -133,6 +134,40 @@ class Reader:
             if getattr(original, f"is_{name}", False):
                 return [Condition(parameter * sign, strict)]
         return []
+
+    def notes(self, signed: Collection[Expr], probabilities: Collection[Expr] = ()) -> list[str]:
+        """How floats were read, and which assumptions were dropped. `signed` keep their sign."""
+        notes = [f"the float {t} was read as exactly {show(v)}" for t, v in self.floats.items()]
+        kept = dict.fromkeys(signed, tuple(name for name, _, _ in _SIGNS))
+        kept |= dict.fromkeys(probabilities, ("positive", "nonnegative"))
+        for name, original in self.symbols.items():
+            signs = [s for s in kept.get(tree.symbol(name), ()) if getattr(original, f"is_{s}")]
+            if dropped := _not_implied(original.assumptions0, [(sign, True) for sign in signs[:1]]):
+                notes.append(
+                    f"the assumption {dropped} on {name!r} was dropped: a proof or a witness "
+                    "may use real values that break it"
+                )
+        return notes
+
+
+def _not_implied(facts: Mapping[str, bool], kept: list[tuple[str, bool]]) -> str:
+    """A few of a symbol's facts, from which and the `kept` ones all the others follow."""
+    left, chosen = set(facts.items()) - _implied(*kept), list[tuple[str, bool]]()
+    while left:
+        # Of facts that say the same, the plainest: nonzero=True, and not zero=False.
+        ranked = sorted(left, key=lambda fact: (not fact[1], len(fact[0]), fact[0]))
+        chosen.append(max(ranked, key=lambda fact: len(_implied(*kept, *chosen, fact))))
+        left -= _implied(*kept, *chosen) | {chosen[-1]}
+    return ", ".join(f"{name}={value}" for name, value in chosen)
+
+
+@cache
+def _implied(*facts: tuple[str, bool]) -> frozenset[tuple[str, bool]]:
+    """All that SymPy knows of a real symbol with these facts."""
+    try:
+        return frozenset(sp.Symbol("x", **{**dict(facts), "real": True}).assumptions0.items())
+    except ValueError:  # no real number has them
+        return frozenset()
 
 
 def _as_number(value: Any) -> Any:

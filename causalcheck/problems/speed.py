@@ -12,8 +12,9 @@ from causalcheck.checker.printing import show
 from causalcheck.checker.syntax import Condition
 from causalcheck.costs import text
 from causalcheck.costs.cost import limit_size, read_where, read_xi
+from causalcheck.costs.doubts import free_angles, joined_names
 from causalcheck.costs.symbolic import Reader, to_sympy
-from causalcheck.errors import InputError
+from causalcheck.errors import InputError, warn
 from causalcheck.problems.arrays import Flags, Floats, first, floats, frozen
 
 MAX_DIMENSION = 8
@@ -43,6 +44,7 @@ class Speed:
     _params: dict[Expr, Floats]
     _masks: tuple[Flags, ...]
     _where: tuple[Condition, ...]
+    _notes: tuple[str, ...]
 
     def __init__(
         self,
@@ -72,9 +74,16 @@ class Speed:
             if np.ma.is_masked(given):
                 masks.append(np.ma.getmaskarray(given).copy())
         conditions = read_where(where, reader)
-        for name in sorted(tree.symbols.difference(axes or ()), key=show):
+        direction = axes or {*map(symbol, _default_direction(MAX_DIMENSION))}.difference(values)
+        doubts = joined_names(tree, (*direction, *places), conditions, values)
+        doubts = doubts or free_angles(tree, direction, places, values)
+        for doubt in doubts:
+            warn(doubt)
+        signed = sorted(tree.symbols.difference(axes or ()), key=show)
+        for name in signed:
             conditions += reader.assumptions(name)
-        fields = tree, axes, places, values, tuple(masks), tuple(conditions)
+        notes = (*doubts, *reader.notes(set(signed).difference(direction)))
+        fields = tree, axes, places, values, tuple(masks), tuple(conditions), notes
         for field, value in zip(self.__dataclass_fields__, fields, strict=True):
             object.__setattr__(self, field, value)
 

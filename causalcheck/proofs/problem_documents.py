@@ -65,7 +65,7 @@ def problem_document(
         "reason": reason,
         "delta": text(delta),
         "delta_float": float_below(delta),
-        "notes": notes,
+        "notes": list(dict.fromkeys([*notes, *(note for cost in costs for note in cost["notes"])])),
         "parts": entries,
         "costs": costs,
     }
