@@ -52,6 +52,7 @@ def test_a_sample_of_format_1_verifies(name, verdict, lines):
 
 CRITERIA, PROOF = (sample("causal")[key] for key in ("criteria", "proof"))
 RAISED = {"delta": "7/2", "criteria.homogeneous.delta": "7/2", "criteria.chord.delta": "7/2"}
+UNKNOWN = {"verdict": "unknown", "delta": None, "delta_float": None}
 FORGERIES = [
     ("causal", {"delta": "7/2"}, "no criterion proves"),
     ("causal", RAISED, "proof of 'homogeneous' fails"),
@@ -117,6 +118,20 @@ FORGERIES = [
     ("problem", {"parts.0.cost": -1}, "no such cost"),
     ("problem", {"costs.1.cost": "1 + sqrt(x1**2 + x2**2)"}, "fails"),
     ("problem", {"verdict": "not-causal", "delta": None, "delta_float": None}, "differ"),
+    ("problem", UNKNOWN, "every part is proven"),
+    ("problem", {"parts": []}, "no part has a mode"),
+    ("problem", {"parts": [], "costs": []}, "no part has a mode"),
+    ("problem", {"parts": [], "costs": [], **UNKNOWN}, "no part has a mode"),
+    ("problem", {f"parts.{k}.count": 0 for k in range(3)}, "no part has a mode"),
+    ("problem", {"parts.0.cost": None}, "no part uses cost 0"),
+    ("problem", {"parts.0.count": -2}, "counts are negative"),
+    ("problem", {"parts.0.failing": False}, "expected int"),
+    ("problem", {"parts.0.named": ["node 0, mode 0"]}, "names more modes"),
+    ("problem", {"parts.0.delta": None, **UNKNOWN}, "no failing mode"),
+    ("problem", {"parts.0.delta": None, "parts.0.failing": 3, **UNKNOWN}, "too many fail"),
+    ("problem", {"parts.0.refuted": True, **UNKNOWN}, "refuted part has a delta"),
+    ("problem", {"costs.1.kind": "problem"}, "another kind or format"),
+    ("problem", {"costs.1.format": 2}, "another kind or format"),
 ]
 
 
@@ -136,6 +151,45 @@ def test_no_branch_and_no_checked_key_can_be_left_out(name):
     for key in whole.keys() - {"reason", "notes"}:
         with pytest.raises(cc.CausalcheckError):
             cc.verify({k: v for k, v in whole.items() if k != key})
+
+
+def document_of_mode(cost, params=None):
+    graph = cc.Graph(3)
+    graph.add_modes([0, 0], [1, 2], cost, params)
+    return json.loads(cc.prove(graph).to_json())
+
+
+def test_a_refuted_cost_cannot_be_passed_over():
+    document = document_of_mode("1 + 32*(p - 1/2)^2")
+    (part,) = document["parts"]
+    with pytest.raises(cc.VerificationError, match="its cost is"):
+        cc.verify({**document, **UNKNOWN, "parts": [{**part, "refuted": False}]})
+    part.update(refuted=False, failing=0, named=[], delta="1")
+    document.update(verdict="delta-causal", delta="1")
+    for cost, complaint in ((0, "its cost has none"), (None, "no part uses cost 0")):
+        with pytest.raises(cc.VerificationError, match=complaint):
+            cc.verify({**document, "parts": [{**part, "cost": cost}]})
+
+
+def test_a_part_cannot_claim_more_than_any_parameters_give():
+    cost = json.loads(cc.prove("a + p", where="1 <= a <= 2").to_json())
+    part = {**sample("problem")["parts"][0], "delta": "2"}
+    assert cc.verify(sample("problem", {"costs": [cost], "parts": [part]}))
+    with pytest.raises(cc.VerificationError, match="no parameter values make a at least 3"):
+        cc.verify(sample("problem", {"costs": [cost], "parts": [{**part, "delta": "3"}]}))
+
+
+def test_a_problem_with_no_modes_or_with_one_node_verifies():
+    assert "the problem must have no modes" in cc.verify(sample("no_modes")).lines
+    assert cc.verify(sample("one_node")).verdict == "not-causal"
+    assert cc.verify(cc.prove(cc.Graph(2))).verdict == "causal"
+
+
+def test_only_a_problem_is_conditional_on_data(capsys):
+    for name, conditional in (("problem", True), ("causal", False)):
+        assert cc.verify(sample(name)).conditional == conditional
+        assert main(["verify", str(SAMPLES / f"{name}.json")]) == 0
+        assert ("conditional on the problem's data" in capsys.readouterr().out) == conditional
 
 
 def test_a_range_cannot_be_widened():
