@@ -116,6 +116,18 @@ def test_output_that_cannot_be_written(arguments, kind, capsys):
     assert "cannot write the output" in line
 
 
+def test_a_picture_that_does_not_fit_on_the_disk(tmp_path):
+    resource = pytest.importorskip("resource")
+    pytest.importorskip("matplotlib.font_manager")  # which writes its list of fonts now
+    run = subprocess.run(
+        [sys.executable, "-Bm", "causalcheck", "prove", "1 + p", "--plot", tmp_path / "cost.pdf"],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2048, 2048)),
+        capture_output=True,
+        cwd=ROOT,
+    )
+    assert (run.returncode, run.stderr.count(b"\n"), list(tmp_path.iterdir())) == (2, 1, [])
+
+
 def test_the_status_survives_when_nothing_at_all_can_be_written():
     with unwritable("pipe") as output:
         command = [sys.executable, "-m", "causalcheck", "verify", SAMPLE]

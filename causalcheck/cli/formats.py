@@ -1,6 +1,7 @@
 """The forms in which the command line gives a certificate."""
 
 import argparse
+import io
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -43,8 +44,11 @@ def plotter(path: Path | None) -> Callable[[Any], None]:
 
     def save(result: Any) -> None:
         result.plot(ax=figure)
+        # In memory first: after a failed write, Matplotlib's PDF writer raises another error.
+        picture = io.BytesIO()
+        figure.savefig(picture, format=path.suffix[1:].lower(), dpi=150)
         with replacing(path) as temporary:
-            figure.savefig(temporary, dpi=150)
+            temporary.write_bytes(picture.getvalue())
 
     return save
 
