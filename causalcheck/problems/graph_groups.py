@@ -9,7 +9,7 @@ import numpy as np
 from causalcheck.problems.arrays import decimal
 from causalcheck.problems.control_margins import control_margins
 from causalcheck.problems.names import Names
-from causalcheck.problems.rows import Edges, Rows, Table
+from causalcheck.problems.rows import Edges, Modes, Rows, Table
 from causalcheck.proofs.groups import FixedGroup, ModeGroup
 
 _CHORD_HOLDS = "each control meets the chord criterion against its node's other choices"
@@ -20,10 +20,7 @@ def graph_groups(table: Table, names: Names) -> list[ModeGroup | FixedGroup]:
     def namer(rows: Rows) -> Callable[[int], str]:
         return partial(name_row, table, names, rows)
 
-    groups: list[ModeGroup | FixedGroup] = []
-    for modes in table.modes:
-        label = f"modes with cost {modes.cost}"
-        groups.append(ModeGroup(label, modes.cost, modes.params, len(modes.nodes), namer(modes)))
+    groups: list[ModeGroup | FixedGroup] = [mode_group(table, names, m) for m in table.modes]
     for rows, (delta, failing) in zip(table.controls, control_margins(table), strict=True):
         label = f"controls with {rows.successors.shape[1]} successors"
         reason = _CHORD_FAILS if delta is None else _CHORD_HOLDS
@@ -34,6 +31,11 @@ def graph_groups(table: Table, names: Names) -> list[ModeGroup | FixedGroup]:
         margin = _least_cost(edges)
         groups.append(FixedGroup("edges", len(edges.nodes), margin, reason, none, namer(edges)))
     return groups
+
+
+def mode_group(table: Table, names: Names, modes: Modes) -> ModeGroup:
+    label, namer = f"modes with cost {modes.cost}", partial(name_row, table, names, modes)
+    return ModeGroup(label, modes.cost, modes.params, len(modes.nodes), namer)
 
 
 def name_row(table: Table, names: Names, rows: Rows, row: int) -> str:

@@ -25,11 +25,11 @@ from causalcheck.costs.cost import Cost
 from causalcheck.costs.validation import quick_validity
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Flags, Floats, Integers
-from causalcheck.problems.enclosures import enclose
 from causalcheck.problems.media import exact
 from causalcheck.problems.screening import Screened
 from causalcheck.proofs import row_bounds
 from causalcheck.proofs.coverage import Coverage
+from causalcheck.proofs.enclosures import enclose
 from causalcheck.proofs.groups import FixedGroup, ModeGroup
 from causalcheck.proofs.row_bounds import Ends
 from causalcheck.proofs.rows import with_values

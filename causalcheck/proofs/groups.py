@@ -11,10 +11,11 @@ import numpy as np
 from flint import fmpq
 
 from causalcheck.checker.claims import Document
-from causalcheck.checker.expression import number
+from causalcheck.checker.expression import Expr, number
 from causalcheck.checker.problem_claims import check_parts
 from causalcheck.checker.statement import Statement
 from causalcheck.checker.syntax import parse
+from causalcheck.costs.cost import Cost
 from causalcheck.costs.symbolic import to_sympy
 from causalcheck.proofs.certificate import BaseCertificate, Certificate, serialised
 from causalcheck.proofs.coverage import Coverage, ModeGroup, Part
@@ -26,7 +27,14 @@ from causalcheck.proofs.task import Task
 from causalcheck.signs.effort import Effort, OutOfTime
 from causalcheck.signs.search import Search
 
-__all__ = ["FixedGroup", "ModeGroup", "ProblemCertificate", "ProblemProof", "is_convex"]
+__all__ = [
+    "FixedGroup",
+    "ModeGroup",
+    "ProblemCertificate",
+    "ProblemProof",
+    "ProvenCost",
+    "is_convex",
+]
 
 _Covered = list[tuple["ModeGroup | FixedGroup", list[Part]]]
 
@@ -48,11 +56,24 @@ class FixedGroup:
 
 
 @dataclass(frozen=True)
+class ProvenCost:
+    """The cost that the prover took some rows to have, and what it showed of it in all of them.
+
+    `rows` is None for all the rows of the group. A `valid` cost is real, continuous and positive.
+    """
+
+    cost: Cost
+    rows: Rows | None = None
+    valid: bool = False
+    concave: bool = False
+
+
+@dataclass(frozen=True)
 class Outcome:
-    """The rows of a group that are not proven causal, and whether every row's cost is concave."""
+    """The rows of a group that are not proven causal, and the costs that a solve must minimise."""
 
     failing: Rows
-    concave: bool
+    costs: tuple[ProvenCost, ...]
 
 
 @dataclass(frozen=True, repr=False)
@@ -162,7 +183,20 @@ def _cover(group: ModeGroup | FixedGroup, deadline: float | None) -> list[Part]:
 
 def _outcome(parts: list[Part]) -> Outcome:
     failing = np.concatenate([part.rows[: None if part.delta is None else 0] for part in parts])
-    return Outcome(np.sort(failing, kind="stable"), all(map(_is_concave, parts)))
+    alike: dict[Expr, tuple[Cost, list[Part]]] = {}
+    for part in parts:
+        if part.cost:
+            alike.setdefault(part.cost._statement.cost, (part.cost, []))[1].append(part)
+    costs = (
+        ProvenCost(
+            cost,
+            np.sort(np.concatenate([part.rows for part in own])) if len(alike) > 1 else None,
+            all(part.valid for part in own),
+            all(map(_is_concave, own)),
+        )
+        for cost, own in alike.values()
+    )
+    return Outcome(np.sort(failing, kind="stable"), tuple(costs))
 
 
 def _entries(

@@ -71,6 +71,19 @@ def values_at(columns: Columns, row: int) -> dict[Expr, fmpq]:
     return {x: exact(float(c[row] if c.ndim else c)) for x, c in columns.items()}
 
 
+def among(columns: Columns, rows: Rows) -> Columns:
+    """The columns at these rows, which are distinct and in order."""
+    return {x: c[rows] if c.ndim and len(rows) < len(c) else c for x, c in columns.items()}
+
+
+def ranges(columns: Columns) -> dict[Expr, Interval]:
+    """From the least to the largest value of each column, unless one is not finite."""
+    ends = {x: (column.min(), column.max()) for x, column in columns.items()}
+    return {
+        x: Interval(exact(a), exact(b)) for x, (a, b) in ends.items() if -np.inf < a <= b < np.inf
+    }
+
+
 def is_arithmetic(node: Expr) -> bool:
     plain = node.op in ("add", "mul", "pow", "abs", "max", "min", "piece", "symbol")
     return plain or not node.symbols or (node.op == "root" and node.value == HALF)

@@ -12,8 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from causalcheck.problems.arrays import Floats, Integers, Nodes, require_room
+from causalcheck.problems.graph_groups import mode_group
+from causalcheck.problems.names import Names
 from causalcheck.problems.rows import Rows, Table
-from causalcheck.proofs.groups import ModeGroup, ProblemProof
+from causalcheck.proofs.groups import ProblemProof
 from causalcheck.solvers.jit import bookkeeping
 from causalcheck.solvers.machine import raw
 from causalcheck.solvers.minimisers.compiler import compile_cost
@@ -33,43 +35,46 @@ class Index(NamedTuple):
 
 
 class Layout:
-    def __init__(self, table: Table, proof: ProblemProof) -> None:
+    def __init__(self, table: Table, names: Names, proof: ProblemProof) -> None:
         self.table = table
         self.blocks: list[Rows] = [*table.modes, *table.controls]
         self.room, self.stride = 1, 1 << 18
         self._costs = [table.edges.costs, *(rows.costs for rows in table.controls)]
         self._floors: list[float] = []
         programs, numbers = [np.empty(0, np.int64)], [np.empty(0)]
-        records, self.places = [np.empty(0, np.int32)], [np.empty(0, np.int32)]
+        records, self.places = [np.empty(0, np.int32)], list[Nodes]()
 
-        def add(rows: Rows, program: int, own: Floats, order: Any = slice(None)) -> None:
-            count, width = rows.successors.shape
+        def add(rows: Rows, program: int, own: Floats, order: Any) -> None:
+            """Records for the rows in `order`. `own` has their numbers, or one row for all."""
+            count, width = (ends := rows.successors[order]).shape
             used, filled = sum(map(len, numbers)), sum(map(len, records))
             require_room(used + own.size, 8, "parameters and probabilities")
             block = np.empty((count, SUCCESSORS + width), np.int32)
             block[:, NODE], block[:, PROGRAM], block[:, WIDTH] = rows.nodes[order], program, width
             block[:, NUMBERS] = np.arange(used, used + own.size, own.shape[1])
-            block[:, SUCCESSORS:] = rows.successors[order]
-            self.places.append(np.empty(count, np.int32))
+            block[:, SUCCESSORS:] = ends
             self.places[-1][order] = np.arange(filled, filled + block.size, block.shape[1])
             records.append(block.ravel())
-            numbers.append(own[order].ravel())
+            numbers.append(own.ravel())
 
         for modes, outcome in zip(table.modes, proof.outcomes, strict=False):
-            group = ModeGroup("modes", modes.cost, modes.params, len(modes.nodes), "row {}".format)
-            compiled = compile_cost(group, concave=outcome.concave)
-            add(modes, sum(map(len, programs)), compiled.parameters)
-            programs.append(compiled.words)
-            self.room = max(self.room, compiled.room)
-            self.stride = min(self.stride, compiled.stride)
-            self._costs.append(np.array(compiled.vertex_costs))
-            # By the chord criterion, a causal cost is at least ξ_j C(e_j), and some ξ_j is ≥ 1/n.
-            self._floors.append(compiled.vertex_costs[0] / modes.cost.successors)
+            self.places.append(np.empty(len(modes.nodes), np.int32))
+            for proven in outcome.costs:
+                compiled = compile_cost(mode_group(table, names, modes), proven)
+                chosen = slice(None) if proven.rows is None else proven.rows
+                add(modes, sum(map(len, programs)), compiled.parameters, chosen)
+                programs.append(compiled.words)
+                self.room = max(self.room, compiled.room)
+                self.stride = min(self.stride, compiled.stride)
+                self._costs.append(np.array(compiled.vertex_costs))
+                # By the chord criterion, a causal cost is at least ξ_j C(e_j), and some ξ_j ≥ 1/n.
+                self._floors.append(compiled.vertex_costs[0] / modes.cost.successors)
         for controls in table.controls:
             # Controls mostly need sweeps, which read all those of one node together.
-            own = np.column_stack([controls.costs, controls.probabilities])
-            add(controls, CONTROL, own, np.argsort(controls.nodes, kind="stable"))
-        self.places.pop(0)
+            order = np.argsort(controls.nodes, kind="stable")
+            own = np.column_stack([controls.costs, controls.probabilities])[order]
+            self.places.append(np.empty(len(order), np.int32))
+            add(controls, CONTROL, own, order)
         self.records: Nodes = np.concatenate(records)
         self.numbers: Floats = np.concatenate(numbers)
         self.programs: Integers = np.concatenate(programs)

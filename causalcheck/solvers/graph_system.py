@@ -22,7 +22,7 @@ class GraphSystem(System):
     def __init__(self, graph: Graph, proof: ProblemProof) -> None:
         super().__init__(copy(graph), proof)  # a copy, since the user may add to theirs
         if "layout" not in graph._derived:
-            graph._derived["layout"] = Layout(graph._table(), proof)
+            graph._derived["layout"] = Layout(graph._table(), graph._names, proof)
         layout: Layout = graph._derived["layout"]
         self._layout, self._fault = layout, np.array([-1])
         self.size, self.largest_cost = layout.table.size, layout.largest_cost
@@ -83,8 +83,8 @@ class GraphSystem(System):
                 raise ConvergenceError(
                     f"the minimum over ξ was not found at {self.problem._name(modes.nodes[row])}, "
                     f"mode {layout.table.mode_numbers(modes)[row]}: either the cost {modes.cost} "
-                    f"leaves the range of floats there, or it is not proven convex and the search "
-                    f"passed its limit of {MOST_BOXES:,} boxes"
+                    f"has no value in the range of floats at some ξ, or it is not proven convex "
+                    f"and the search reached its limit of {MOST_BOXES:,} boxes, or that of rounding"
                 )
 
     def _store(self) -> Store:

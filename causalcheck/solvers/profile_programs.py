@@ -6,7 +6,7 @@ from causalcheck.checker.composition import CONVEX, Composition
 from causalcheck.checker.criteria import interior
 from causalcheck.checker.expression import Expr
 from causalcheck.proofs.coverage import Coverage
-from causalcheck.proofs.groups import ModeGroup
+from causalcheck.proofs.groups import ModeGroup, ProvenCost
 from causalcheck.solvers.minimisers.compiler import CompiledCost, compile_cost
 
 
@@ -24,4 +24,4 @@ def compile_profile(group: ModeGroup) -> CompiledCost:
     """
     statement = Coverage(group, np.inf).tightest_statement()
     convex = _OfDefined(statement.variables, interior(statement)).bends(statement.cost, CONVEX)
-    return compile_cost(group, concave=False, convex=convex)
+    return compile_cost(group, ProvenCost(group.cost), convex=convex, extend=False)

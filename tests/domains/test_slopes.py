@@ -9,8 +9,8 @@ import causalcheck as cc
 from causalcheck.checker.expression import symbol, walk
 from causalcheck.costs.symbolic import to_sympy
 from causalcheck.costs.text import read_expression
-from causalcheck.problems.enclosures import enclose
 from causalcheck.problems.travel_time import travel_time
+from causalcheck.proofs.enclosures import enclose
 
 X, Y = np.indices((12, 12)) / 11
 

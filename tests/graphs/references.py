@@ -1,8 +1,40 @@
 """Values by routes that share no code with the solvers."""
 
+import mpmath
 import numpy as np
 import sympy
 from scipy.optimize import linprog, minimize_scalar
+
+import causalcheck as cc
+
+
+def mode_values(cost, w, params=None, timeout=0.3):
+    """The solver's own answer, for a graph whose node k has one mode with the values w[k]."""
+    successors = len(w) + np.arange(w.size).reshape(w.shape)
+    graph = cc.Graph(len(w) + w.size)
+    graph.add_modes(range(len(w)), successors, cost, params)
+    return cc.solve(graph, successors.ravel(), w.ravel(), timeout=timeout)
+
+
+def least_on_interval(function, low, high, samples=40):
+    """A sample, with each local minimum polished by golden sections, to 30 digits."""
+    with mpmath.workdps(30):
+        points = mpmath.linspace(mpmath.mpf(low), mpmath.mpf(high), samples + 1)
+        values = [mpmath.inf, *map(function, points), mpmath.inf]
+        best, share = min(values), 2 - mpmath.phi
+        for k in range(samples + 1):
+            if values[k] > values[k + 1] <= values[k + 2]:
+                a, b = points[max(k - 1, 0)], points[min(k + 1, samples)]
+                inner = a + share * (b - a)
+                least = function(inner)
+                for _ in range(70):
+                    trial = b - share * (b - a)
+                    if (value := function(trial)) < least:
+                        a, inner, least = inner, trial, value
+                    else:
+                        a, b = trial, a
+                best = min(best, least)
+        return best
 
 
 def cost_function(cost):

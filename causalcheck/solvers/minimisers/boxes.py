@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from causalcheck.solvers.jit import inline, routine
-from causalcheck.solvers.machine import Pointer, local_floats, shift
+from causalcheck.solvers.machine import Pointer, call, local_floats, shift, wide
 from causalcheck.solvers.minimisers.intervals import run_tape
 from causalcheck.solvers.minimisers.linear import factorise
-from causalcheck.solvers.minimisers.program import MOST, MOST_SQUARED, SIZE, triangle
+from causalcheck.solvers.minimisers.program import FROZEN, MOST, MOST_SQUARED, SIZE, triangle
 from causalcheck.solvers.minimisers.search import (
     ULPS,
     Search,
@@ -18,9 +18,15 @@ from causalcheck.solvers.minimisers.search import (
     largest_fall,
     tolerance,
 )
-from causalcheck.solvers.minimisers.tape import FROZEN_COUNT, KINK_COUNT
+from causalcheck.solvers.minimisers.tape import (
+    FROZEN_COUNT,
+    INSTRUCTION_COUNT,
+    INSTRUCTIONS,
+    KINK_COUNT,
+)
 
 NO_KINK, CONVEX_KINKS, OTHER_KINKS = range(3)
+SLOPES = 2 * MOST
 
 
 class Ranges(NamedTuple):
@@ -30,6 +36,35 @@ class Ranges(NamedTuple):
     high: Pointer
     low_slope: Pointer  # of F
     high_slope: Pointer
+
+
+@inline
+def register_count(tape: Pointer, n: int) -> int:
+    return wide(n + tape[FROZEN_COUNT] + tape[INSTRUCTION_COUNT])
+
+
+@inline
+def ranges_in(tape: Pointer, n: int, room: Pointer, slopes: Pointer) -> Ranges:
+    """`room` has two floats for each register, and `slopes` two for each successor."""
+    results = shift(tape, INSTRUCTIONS + 4 * tape[INSTRUCTION_COUNT])
+    return Ranges(
+        tape, results, room, shift(room, register_count(tape, n)), slopes, shift(slopes, n)
+    )
+
+
+@inline
+def freeze(search: Search, ranges: Ranges) -> None:
+    """Fill the registers that are free of ξ."""
+    n = search.program[SIZE]
+    call(search.program[FROZEN], (search.x, search.parameters, shift(ranges.low, n)))
+    for k in range(n, n + ranges.tape[FROZEN_COUNT]):
+        ranges.high[k] = ranges.low[k]
+
+
+@inline
+def further_results(search: Search, ranges: Ranges) -> Pointer:
+    n = search.program[SIZE]
+    return shift(ranges.results, 1 + n + triangle(n, 0) + 2 * ranges.tape[KINK_COUNT])
 
 
 @routine

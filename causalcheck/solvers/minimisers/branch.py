@@ -4,7 +4,7 @@ A box is set aside only for a reason that holds at all of its points, so no dip 
 bound on F over it reaches the best value found, or its slopes or curvatures rule out a minimiser.
 The sharpest bound is the minimum of a convex function below F (the αBB method of Adjiman, Dallwig,
 Floudas and Neumaier). On a box where F is convex that is F itself, so each local minimum is settled
-by one convex solve.
+by one convex solve. A box that meets a cusp gets its bounds from `cusps`.
 
 The problem is NP-hard in the number of successors. A search that outgrows its budget fails: it
 never returns a value that it has not closed.
@@ -17,14 +17,15 @@ import numpy as np
 from causalcheck.solvers.jit import inline, routine
 from causalcheck.solvers.machine import Pointer, call, local_floats, local_integers, shift
 from causalcheck.solvers.minimisers import boxes
-from causalcheck.solvers.minimisers.boxes import Ranges
+from causalcheck.solvers.minimisers.boxes import SLOPES, Ranges
 from causalcheck.solvers.minimisers.convex import convex_bound
-from causalcheck.solvers.minimisers.program import FROZEN, HEADER, MOST, SIZE
+from causalcheck.solvers.minimisers.program import HEADER, MINIMISER, MOST, RELAXED, SIZE
 from causalcheck.solvers.minimisers.search import (
     BEST,
     CUT,
     ROOM,
     TOLERANCE,
+    UNRESOLVED,
     Search,
     begin,
     find_free,
@@ -33,12 +34,12 @@ from causalcheck.solvers.minimisers.search import (
     goal,
     tolerance,
 )
-from causalcheck.solvers.minimisers.tape import FROZEN_COUNT, INSTRUCTION_COUNT, INSTRUCTIONS
 
 MOST_BOXES = 500_000
 _DEPTH = 2048
 _ASPECT = 3
 _THIN = 2.0**-46  # a side no longer than this share of its end is not cut
+_RESOLUTION = 2.0**-36  # how much of the minimum may be in doubt in a box that is too thin to cut
 
 
 def room_needed(successors: int, registers: int) -> int:
@@ -56,19 +57,16 @@ def minimise_globally(
 ) -> float:
     n, tape = program[SIZE], shift(program, HEADER)
     search = begin(program, parameters, w, xi, best, cutoff, work, local_integers(MOST))
-    registers = n + tape[FROZEN_COUNT] + tape[INSTRUCTION_COUNT]
-    low, high, stack = shift(work, ROOM), shift(work, ROOM + registers), ROOM + 2 * registers
-    results = shift(tape, INSTRUCTIONS + 4 * tape[INSTRUCTION_COUNT])
-    ranges = Ranges(tape, results, low, high, local_floats(MOST), local_floats(MOST))
-    call(program[FROZEN], (xi, parameters, shift(low, n)))
-    for k in range(n, n + tape[FROZEN_COUNT]):
-        high[k] = low[k]
+    ranges = boxes.ranges_in(tape, n, shift(work, ROOM), local_floats(SLOPES))
+    boxes.freeze(search, ranges)
+    stack, search.status[UNRESOLVED] = ROOM + 2 * boxes.register_count(tape, n), np.inf
 
     _copy_box(search.lower, shift(work, stack), n)
     depth = 1
     for count in range(MOST_BOXES):
         if depth == 0:
-            return finish(search)
+            closed = search.status[UNRESOLVED] >= goal(search) * (1 - _RESOLUTION)
+            return finish(search) if closed else np.nan
         if depth > _DEPTH or np.isnan(search.status[BEST]):
             break
         if count == MOST_BOXES // 50:
@@ -76,7 +74,7 @@ def minimise_globally(
         depth -= 1
         top = shift(work, stack + 2 * n * depth)
         _copy_box(top, search.lower, n)
-        depth += _divide(search, ranges, top)
+        depth += _divide(search, ranges, top, count)
     return np.nan
 
 
@@ -88,7 +86,7 @@ def _copy_box(source: Pointer, destination: Pointer, n: int) -> None:
 
 
 @routine
-def _divide(search: Search, ranges: Ranges, parts: Pointer) -> int:
+def _divide(search: Search, ranges: Ranges, parts: Pointer, tried: int) -> int:
     """Write the parts of the box that may hold a better point, the likeliest last; count them."""
     n = search.program[SIZE]
     for j in range(n):
@@ -107,7 +105,12 @@ def _divide(search: Search, ranges: Ranges, parts: Pointer) -> int:
     kinks, (i, j) = boxes.kinds_of_kink(search, ranges), (-1, -1)
     if kinks == boxes.NO_KINK:
         i, j = boxes.concave_pair(search, ranges)
-    shortfall = np.inf
+    shortfall, at_cusp = np.inf, False
+    if search.program[RELAXED]:
+        lower = _bound_at_cusps(search, ranges, tried)
+        bound, at_cusp = max(bound, lower), lower > -np.inf
+        if bound >= goal(search):
+            return 0
     if i >= 0 and max(search.lower[i], search.lower[j]) > 0:
         _copy_box(search.lower, parts, n)
         parts[n + (j if search.lower[i] > 0 else i)] = 0.0
@@ -115,8 +118,8 @@ def _divide(search: Search, ranges: Ranges, parts: Pointer) -> int:
     if kinks != boxes.OTHER_KINKS and (i < 0 or free_count(search) > 2):
         shortfall = boxes.convexify(search, ranges)
     if shortfall < 4 * (search.status[BEST] - bound):
-        bound = convex_bound(search, kinks == boxes.NO_KINK)
-        if bound >= goal(search) or (shortfall <= tolerance(search) and not np.isnan(bound)):
+        lower = convex_bound(search, kinks == boxes.NO_KINK)
+        if lower >= goal(search) or (shortfall <= tolerance(search) and not np.isnan(lower)):
             return 0
 
     second = shift(parts, 2 * n)
@@ -126,13 +129,25 @@ def _divide(search: Search, ranges: Ranges, parts: Pointer) -> int:
         i, j = (i, j) if search.x[i] > search.x[j] else (j, i)
         parts[n + i], second[n + j] = 0.0, 0.0
         return 2
-    j = _side_to_cut(search, ranges, tolerance(search) < shortfall < np.inf)
+    j = _side_to_cut(search, ranges, tolerance(search) < shortfall < np.inf and not at_cusp)
     if j < 0:
+        if at_cusp:
+            search.status[UNRESOLVED] = min(search.status[UNRESOLVED], bound)
         return 0
     cut = search.lower[j] + CUT * (search.upper[j] - search.lower[j])
     below, above = (second, parts) if search.x[j] < cut else (parts, second)
     below[n + j], above[j] = cut, cut
     return 2
+
+
+@inline
+def _bound_at_cusps(search: Search, ranges: Ranges, tried: int) -> float:
+    """At a cusp the slopes are replaced, so that the side which is cut suits this bound."""
+    address, losses = search.program[search.program[RELAXED] + MINIMISER], local_floats(MOST)
+    bound = call(address, (*search[:6], tried, losses))
+    for j in range(search.program[SIZE] if bound > -np.inf else 0):
+        ranges.low_slope[j], ranges.high_slope[j] = 0.0, losses[j]
+    return float(bound)
 
 
 @routine

@@ -6,28 +6,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from causalcheck.checker.calculus import substitute
-from causalcheck.checker.expression import ONE, ZERO, Expr
+from causalcheck.checker.calculus import derivative, substitute
+from causalcheck.checker.expression import ONE, ZERO, Expr, symbol
+from causalcheck.checker.regions import Region
 from causalcheck.costs.cost import Cost
+from causalcheck.costs.normal_form import normalised
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import LARGEST_COST, Floats, Integers
-from causalcheck.proofs.groups import ModeGroup, is_convex
+from causalcheck.proofs.coefficients import with_accurate_coefficients
+from causalcheck.proofs.groups import ModeGroup, ProvenCost, is_convex
+from causalcheck.proofs.row_bounds import ranges
 from causalcheck.solvers.jit import address_of, entry
 from causalcheck.solvers.machine import call, raw, shift
+from causalcheck.solvers.minimisers import cusps, rounding
 from causalcheck.solvers.minimisers import program as header
 from causalcheck.solvers.minimisers.branch import minimise_globally, room_needed
 from causalcheck.solvers.minimisers.convex import BOUND_SIGNATURE, bound_by_address, minimise_convex
+from causalcheck.solvers.minimisers.guard import check_compiled
 from causalcheck.solvers.minimisers.native import compile_function
 from causalcheck.solvers.minimisers.norm import minimise_norm, minimise_pair
 from causalcheck.solvers.minimisers.pieces import WHOLE, encode, find_pieces, minimise_on_pieces
+from causalcheck.solvers.minimisers.relaxation import relaxed
 from causalcheck.solvers.minimisers.search import ROOM
-from causalcheck.solvers.minimisers.structure import (
-    Norm,
-    alternatives,
-    as_norm,
-    for_floats,
-    is_built_convex,
-)
+from causalcheck.solvers.minimisers.structure import Norm, alternatives, as_norm, is_built_convex
 from causalcheck.solvers.minimisers.tape import jet, kinks, record
 
 # Where G is nearly singular the closed form loses digits, and a general method is used.
@@ -43,68 +44,129 @@ class CompiledCost(NamedTuple):
     vertex_costs: tuple[float, float]  # the least and the largest
 
 
-def compile_cost(group: ModeGroup, *, concave: bool, convex: bool | None = None) -> CompiledCost:
-    """The program for a group's cost, right for each of its rows.
+def compile_cost(
+    group: ModeGroup, proven: ProvenCost, *, convex: bool | None = None, extend: bool = True
+) -> CompiledCost:
+    """The program for those rows of a group for which this cost was proven.
 
-    `concave` and `convex` must be proven if true. Without `convex`, the prover is asked.
+    `convex` must be proven if true. Without it, the prover is asked. With `extend`, coefficients
+    that floats would get wrong are added to the cost's own parameters.
     """
-    compiler = _Compiler(group)
-    cost = for_floats(group.cost._statement.cost, compiler.variables)
-    pieces = [] if concave else alternatives(cost, compiler.variables)
-    if len(pieces) == 1:
-        chain = [
-            compiler.program(cost, lambda: compiler.is_convex(cost) if convex is None else convex)
-        ]
-    else:
-        chain = [compiler.header(cost), *map(compiler.alternative, pieces)]
+    stated = group if proven.rows is None else group.only(proven.rows, group.cost)
+    compiler = _Compiler(replace(stated, cost=proven.cost), proven, extend)
+    chain = compiler.chain(convex)
     for link in chain[:-1]:
         link[header.NEXT] = len(link)
     words = np.array([word for link in chain for word in link], np.int64)
-    vertices = [compiler.tabulate((cost,), x, compiler.rows) for x in np.eye(group.cost.successors)]
+    value, rows = chain[0][header.VALUE], compiler.rows
+    vertices = [_table(value, 1, x, rows) for x in np.eye(group.cost.successors)]
     span = float(min(map(np.min, vertices))), float(max(map(np.max, vertices)))
     if not span[1] <= LARGEST_COST:
         raise InputError(
             f"the cost {group.cost} reaches {span[1]:g}: keep it below {LARGEST_COST:g}, "
             "so that sums stay within the range of floats"
         )
-    return CompiledCost(words, compiler.rows, compiler.room, compiler.stride, span)
+    check_compiled(stated, lambda x, row: _table(value, 1, x, rows[[row % len(rows)]]).item())
+    return CompiledCost(words, rows, compiler.room, compiler.stride, span)
 
 
 class _Compiler:
-    def __init__(self, group: ModeGroup) -> None:
+    def __init__(self, group: ModeGroup, proven: ProvenCost, extend: bool) -> None:
         self._group, statement = group, group.cost._statement
-        self.variables, self._parameters = statement.variables, statement.parameters
-        columns = [np.atleast_1d(group.params[symbol.value]) for symbol in self._parameters]
-        self.rows = np.column_stack(np.broadcast_arrays(*columns or [np.zeros(1)]))
-        self.room, self.stride = ROOM, 1 << 16
+        self.variables = statement.variables
+        given = {x: np.asarray(group.params[x.value], np.float64) for x in statement.parameters}
+        region = Region(ranges(given)).over_simplex(self.variables)
+        stated = normalised(statement.cost, region)
+        self._cost = rounding.for_floats(stated, region)
+        self._alternatives = [] if proven.concave else alternatives(self._cost, self.variables)
+        self._margin = ONE if proven.valid else rounding.domain_margin(stated, region)
 
-    def header(self, cost: Expr) -> list[int]:
+        # Each expression as it is evaluated. Convexity is asked of it as it was written.
+        self._accurate: dict[Expr, Expr] = {}
+        columns, names = dict(given), dict[Expr, Expr]()
+        for expr in dict.fromkeys((self._cost, self._margin, *self._alternatives)):
+            self._accurate[expr], found = with_accurate_coefficients(
+                expr,
+                given if extend else {},
+                lambda e: names.setdefault(e, symbol(f"#{len(names)}")),
+            )
+            columns |= found
+        self._parameters = tuple(columns)
+        self._region = Region(ranges(columns)).over_simplex(self.variables)
+        lines = np.broadcast_arrays(*map(np.atleast_1d, columns.values() or [np.zeros(1)]))
+        self.rows, self.room, self.stride = np.column_stack(lines), ROOM, 1 << 16
+
+    def chain(self, convex: bool | None) -> list[list[int]]:
+        """Programs whose least minimum is the cost's. The first has the cost's value."""
+        if len(self._alternatives) == 1:
+            return [self._program(self._cost, convex)]
+        first = self._header(self._value(self._accurate[self._cost]))
+        return [first, *(self._program(one, None) for one in self._alternatives)]
+
+    def _header(self, value: Expr) -> list[int]:
         words = [0] * header.HEADER
-        words[header.SIZE], words[header.VALUE] = len(self.variables), self._compile(cost)
+        words[header.SIZE], words[header.VALUE] = len(self.variables), self._compile(value)
         return words
 
-    def alternative(self, cost: Expr) -> list[int]:
-        return self.program(cost, lambda: self.is_convex(cost, alternative=True))
+    def _value(self, cost: Expr) -> Expr:
+        value = rounding.with_exact_zeros(cost, self._region)
+        return rounding.only_where(self._accurate[self._margin], value)
 
-    def program(self, cost: Expr, convex: Callable[[], bool]) -> list[int]:
-        words, n = self.header(cost), len(self.variables)
+    def _program(self, written: Expr, convex: bool | None) -> list[int]:
+        cost, n = self._accurate[written], len(self.variables)
         norm = as_norm(cost, self.variables)
         if norm is not None and self._well_posed(norm):
+            words = self._header(cost)
             words[header.FROZEN] = self._compile(norm.scale, *norm.linear, *norm.gram)
             return self._finished(words, minimise_pair if n == 2 else minimise_norm, n**2)
-        words[header.JET] = self._compile(*jet(cost, self.variables))
+        words = self._header(value := self._value(cost))
+        words[header.JET] = self._compile(value, *jet(cost, self.variables)[1:])
         words[header.SMOOTH] = not kinks(cost, self.variables)
-        tape = None if convex() else record(cost, self.variables)
+        convex = self._is_convex(written) if convex is None else convex
+        tape = None if convex else record(cost, self.variables)
+        switches = [] if convex else rounding.cusp_switches(cost, self._region)
         if n == 2:
-            pieces = [WHOLE] if tape is None else find_pieces(tape, *self._ranges(tape.frozen))
-            if pieces is not None:
+            pieces = tape and find_pieces(tape, *self._ranges(tape.frozen), bool(switches))
+            if convex or pieces is not None:
+                pieces = [WHOLE] if pieces is None else pieces
                 return self._finished(words + encode(pieces), minimise_on_pieces, 8 + len(pieces))
         words[header.CONVEX] = address_of(bound_by_address, BOUND_SIGNATURE)
         if tape is None:
             return self._finished(words, minimise_convex, n ** (3 if words[header.SMOOTH] else 5))
         words[header.FROZEN] = self._compile(ZERO, *tape.frozen)
-        self.room = max(self.room, room_needed(n, tape.registers))
-        return self._finished(words + tape.words, minimise_globally, 4 * n**6)
+        words, room = words + tape.words, room_needed(n, tape.registers)
+        self.room = max(self.room, room)
+        if switches:
+            words[header.RELAXED] = len(words)
+            words += self._relaxation(cost, switches[: header.MOST], room)
+        return self._finished(words, minimise_globally, (64 if switches else 4) * n**6)
+
+    def _relaxation(self, cost: Expr, switches: list[Expr], start: int) -> list[int]:
+        """The program that `cusps` reads. `start` is where its share of the room starts."""
+        lower, chords = relaxed(cost, self._region)
+        further = [part for c in chords for part in (c.distance, c.weight, c.excess)]
+        tape = record(lower, self.variables, [*further, *switches])
+        parameters = (*self._parameters, *(chord.slope for chord in chords))
+
+        def compiled(*outputs: Expr) -> int:
+            return compile_function(outputs, self.variables, parameters)
+
+        jets = [e for u in switches for e in (u, *(derivative(u, x) for x in self.variables))]
+        fields = {
+            header.SIZE: len(self.variables),
+            header.MINIMISER: address_of(cusps.bound_at_cusps, cusps.SIGNATURE),
+            header.JET: compiled(*jet(lower, self.variables)),
+            header.FROZEN: compiled(ZERO, *tape.frozen),
+            header.CONVEX: address_of(bound_by_address, BOUND_SIGNATURE),
+            cusps.PARAMETER_COUNT: len(self._parameters),
+            cusps.CHORD_COUNT: len(chords),
+            cusps.SWITCH_COUNT: len(switches),
+            cusps.STEEPEST: compiled(ZERO, *(chord.steepest for chord in chords)),
+            cusps.SWITCHES: compiled(ZERO, *jets),
+            cusps.OWN_ROOM: start,
+        }
+        self.room = max(self.room, start + len(parameters) + 2 * tape.registers + len(jets))
+        return [*(fields.get(k, 0) for k in range(cusps.TAPE)), *tape.words]
 
     def _finished(
         self, words: list[int], minimiser: Callable[..., float], effort: int
@@ -123,24 +185,19 @@ class _Compiler:
 
     def _tables(self, outputs: tuple[Expr, ...]) -> Iterator[Floats]:
         """Expressions that are free of ξ, for a few rows at a time."""
-        step = _ENTRIES_AT_ONCE // len(outputs) + 1
+        step, address = _ENTRIES_AT_ONCE // len(outputs) + 1, self._compile(*outputs)
         for start in range(0, len(self.rows), step):
-            yield self.tabulate(outputs, np.zeros(len(self.variables)), self.rows[start:][:step])
-
-    def tabulate(self, outputs: tuple[Expr, ...], x: Floats, rows: Floats) -> Floats:
-        """The expressions at one point, with a row of results for each row of parameters."""
-        table = np.empty((len(rows), len(outputs)))
-        _tabulate(self._compile(*outputs), x, rows, table)
-        return table
+            rows = self.rows[start:][:step]
+            yield _table(address, len(outputs), np.zeros(len(self.variables)), rows)
 
     def _compile(self, *outputs: Expr) -> int:
         return compile_function(outputs, self.variables, self._parameters)
 
-    def is_convex(self, expr: Expr, *, alternative: bool = False) -> bool:
+    def _is_convex(self, expr: Expr) -> bool:
         """An alternative is no less than the cost, so the prover can take it as a cost too."""
         if is_built_convex(expr, self._group.cost._statement):
             return True
-        if not alternative:
+        if expr is self._cost:
             return is_convex(self._group)
         cost = _with_expression(self._group.cost, expr)
         params = {p.value: self._group.params[p.value] for p in cost._statement.parameters}
@@ -171,6 +228,13 @@ def _with_expression(cost: Cost, expr: Expr) -> Cost:
     if len(statement.xi) == 1:
         expr = substitute(expr, {statement.variables[1]: ONE - statement.xi[0]})
     return cost._with(replace(statement, cost=expr))
+
+
+def _table(address: int, outputs: int, x: Floats, rows: Floats) -> Floats:
+    """A compiled function at one point, with a row of results for each row of parameters."""
+    table = np.empty((len(rows), outputs))
+    _tabulate(address, np.ascontiguousarray(x), rows, table)
+    return table
 
 
 @entry

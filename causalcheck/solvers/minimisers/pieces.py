@@ -43,8 +43,10 @@ def encode(pieces: list[Piece]) -> list[int]:
     return [len(pieces), *np.array(pieces, np.float64).ravel().view(np.int64).tolist()]
 
 
-def find_pieces(tape: Tape, frozen_low: Floats, frozen_high: Floats) -> list[Piece] | None:
-    """None if the stretches are too many, or move with the parameters."""
+def find_pieces(
+    tape: Tape, frozen_low: Floats, frozen_high: Floats, cusps: bool
+) -> list[Piece] | None:
+    """None if the stretches are too many, move with the parameters, or end in one of `cusps`."""
     words, first = np.array(tape.words), 2 + len(tape.frozen)
     results = words[INSTRUCTIONS + 4 * words[INSTRUCTION_COUNT] :]
     low, high = np.zeros((2, tape.registers))
@@ -72,7 +74,9 @@ def find_pieces(tape: Tape, frozen_low: Floats, frozen_high: Floats) -> list[Pie
             joinable = True
         elif not kinks and most_bend < 0:
             joinable = False
-        elif any(error <= ACCURACY * lo[0] / 4 for error in errors) or _is_thin(width, b, rest_a):
+        elif (flat := any(e <= ACCURACY * lo[0] / 4 for e in errors)) or _is_thin(width, b, rest_a):
+            if cusps and not flat:
+                return None
             pieces += [Piece(*end, *end, *slopes) for end in ((a, rest_a), (b, rest_b))]
             joinable = False
         else:

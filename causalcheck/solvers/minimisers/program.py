@@ -26,7 +26,8 @@ FROZEN = 4  # address: out = whatever the minimiser needs that does not depend o
 CONVEX = 5  # address: the convex methods
 SMOOTH = 6  # whether the cost has no kink
 NEXT = 7  # the distance to the next program of the chain, or 0
-HEADER = 8
+RELAXED = 8  # the distance to the relaxation of the cost's cusps, or 0
+HEADER = 9
 
 _FLOATS = types.CPointer(types.float64)
 

@@ -14,8 +14,8 @@ from causalcheck.solvers.jit import inline, routine
 from causalcheck.solvers.machine import Pointer, call, shift, wide
 from causalcheck.solvers.minimisers.program import ACCURACY, JET, MOST, SIZE, VALUE, triangle
 
-# The entries of `Search.status`.
-BEST, CUTOFF, TOLERANCE, FREE, STATUS = range(5)
+# The entries of `Search.status`. UNRESOLVED is the least bound on a box that was too thin to cut.
+BEST, CUTOFF, TOLERANCE, FREE, UNRESOLVED, STATUS = range(6)
 ROOM = STATUS + 4 * MOST + MOST * (MOST + 3) // 2
 
 ULPS = 2.0**-50

@@ -12,7 +12,6 @@ from causalcheck.checker.expression import (
     ZERO,
     Expr,
     add,
-    call,
     coefficient_and_rest,
     walk,
 )
@@ -20,27 +19,6 @@ from causalcheck.checker.statement import Statement
 from causalcheck.signs.polynomials import polynomial_degree
 
 _MOST_ALTERNATIVES = 32
-
-
-def for_floats(cost: Expr, variables: tuple[Expr, ...]) -> Expr:
-    """The same cost on the simplex, written so that rounding does it the least harm."""
-    undefined = ZERO**-1  # ends a Piecewise with no default, and the prover has shown it unused
-    while dead := [n for n in walk(cost) if n.op == "piece" and undefined in n.args[1:]]:
-        cost = substitute(cost, {dead[0]: dead[0].args[1 + (dead[0].args[1] is undefined)]})
-    # Each of these would be taken for a kink. SymPy writes the norm of a vector with them.
-    needless = {call("abs", x): x for x in variables}
-    for node in walk(cost):
-        if node.op == "pow" and node.value % 2 == 0 and node.args[0].op == "abs":
-            needless[node] = node.args[0].args[0] ** node.value
-    cost = substitute(cost, needless)
-    p, rest = variables[0], variables[-1]
-    if len(variables) == 2 and rest not in cost.symbols:
-        # 1 − p has lost its digits near p = 1, where a root of it is steepest.
-        for node in walk(cost):
-            affine = node.op == "add" and polynomial_degree(node, variables) == 1
-            if affine and node is not cost and substitute(node, {p: ONE}) is ZERO:
-                cost = substitute(cost, {node: -derivative(node, p) * rest})
-    return cost
 
 
 def alternatives(cost: Expr, variables: tuple[Expr, ...]) -> list[Expr]:

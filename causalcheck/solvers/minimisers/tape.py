@@ -3,11 +3,13 @@
 The tape follows a program's header. It starts with the counts of frozen registers, instructions
 and kinks. Then come the instructions, four words each: an operation and its operands' registers.
 Last are the registers of the results: C, its gradient, its Hessian's lower triangle, and two for
-each kink, namely its switch and a quantity that is not negative where the kink is convex.
+each kink, namely its switch and a quantity that is not negative where the kink is convex. Any
+further results follow.
 
 Registers hold the variables first, then the parts free of ξ, then one for each instruction.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from causalcheck.checker.calculus import KINKS, branches, derivative, substitute
@@ -42,10 +44,10 @@ def kinks(cost: Expr, variables: tuple[Expr, ...]) -> list[Expr]:
     ]
 
 
-def record(cost: Expr, variables: tuple[Expr, ...]) -> Tape:
+def record(cost: Expr, variables: tuple[Expr, ...], further: Sequence[Expr] = ()) -> Tape:
     bends = kinks(cost, variables)
     tests = [part for kink in bends for part in (branches(kink)[0], _bend(cost, kink, variables))]
-    results = [*jet(cost, variables), *tests]
+    results = [*jet(cost, variables), *tests, *further]
     moving = [node for node in walk(*results) if not node.symbols.isdisjoint(variables)]
     operands = {node: _operands(node) for node in moving if node.args}
     wanted = [*results, *(arg for args in operands.values() for arg in args)]

@@ -1,6 +1,6 @@
 """Outward-rounded bounds on expressions over many boxes at once.
 
-Arithmetic is that of `proofs.row_bounds`. Every other function is bounded at a point by the mean
+Arithmetic is that of `row_bounds`. Every other function is bounded at a point by the mean
 value theorem, from Arb's enclosures of it at a nearby round number and of its slope in between.
 """
 
@@ -14,10 +14,9 @@ from causalcheck.checker.expression import HALF, PI, Expr, call, rebuild
 from causalcheck.checker.inequalities import RISING
 from causalcheck.checker.intervals import Interval
 from causalcheck.checker.regions import Region
-from causalcheck.problems.arrays import Floats
 from causalcheck.proofs import row_bounds
 from causalcheck.proofs.row_bounds import ARGUMENT, Ends
-from causalcheck.signs.floats import to_rational
+from causalcheck.signs.floats import Floats, to_rational
 
 _MONOTONE = (*RISING, "acos")
 _MARKS_AN_OCTAVE = 256
