@@ -180,7 +180,7 @@ class _Binding:
         self._speed = new[self._speed]
 
     def _decide_forms(self) -> None:
-        """Where a speed has a value only with its exponents or zeros put in, it becomes a Piecewise."""
+        """A speed that has a value only with its exponents or zeros put in becomes a Piecewise."""
         if not any(node.op in ("log", "root") for node in walk(self._speed)) or not self._fields:
             return
         corner = np.full(len(self._direction), len(self._direction) ** -0.5)

@@ -22,10 +22,12 @@ import numpy as np
 from causalcheck.checker.expression import Expr, add, symbol
 from causalcheck.checker.syntax import Condition
 from causalcheck.costs.cost import Cost
+from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Floats, Integers, decimal
 from causalcheck.problems.media import exact
 from causalcheck.problems.profiles import is_definite, lower_triangle, norm_statement
 from causalcheck.proofs.groups import FixedGroup, ModeGroup
+from causalcheck.proofs.rows import unmet
 
 ROUNDED = "the coefficients of each mode's cost are the floats computed from the input"
 
@@ -138,6 +140,7 @@ class Screen:
             numbers, table = (np.concatenate(a, axis=-1) for a in zip(*self._doubtful, strict=True))
             cost, names = _cost(self._n, len(table))
             params = dict(zip(names, table, strict=True))
+            self._require_definite(cost, params, lambda k: name(int(numbers[k])))
             group = ModeGroup(
                 f"borderline {label}", cost, params, len(numbers), lambda k: name(int(numbers[k]))
             )
@@ -152,6 +155,22 @@ class Screen:
             reason = "the same margin, computed for each with a bound on the rounding"
             groups.append(Screened(FixedGroup(others, count - alike, least, reason, none, name)))
         return groups
+
+    def _require_definite(
+        self, cost: Cost, params: dict[str, Floats], name: Callable[[int], str]
+    ) -> None:
+        """A definite metric can still give a mode a G that is not, once G is rounded."""
+        gram = list(params.values())[: len(lower_triangle(self._n))]
+        rows = np.flatnonzero(~is_definite(gram, [], self._n))
+        columns = {symbol(key): column[rows] for key, column in params.items()}
+        for condition in cost._statement.where:
+            for row in unmet(condition, columns, len(rows), np.inf)[0][:1]:
+                raise InputError(
+                    f"floats cannot tell the steps of {name(rows[row])} apart: some direction "
+                    "there takes next to no time beside another, as at a pole of a "
+                    "latitude-longitude grid. Leave such nodes out, make them obstacles, or keep "
+                    "the fastest direction within about 10⁶ times the slowest"
+                )
 
 
 @functools.cache
