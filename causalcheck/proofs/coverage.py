@@ -29,7 +29,7 @@ from causalcheck.signs.floats import Floats, evaluate
 MAX_PROOFS = 100
 MAX_REMEMBERED = 512
 
-_remembered: dict[Statement, Certificate] = {}
+_remembered: dict[tuple[Statement, tuple[str, ...]], Certificate] = {}
 
 
 @dataclass(frozen=True)
@@ -158,7 +158,7 @@ class Coverage:
         for extra in ([], signs, self._ranges(self.rows)):
             wider = replace(statement, where=tuple(dict.fromkeys((*statement.where, *extra))))
             try:
-                if wider in _remembered or (
+                if (wider, self.group.cost._notes) in _remembered or (
                     not self._is_late and quick_validity(wider) is not None
                 ):
                     return wider
@@ -183,7 +183,8 @@ class Coverage:
 
     def _prove(self, statement: Statement, share: float = 1.0) -> Certificate | None:
         """Each distinct cost is proven once in a process, unless its share of the time ran out."""
-        if (known := _remembered.get(statement)) or self._is_late:
+        key = statement, self.group.cost._notes
+        if (known := _remembered.get(key)) or self._is_late:
             return known
         start = time.monotonic()
         left = max((self.deadline - start) * share, 1e-3)
@@ -191,7 +192,7 @@ class Coverage:
         if time.monotonic() < start + left and certificate.verdict != "unknown":
             if len(_remembered) >= MAX_REMEMBERED:
                 _remembered.clear()
-            _remembered[statement] = certificate
+            _remembered[key] = certificate
         return certificate
 
     def _uniform(self, rows: Rows, certificate: Certificate | None) -> Part:

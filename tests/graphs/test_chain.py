@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import causalcheck as cc
-from causalcheck.solvers.minimisers import rounding
+from causalcheck.solvers.minimisers import rewriting
 from tests.graphs.references import least_on_interval, mode_values
 
 HALF = mp.mpf(1) / 2
@@ -124,7 +124,7 @@ def test_a_cost_that_floats_get_wrong_raises():
 
 @pytest.mark.parametrize("kind", ["graph", "grid", "mesh"])
 def test_a_fault_of_the_compiler_raises(kind, monkeypatch):
-    monkeypatch.setattr(rounding, "for_floats", lambda cost, _: cost * 1_000_001 / 1_000_000)
+    monkeypatch.setattr(rewriting, "for_floats", lambda cost, _: cost * 1_000_001 / 1_000_000)
     speed = cc.Speed("1/(Abs(a1) + 2*Abs(a2))")
     with pytest.raises(cc.InputError, match="the compiled cost is"):
         if kind == "graph":

@@ -41,6 +41,10 @@ CUSPS = {
     "5 + (p^2 - 2*p/3 + 1/9)^(1/10)": at(THIRD),
     "5 + (1 - 4*x1*x2)^(1/10)": at(0.5),
     "5 + (1 - sin(2*p))^(1/8)": at(np.pi / 4),
+    "5 + (1 - sin(2*p)^2)^(1/10)": at(np.pi / 4),
+    "5 + (1 - exp(-(p - 1/3)^2))^(1/10)": at(THIRD),
+    "5 + log(1 + (p - 1/3)^2)^(1/10)": at(THIRD),
+    "5 + (sqrt(1 + (p - 1/3)^2) - 1)^(1/10)": at(THIRD),
     "5 + acos(1 - Abs(p - 1/3))": at(THIRD),
     "5 + Max(0, p - 1/3)^(1/10)": at(0, THIRD),
     "5 + cos(pi*p/2)^(1/10)": at(1),
@@ -50,13 +54,21 @@ CUSPS = {
     "5 + Piecewise(((p - 1/3)^(1/5), p > 1/3), (2*(1/3 - p)^(1/7), True))": at(THIRD),
     "5*exp(Abs(p - 1/3)^(1/4)*(1 + p))": at(THIRD),
     "1 + sqrt(Abs(x1 - x2)) + x3^2": along(diagonal, lambda a, b, c: 1 + c**2),
-    "1 + Abs(x1 - x2)^(1/10) + 0*x3 + x3/100": along(diagonal, lambda a, b, c: 1 + c / 100),
+    "1 + Abs(x1 - x2)^(1/10) + x3/100": along(diagonal, lambda a, b, c: 1 + c / 100),
     "2 + (x1^2 - 2*x1*x2 + x2^2)^(1/8) + cos(5*x3)/5": along(
         diagonal, lambda a, b, c: 2 + mp.cos(5 * c) / 5
     ),
     "1 + sqrt(Abs(x1 - x2) + 10^-8) + x3^2": along(diagonal, lambda a, b, c: 1.0001 + c**2),
     "1 + (2 + x3)*Abs(3*x1 - 1)^(1/5) + (x2 - 1/4)^2": along(
         lambda t: (THIRD, t, 2 * THIRD - t), lambda a, b, c: 1 + (b - 0.25) ** 2, 0, 2 * THIRD
+    ),
+    "1 + Piecewise((sqrt(x1 - x2), x1 > x2), ((x2 - x1)^(1/3), True)) + x3^2": along(
+        diagonal, lambda a, b, c: 1 + c**2
+    ),
+    "1 - Abs(x1 - x2)*log(Abs(x1 - x2)/9) + x3^2": along(diagonal, lambda a, b, c: 1 + c**2),
+    "1 + sqrt(Abs(x1 - x2)) + sqrt(x3)": lambda w: 1 + w @ [0.5, 0.5, 0],
+    "1 + ((x1 - x2)^2 + (x2 - x3)^2)^(1/4) + x4^2": along(
+        lambda t: (t / 3, t / 3, t / 3, 1 - t), lambda *x: 1 + x[3] ** 2
     ),
     "1 + Abs(x1 - x2^2)^(1/4) + (x3 - 1/2)^2": along(
         lambda t: (t * t, t, 1 - t - t * t), lambda a, b, c: 1 + (c - 0.5) ** 2, 0, mp.phi - 1
@@ -96,6 +108,14 @@ def test_a_cusp_that_moves_with_the_row():
 def test_a_cusp_just_outside_the_simplex_is_not_reached():
     solution = mode_values("5 + Abs(p - a)^(1/10)", np.zeros((2, 2)), {"a": [0.5, 1 + 2**-52]})
     np.testing.assert_allclose(solution.values[:2], [5, 5 + 2e-16**0.1], rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "cusp", ["Abs(p - 0.3)^0.1 + Abs(p - 0.3 - 10^-15)^0.1", "(exp(p - 0.3) - 0.7 - p)^0.1"]
+)
+def test_a_cusp_that_floats_cannot_place_raises(cusp):
+    with pytest.raises(cc.ConvergenceError, match="node 0, mode 0"):
+        mode_values(f"5 + {cusp}", np.array([[0.1, 0]]))
 
 
 def test_a_steep_slope_leaves_the_cusp():

@@ -19,7 +19,7 @@ from causalcheck.solvers.machine import Pointer, call, local_floats, local_integ
 from causalcheck.solvers.minimisers import boxes
 from causalcheck.solvers.minimisers.boxes import SLOPES, Ranges
 from causalcheck.solvers.minimisers.convex import convex_bound
-from causalcheck.solvers.minimisers.program import HEADER, MINIMISER, MOST, RELAXED, SIZE
+from causalcheck.solvers.minimisers.program import HEADER, MINIMISER, MOST, RELAXED, SIZE, VALUE
 from causalcheck.solvers.minimisers.search import (
     BEST,
     CUT,
@@ -65,8 +65,7 @@ def minimise_globally(
     depth = 1
     for count in range(MOST_BOXES):
         if depth == 0:
-            closed = search.status[UNRESOLVED] >= goal(search) * (1 - _RESOLUTION)
-            return finish(search) if closed else np.nan
+            return finish(search) if _is_resolved(search) else np.nan
         if depth > _DEPTH or np.isnan(search.status[BEST]):
             break
         if count == MOST_BOXES // 50:
@@ -76,6 +75,17 @@ def minimise_globally(
         _copy_box(top, search.lower, n)
         depth += _divide(search, ranges, top, count)
     return np.nan
+
+
+@inline
+def _is_resolved(search: Search) -> bool:
+    """False if floats cannot tell where the minimum's cusp is, or whether two cusps meet."""
+    relaxed, largest = shift(search.program, search.program[RELAXED]), 0.0
+    for j in range(search.program[SIZE] if search.program[RELAXED] else 0):
+        largest = max(largest, search.xi[j])
+    if 0 < largest < 1 and call(relaxed[VALUE], (search.xi, search.parameters, search.x)) > 0:
+        return False
+    return bool(search.status[UNRESOLVED] >= goal(search) * (1 - _RESOLUTION))
 
 
 @inline

@@ -18,7 +18,7 @@ from causalcheck.proofs.groups import ModeGroup, ProvenCost, is_convex
 from causalcheck.proofs.row_bounds import ranges
 from causalcheck.solvers.jit import address_of, entry
 from causalcheck.solvers.machine import call, raw, shift
-from causalcheck.solvers.minimisers import cusps, rounding
+from causalcheck.solvers.minimisers import cusps, rewriting, rounding
 from causalcheck.solvers.minimisers import program as header
 from causalcheck.solvers.minimisers.branch import minimise_globally, room_needed
 from causalcheck.solvers.minimisers.convex import BOUND_SIGNATURE, bound_by_address, minimise_convex
@@ -77,7 +77,7 @@ class _Compiler:
         given = {x: np.asarray(group.params[x.value], np.float64) for x in statement.parameters}
         region = Region(ranges(given)).over_simplex(self.variables)
         stated = normalised(statement.cost, region)
-        self._cost = rounding.for_floats(stated, region)
+        self._cost = rewriting.for_floats(stated, region)
         self._alternatives = [] if proven.concave else alternatives(self._cost, self.variables)
         self._margin = ONE if proven.valid else rounding.domain_margin(stated, region)
 
@@ -154,6 +154,7 @@ class _Compiler:
         jets = [e for u in switches for e in (u, *(derivative(u, x) for x in self.variables))]
         fields = {
             header.SIZE: len(self.variables),
+            header.VALUE: compiled(rounding.blur(switches, self.variables)),
             header.MINIMISER: address_of(cusps.bound_at_cusps, cusps.SIGNATURE),
             header.JET: compiled(*jet(lower, self.variables)),
             header.FROZEN: compiled(ZERO, *tape.frozen),

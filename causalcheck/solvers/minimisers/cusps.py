@@ -6,7 +6,7 @@ From above, Newton's method moves a point onto the nearest cusps, and the cost i
 
 The relaxation is a program of its own: a header, the fields below, and a tape. Its parameters are
 the cost's and then each K. The tape's further results are each chord's distance, weight and excess,
-and then the switches, which are 0 on the cusps.
+and then the switches, which are 0 on the cusps. Its VALUE is above 0 where rounding blurs a cusp.
 """
 
 import math
@@ -46,6 +46,7 @@ SIGNATURE = types.float64(*BOUND_SIGNATURE.args, BOUND_SIGNATURE.args[1])
 _OUTWEIGH = 16
 _NEWTON_STEPS = 8
 _TRACE = 1e-10
+_LEAST_LOSS = 1e-3  # so that no side is left uncut for ever
 
 
 def bound_at_cusps(
@@ -98,11 +99,10 @@ def bound_at_cusps(
     if improved or not bound:
         _project(search, shift(ranges.high, boxes.register_count(ranges.tape, n)), near, found)
         go_to_centre(search)
+    by_chords = limited and 2 * shortfall < room[BEST] - bound
     for j in range(n):
         spread = ranges.high_slope[j] - ranges.low_slope[j]
-        losses[j] = (
-            spread if limited and 2 * shortfall < room[BEST] - bound else min(spread, 1e-9) * 1e9
-        )
+        losses[j] = (spread / best if by_chords else 1.0 * (spread > 0)) + _LEAST_LOSS
     return bound
 
 
@@ -129,13 +129,17 @@ def _choose_slopes(below: Search, ranges: Ranges, outweigh: float) -> bool:
         slopes[k] = 0.0 if usable and ranges.low[ranges.results[0]] > -np.inf else -1.0
     _enclose(below, ranges)
     least, most, widest, limited = np.inf, -np.inf, 0.0, False
+    lowest = 0.0
     for k in range(free_count(below)):
         j = below.free[k]
         least, most = min(least, ranges.low_slope[j]), max(most, ranges.high_slope[j])
+        lowest += below.w[j] * below.lower[j]
         widest = max(widest, below.upper[j] - below.lower[j])
+    # K must outweigh the other slopes, and count beside what the box may have to gain.
+    gain = below.status[BEST] - ranges.low[ranges.results[0]] - lowest
     for k in range(count):
         if slopes[k] == 0:
-            wanted = outweigh * (most - least) * widest / effect[k]
+            wanted = outweigh * max((most - least) * widest, gain) / effect[k]
             slopes[k] = wanted if 0 <= wanted < steepest[k] else steepest[k]
             limited |= slopes[k] == steepest[k]
     _enclose(below, ranges)

@@ -17,12 +17,14 @@ from numba.core.compiler_lock import global_compiler_lock
 from causalcheck.checker.expression import Expr, walk
 from causalcheck.errors import InputError
 from causalcheck.solvers import cache
+from causalcheck.solvers.interrupts import deferred_interrupt
 
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(64)
 _ZERO, _ONE = _DOUBLE(0.0), _DOUBLE(1.0)
 _LIBRARY_NAMES = {"abs": "llvm.fabs.f64", "sqrt": "llvm.sqrt.f64"}
 
-# The prover has shown that arguments stay in these ranges, but rounding can push them out.
+# Rounding can push an argument out of these ranges. That nothing else does is either proven, or
+# tested as the cost is evaluated: see `rounding.domain_margin`.
 DOMAINS = {
     "root": (0.0, math.inf),
     "log": (0.0, math.inf),
@@ -39,7 +41,7 @@ def compile_function(
     outputs: tuple[Expr, ...], variables: tuple[Expr, ...], parameters: tuple[Expr, ...]
 ) -> int:
     """The function's address, which stays valid until the process ends."""
-    with global_compiler_lock:  # LLVM is not safe to use from two threads
+    with deferred_interrupt(), global_compiler_lock:  # LLVM is not safe to use from two threads
         module = _Emitter(variables, parameters).module(outputs)
         machine, engine = _backend()
         # The function is named by its contents, since all share one table of symbols.

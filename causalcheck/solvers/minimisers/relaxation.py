@@ -27,6 +27,9 @@ from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition
 from causalcheck.solvers.minimisers.program import MOST
 
+# −u log u is steep at 0 as a root is, and counts as one here.
+_SIGNS = {"root": 1, "xlogx": -1}
+
 
 class Chord(NamedTuple):
     slope: Expr  # the symbol K. A root stays as it is if all of its K are negative.
@@ -56,27 +59,29 @@ def relaxed(cost: Expr, region: Region) -> Relaxation:
     new: dict[Expr, Expr] = {}
     for node in walk(cost):
         new[node] = rebuild(node, [new[arg] for arg in node.args])
-        if node.op != "root" or node in tested or node.symbols.isdisjoint(region.simplex):
+        if node.op not in _SIGNS or node in tested or node.symbols.isdisjoint(region.simplex):
             continue
+        sign, stand_in = _SIGNS[node.op], symbol("#root")
         floor, terms = _floor_and_terms(node.args[0], region)
-        steep = [term for term in terms if term.power * node.value < 1]
-        if not steep or len(chords) + len(steep) > MOST:
+        if node.op == "root":
+            terms = [term for term in terms if max(term.power, 1) * node.value < 1]
+        elif floor is not ZERO or len(terms) > 1 or terms[0].power > 1:
             continue
-        stand_in = symbol("#root")
-        weight = derivative(substitute(cost, {node: stand_in}), stand_in)
+        if not terms or len(chords) + len(terms) > MOST:
+            continue
+        weight = derivative(substitute(cost, {node: stand_in}), stand_in) * sign
         weight = substitute(weight, {stand_in: node})
-        start = line = floor**node.value
+        start = line = rebuild(node, [floor])
         largest = MINUS_ONE
-        for term in steep:
+        for scale, distance, power in terms:
             slope = symbol(f"#slope{len(chords)}")
             # The root is above the chord of each term, and so above their mean.
-            rise = (floor + term.scale * slope**term.power) ** node.value - start
-            steepest = rise / slope / len(steep)
-            # Above a floor, the root is concave in the distance only for a power of at most 1.
-            for need in (floor, *(t.scale for t in terms), *[-floor] * (term.power > 1)):
-                steepest = call("piece", need, steepest, MINUS_ONE)
-            chords.append(Chord(slope, steepest, term.distance, weight, node.args[0] - floor))
-            line += call("max", slope, ZERO) * term.distance
+            rise = (rebuild(node, [floor + scale * slope**power]) - start) * sign
+            steepest = rise / slope / len(terms)
+            if power > 1:  # then it is concave in the distance only with no floor
+                steepest = call("piece", -floor, steepest, MINUS_ONE)
+            chords.append(Chord(slope, steepest, distance, weight, node.args[0] - floor))
+            line += call("max", slope, ZERO) * distance * sign
             largest = call("max", largest, slope)
         new[node] = call("piece", largest, line, new[node])
     return Relaxation(new[cost], chords)
@@ -91,13 +96,14 @@ def _floor_and_terms(radicand: Expr, region: Region) -> tuple[Expr, list[_Term]]
 
     floor, moving = split(radicand, "add")
     products = [(mul(*a), mul(*b)) for a, b in (split(term, "mul") for term in moving)]
-    if not all(region.satisfies(Condition(factor, False)) for _, factor in products):
+    signed = (add(*floor), *(factor for pair in products for factor in pair))
+    if not all(region.satisfies(Condition(part, False)) for part in signed):
         return ZERO, [_Term(ONE, radicand, fmpq(1))]
     terms = []
     for scale, distance in products:
-        power, signed = fmpq(1), False
+        power, unsigned = fmpq(1), False
         while distance.op == "abs" or (distance.op in ("pow", "root") and distance.value > 0):
-            power, signed = power * (distance.value or 1), distance.op != "root"
+            power, unsigned = power * (distance.value or 1), distance.op != "root"
             distance = distance.args[0]
-        terms.append(_Term(scale, call("abs", distance) if signed else distance, power))
+        terms.append(_Term(scale, call("abs", distance) if unsigned else distance, power))
     return add(*floor), terms

@@ -1,9 +1,9 @@
-"""Where rounding can do a cost much harm, and the same cost written so that it does not.
+"""Where rounding can do a cost much harm: at a cusp, and at the edge of its domain.
 
 A root magnifies an error in an argument that is near 0: the tenth root of 10⁻¹⁷ is 0.02. So the
 danger is in a quantity that lies under a root, and reaches 0 by cancellation. Such a *switch* is
-written in the form that cancels least, and is taken as 0 wherever it is within its own rounding
-error of 0. The float nearest a cusp then has the cusp's value.
+taken as 0 wherever it is within its own rounding error of 0. The float nearest a cusp then has the
+cusp's value.
 """
 
 import math
@@ -11,17 +11,13 @@ from collections.abc import Iterator
 
 from flint import fmpq
 
-from causalcheck.checker.algebra import Ring
 from causalcheck.checker.calculus import branches, derivative, has_kinks, substitute
 from causalcheck.checker.expression import (
-    HALF,
     MINUS_ONE,
     ONE,
-    PI,
     ZERO,
     Expr,
     add,
-    base_and_exponent,
     call,
     mul,
     parts,
@@ -30,19 +26,14 @@ from causalcheck.checker.expression import (
 )
 from causalcheck.checker.regions import Region, domain
 from causalcheck.checker.syntax import Condition
-from causalcheck.errors import InputError
 from causalcheck.proofs.row_bounds import ARGUMENT
-from causalcheck.signs.factoring import as_squares
-from causalcheck.signs.polynomials import collect, polynomial_degree, to_expr
 
-_UNDEFINED = ZERO**-1  # ends a Piecewise with no default
+UNDEFINED = ZERO**-1  # ends a Piecewise with no default
 _ROUNDING = fmpq(1, 2**52)
+_BLUR = fmpq(1, 2**36)
 _SLACK = 16 * _ROUNDING
 _CANCELLING = ("add", "sin", "cos", "log")
-_STEEP_AT_ONE = ("asin", "acos", "acosh")
-_MOST_FACTORED_DEGREE = 12
-_MOST_SQUARES = 8
-_SMALL = 1000  # a quantity is small where it is less than its largest value by this factor
+SMALL = 1000  # a quantity is small where it is less than its largest value by this factor
 
 
 def switches(cost: Expr, region: Region) -> dict[Expr, float]:
@@ -65,11 +56,9 @@ def cusp_switches(cost: Expr, region: Region) -> list[Expr]:
     Without a kink, what is not negative has only double zeros there, and a square root is no cusp.
     """
     found = switches(cost, region)
-    return (
-        list(found)
-        if min(found.values(), default=1) < 0.5 or has_kinks(cost, region.simplex)
-        else []
-    )
+    radicands = {f for n in walk(cost) if n.op == "root" for f in parts(n.args[0], "mul")}
+    mild = all(order >= 0.5 and switch in radicands for switch, order in found.items())
+    return [] if mild and not has_kinks(cost, region.simplex) else list(found)
 
 
 def _argument_orders(node: Expr, order: float, region: Region) -> Iterator[tuple[Expr, float]]:
@@ -82,6 +71,8 @@ def _argument_orders(node: Expr, order: float, region: Region) -> Iterator[tuple
         bases = (factor.args[0] for factor in factors if factor.op == "log")
         yield from ((base, 0.0) for base in bases if _may_be_small(base, region))
         yield node.args[0], 1.0
+    elif node.op == "xlogx":
+        yield node.args[0], min(order, 1.0) * 0.99
     else:
         kept = order if node.op in ("mul", "abs") else min(order, 1.0)
         yield from ((arg, 1.0 if node.op in ("cosh", "log") else kept) for arg in node.args)
@@ -94,133 +85,7 @@ def _may_cancel(node: Expr, region: Region) -> bool:
 
 def _may_be_small(expr: Expr, region: Region) -> bool:
     span = region.enclose(expr)
-    return not (span and span.bounded and abs(span).lo * _SMALL > abs(span).hi)
-
-
-def for_floats(cost: Expr, region: Region) -> Expr:
-    """The same cost on the region's simplex, written so that rounding does it the least harm."""
-    variables = region.simplex
-    while dead := [n for n in walk(cost) if n.op == "piece" and _UNDEFINED in n.args[1:]]:
-        cost = substitute(cost, {dead[0]: dead[0].args[1 + (dead[0].args[1] is _UNDEFINED)]})
-    cost = substitute(cost, {n: _by_roots(n) for n in walk(cost) if _touches_one(n)})
-    found, new = switches(cost, region), dict[Expr, Expr]()
-    for node in walk(cost):
-        result = rebuild(node, [new[arg] for arg in node.args])
-        if node in found:
-            result = _factored(_by_half_angle(result), variables)
-        elif node.op == "add" and node is not cost:
-            result = _by_rest(result, variables)
-        new[node] = _plain_root(result, variables) if result.op == "root" else result
-    # Each of these would be taken for a kink. SymPy writes the norm of a vector with them.
-    needless = {call("abs", x): x for x in variables}
-    for node in walk(new[cost]):
-        if node.op == "pow" and node.value % 2 == 0 and node.args[0].op == "abs":
-            needless[node] = substitute(node.args[0].args[0], needless) ** node.value
-    return substitute(new[cost], needless)
-
-
-def _touches_one(node: Expr) -> bool:
-    """Whether it is an inverse function whose argument's distance from ±1 has a better form."""
-    gaps = (c.expr for c in domain(node) if node.op in _STEEP_AT_ONE and node.symbols)
-    return any(_by_half_angle(gap).op != "add" for gap in gaps)
-
-
-def _by_roots(node: Expr) -> Expr:
-    """An inverse function with the square roots written out that it behaves as near ±1."""
-    (u,) = node.args
-    if node.op == "acosh":
-        return call("asinh", ((u - 1) / 2) ** HALF) * 2
-    below, above = (ONE - u) ** HALF, (ONE + u) ** HALF
-    if node.op == "acos":
-        return call("atan2", below, above) * 2
-    return call("atan", u / (below * above + 1)) * 2
-
-
-def _by_rest(node: Expr, variables: tuple[Expr, ...]) -> Expr:
-    """1 − p has lost its digits near p = 1."""
-    p, rest = variables[0], variables[-1]
-    alone = len(variables) == 2 and rest.value.startswith("#") and rest not in node.symbols
-    if alone and polynomial_degree(node, variables) == 1 and substitute(node, {p: ONE}) is ZERO:
-        return -derivative(node, p) * rest
-    return node
-
-
-def _by_half_angle(node: Expr) -> Expr:
-    """1 ± cos u and its kin touch 0 without crossing it, and as squares they keep their digits."""
-    waves = (n for n in walk(node) if n.op in ("sin", "cos", "cosh"))
-    for wave in waves if node.op == "add" else ():
-        (u,) = wave.args
-        angle = PI / 2 - u if wave.op == "sin" else u
-        for end in (ONE, MINUS_ONE):
-            if add(substitute(node, {wave: end})) is ZERO and polynomial_degree(node, [wave]) == 1:
-                slope = add(substitute(node, {wave: end + 1}))
-                if wave.op == "cosh":
-                    return slope * 2 * call("sinh" if end is ONE else "cosh", u / 2) ** 2
-                return -slope * end * 2 * call("sin" if end is ONE else "cos", angle / 2) ** 2
-    return node
-
-
-def _factored(node: Expr, variables: tuple[Expr, ...]) -> Expr:
-    """A polynomial with its zeros on faces, and its multiple zeros, as factors or as squares."""
-    degree = polynomial_degree(node, variables)
-    if node.op != "add" or not 1 <= degree <= _MOST_FACTORED_DEGREE:
-        return node
-    if (
-        degree == 1
-        and len(variables) > 3 - (node.symbols <= {*variables})
-        and not _nears_a_vertex(node, variables)
-    ):
-        return node  # with every ξ in it, intervals would bound it less well
-    try:
-        ring = Ring(node, *variables)
-        above, below = ring.ratio(node)
-        places = [ring.ratio(x).above.degrees().index(1) for x in variables]
-        total, form = ring.ratio(add(*variables)), ring.constant(fmpq(0)).above
-        # With Σξ = 1, it is made homogeneous. Its value at each vertex is then a coefficient.
-        for powers, coefficient in collect(ring, above, places).items():
-            monomial = ring.ratio(mul(*(x**k for x, k in zip(variables, powers, strict=True))))
-            scaled = ring.mul(monomial, ring.power(total, int(degree) - sum(powers)))
-            form += ring.product(scaled.above, coefficient)
-        content, factors = form.factor()
-        factors = [(factor, k) for factor, k in factors if factor != total.above]
-        moving = [(f, k) for f, k in factors if any(f.degrees()[place] for place in places)]
-
-        def written(polynomial: object) -> Expr:
-            terms = collect(ring, polynomial, places).items()  # type: ignore[arg-type]
-            return add(
-                *(
-                    mul(to_expr(ring, c), *(x**k for x, k in zip(variables, powers, strict=True)))
-                    for powers, c in terms
-                )
-            )
-
-        if degree == 1 or len(moving) != 1 or moving[0][1] > 1:
-            return mul(*(written(f) ** int(k) for f, k in factors)) * content / to_expr(ring, below)
-        squares = as_squares(ring, form) if form.total_degree() == 2 else None
-        if squares and len(squares) <= _MOST_SQUARES:
-            return add(*squares) / to_expr(ring, below)
-    except InputError:  # it is too large to expand
-        pass
-    return node
-
-
-def _nears_a_vertex(affine: Expr, variables: tuple[Expr, ...]) -> bool:
-    origin = dict.fromkeys(variables, ZERO)
-    constant = substitute(affine, origin)
-    ratios = (substitute(affine, origin | {x: ONE}) / constant for x in variables)
-    return any(ratio.op == "number" and abs(ratio.value) * _SMALL < 1 for ratio in ratios)
-
-
-def _plain_root(root: Expr, variables: tuple[Expr, ...]) -> Expr:
-    """The root of u² v is a power of |u| times that of v, whose kink or cusp can then be seen."""
-    outside, inside = [], []
-    for factor in parts(root.args[0], "mul"):
-        base, exponent = base_and_exponent(factor)
-        if exponent > 0 and exponent % 2 == 0 and not base.symbols.isdisjoint(variables):
-            outside.append(call("abs", base) ** (exponent * root.value))
-        else:
-            inside.append(factor)
-    return mul(*outside, mul(*inside) ** root.value) if outside else root
+    return not (span and span.bounded and abs(span).lo * SMALL > abs(span).hi)
 
 
 def with_exact_zeros(cost: Expr, region: Region) -> Expr:
@@ -234,9 +99,19 @@ def with_exact_zeros(cost: Expr, region: Region) -> Expr:
     return new[cost]
 
 
+def blur(switches: list[Expr], variables: tuple[Expr, ...]) -> Expr:
+    """Above 0 where a switch is within rounding of 0, and so flat that this is no small place."""
+    total = ZERO
+    for switch in switches:
+        noise, slopes = _size(switch) * _ROUNDING, [derivative(switch, x) for x in variables]
+        excess = noise - add(*(call("abs", slope - slopes[0]) for slope in slopes)) * _BLUR
+        total += call("piece", noise - call("abs", switch), call("max", excess, ZERO), ZERO)
+    return total
+
+
 def only_where(margin: Expr, cost: Expr) -> Expr:
     """The cost where the margin is not negative, and inf elsewhere."""
-    return call("piece", margin, cost, _UNDEFINED)
+    return call("piece", margin, cost, UNDEFINED)
 
 
 def domain_margin(cost: Expr, region: Region) -> Expr:
@@ -249,7 +124,7 @@ def domain_margin(cost: Expr, region: Region) -> Expr:
         for condition in domain(node):
             if not region.satisfies(Condition(condition.expr, False)):
                 needs.append(condition.expr + _size(condition.expr) * _SLACK)
-        margins[node] = MINUS_ONE if node is _UNDEFINED else ONE
+        margins[node] = MINUS_ONE if node is UNDEFINED else ONE
         for need in needs:
             margins[node] = (
                 need if margins[node] is ONE else call("piece", margins[node], need, MINUS_ONE)

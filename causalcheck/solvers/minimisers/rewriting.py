@@ -1,0 +1,182 @@
+"""A cost written so that rounding does it the least harm. Its values on the simplex are the same.
+
+What matters most is that no terms cancel under a root. So each such quantity (a switch, in
+`rounding`) is written as a product, or as a sum of squares, wherever algebra or an identity allows.
+"""
+
+from flint import fmpq
+
+from causalcheck.checker.algebra import Ring
+from causalcheck.checker.calculus import derivative, substitute
+from causalcheck.checker.expression import (
+    HALF,
+    MINUS_ONE,
+    ONE,
+    PI,
+    ZERO,
+    Expr,
+    add,
+    base_and_exponent,
+    call,
+    mul,
+    parts,
+    rebuild,
+    walk,
+)
+from causalcheck.checker.regions import Region, domain
+from causalcheck.errors import InputError
+from causalcheck.signs.factoring import as_squares
+from causalcheck.signs.polynomials import collect, polynomial_degree, to_expr
+from causalcheck.solvers.minimisers.rounding import SMALL, UNDEFINED, switches
+
+_DIFFERENCES = ("sin", "cos", "cosh", "exp", "pow", "root")
+_STEEP_AT_ONE = ("asin", "acos", "acosh")
+_MOST_FACTORED_DEGREE = 12
+_MOST_SQUARES = 8
+
+
+def for_floats(cost: Expr, region: Region) -> Expr:
+    """The same cost on the region's simplex, written so that rounding does it the least harm."""
+    variables = region.simplex
+    while dead := [n for n in walk(cost) if n.op == "piece" and UNDEFINED in n.args[1:]]:
+        cost = substitute(cost, {dead[0]: dead[0].args[1 + (dead[0].args[1] is UNDEFINED)]})
+    cost = substitute(cost, {n: _by_roots(n) for n in walk(cost) if _touches_one(n)})
+    found, new = switches(cost, region), dict[Expr, Expr]()
+    for node in walk(cost):
+        result = rebuild(node, [new[arg] for arg in node.args])
+        if node in found:
+            result = _factored(_by_identity(result), variables)
+        elif node.op == "add" and node is not cost:
+            result = _by_rest(result, variables)
+        new[node] = _plain_root(result, variables) if result.op == "root" else result
+    # Each of these would be taken for a kink. SymPy writes the norm of a vector with them.
+    needless = {call("abs", x): x for x in variables}
+    for node in walk(new[cost]):
+        if node.op == "pow" and node.value % 2 == 0 and node.args[0].op == "abs":
+            needless[node] = substitute(node.args[0].args[0], needless) ** node.value
+    return substitute(new[cost], needless)
+
+
+def _touches_one(node: Expr) -> bool:
+    """Whether it is an inverse function whose argument's distance from ±1 has a better form."""
+    gaps = (c.expr for c in domain(node) if node.op in _STEEP_AT_ONE and node.symbols)
+    return any(_by_identity(gap).op != "add" for gap in gaps)
+
+
+def _by_roots(node: Expr) -> Expr:
+    """An inverse function with the square roots written out that it behaves as near ±1."""
+    (u,) = node.args
+    if node.op == "acosh":
+        return call("asinh", ((u - 1) / 2) ** HALF) * 2
+    below, above = (ONE - u) ** HALF, (ONE + u) ** HALF
+    if node.op == "acos":
+        return call("atan2", below, above) * 2
+    return call("atan", u / (below * above + 1)) * 2
+
+
+def _by_rest(node: Expr, variables: tuple[Expr, ...]) -> Expr:
+    """1 − p has lost its digits near p = 1."""
+    p, rest = variables[0], variables[-1]
+    alone = len(variables) == 2 and rest.value.startswith("#") and rest not in node.symbols
+    if alone and polynomial_degree(node, variables) == 1 and substitute(node, {p: ONE}) is ZERO:
+        return -derivative(node, p) * rest
+    return node
+
+
+def _by_identity(node: Expr) -> Expr:
+    """A function less its value at some point, such as 1 − cos u, as a product."""
+    if node.op == "log" and (u := node.args[0] - 1).op != "add":
+        return call("asinh", u * node.args[0] ** -HALF / 2) * 2
+    for function in (
+        n for n in walk(node) if node.op == "add" and n.op in _DIFFERENCES and n.symbols
+    ):
+        if polynomial_degree(node, [function]) != 1:
+            continue
+        constant = add(substitute(node, {function: ZERO}))
+        slope = add(substitute(node, {function: ONE}) - constant)
+        if slope is not ZERO and (product := _difference(function, -constant / slope)):
+            return slope * product
+    return node
+
+
+def _difference(function: Expr, level: Expr) -> Expr | None:
+    """The function less the level."""
+    (u,) = function.args
+    if function.op == "root":
+        usable = function.value == HALF and level.op == "number" and level.value > 0
+        return (
+            (u - level**2) / (function + level) if usable and (u - level**2).op != "add" else None
+        )
+    if level is ONE and function.op == "pow" and function.value == 2 and u.op in ("sin", "cos"):
+        return -(call("cos" if u.op == "sin" else "sin", *u.args) ** 2)
+    if level is ONE and function.op == "exp":
+        return call("tanh", u / 2) * (function + 1)
+    if level is ONE and function.op == "cosh":
+        return call("sinh", u / 2) ** 2 * 2
+    if level in (ONE, MINUS_ONE) and function.op in ("sin", "cos"):
+        half = (PI / 2 - u if function.op == "sin" else u) / 2
+        return call("sin" if level is ONE else "cos", half) ** 2 * level * -2
+    return None
+
+
+def _factored(node: Expr, variables: tuple[Expr, ...]) -> Expr:
+    """A polynomial with its zeros on faces, and its multiple zeros, as factors or as squares."""
+    degree = polynomial_degree(node, variables)
+    if node.op != "add" or not 1 <= degree <= _MOST_FACTORED_DEGREE:
+        return node
+    if (
+        degree == 1
+        and len(variables) > 3 - (node.symbols <= {*variables})
+        and not _nears_a_vertex(node, variables)
+    ):
+        return node  # with every ξ in it, intervals would bound it less well
+    try:
+        ring = Ring(node, *variables)
+        above, below = ring.ratio(node)
+        places = [ring.ratio(x).above.degrees().index(1) for x in variables]
+        total, form = ring.ratio(add(*variables)), ring.constant(fmpq(0)).above
+        # With Σξ = 1, it is made homogeneous. Its value at each vertex is then a coefficient.
+        for powers, coefficient in collect(ring, above, places).items():
+            monomial = ring.ratio(mul(*(x**k for x, k in zip(variables, powers, strict=True))))
+            scaled = ring.mul(monomial, ring.power(total, int(degree) - sum(powers)))
+            form += ring.product(scaled.above, coefficient)
+        content, factors = form.factor()
+        factors = [(factor, k) for factor, k in factors if factor != total.above]
+        moving = [(f, k) for f, k in factors if any(f.degrees()[place] for place in places)]
+
+        def written(polynomial: object) -> Expr:
+            terms = collect(ring, polynomial, places).items()  # type: ignore[arg-type]
+            return add(
+                *(
+                    mul(to_expr(ring, c), *(x**k for x, k in zip(variables, powers, strict=True)))
+                    for powers, c in terms
+                )
+            )
+
+        if degree == 1 or len(moving) != 1 or moving[0][1] > 1:
+            return mul(*(written(f) ** int(k) for f, k in factors)) * content / to_expr(ring, below)
+        squares = as_squares(ring, form) if form.total_degree() == 2 else None
+        if squares and len(squares) <= _MOST_SQUARES:
+            return add(*squares) / to_expr(ring, below)
+    except InputError:  # it is too large to expand
+        pass
+    return node
+
+
+def _nears_a_vertex(affine: Expr, variables: tuple[Expr, ...]) -> bool:
+    origin = dict.fromkeys(variables, ZERO)
+    constant = substitute(affine, origin)
+    ratios = (substitute(affine, origin | {x: ONE}) / constant for x in variables)
+    return any(ratio.op == "number" and abs(ratio.value) * SMALL < 1 for ratio in ratios)
+
+
+def _plain_root(root: Expr, variables: tuple[Expr, ...]) -> Expr:
+    """The root of u² v is a power of |u| times that of v, whose kink or cusp can then be seen."""
+    outside, inside = [], []
+    for factor in parts(root.args[0], "mul"):
+        base, exponent = base_and_exponent(factor)
+        if exponent > 0 and exponent % 2 == 0 and not base.symbols.isdisjoint(variables):
+            outside.append(call("abs", base) ** (exponent * root.value))
+        else:
+            inside.append(factor)
+    return mul(*outside, mul(*inside) ** root.value) if outside else root
