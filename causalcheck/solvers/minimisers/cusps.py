@@ -161,14 +161,27 @@ def _project(search: Search, jets: Pointer, near: Pointer, count: int) -> None:
                 nearest, least = k, jet[0] ** 2 / size
         near[nearest], near[active - 1] = near[active - 1], near[nearest]
         for _ in range(_NEWTON_STEPS):
-            moved, total = _newton_step(search.x, n, jets, near, active), 0.0
-            for j in range(n):
-                total += search.x[j]
-            if abs(total - 1) <= ULPS:
-                evaluate(search)
-            if not moved:
+            if not _newton_step(search.x, n, jets, near, active):
                 break
             call(address, (search.x, search.parameters, jets))
+        for k in range(active):
+            _round_onto(search.x, n, shift(jets, near[k] * (n + 1)))
+            call(address, (search.x, search.parameters, jets))
+        total = 0.0
+        for j in range(n):
+            total += search.x[j]
+        if abs(total - 1) <= ULPS:
+            evaluate(search)
+
+
+@inline
+def _round_onto(x: Pointer, n: int, jet: Pointer) -> None:
+    """The last digit is left to one coordinate, so that a cusp at a float is met exactly."""
+    chosen = 0
+    for j in range(n):
+        chosen = j if abs(x[j] * jet[1 + j]) > abs(x[chosen] * jet[1 + chosen]) else chosen
+    if abs(jet[0] / jet[1 + chosen]) < ULPS * x[chosen]:
+        x[chosen] = min(x[chosen] - jet[0] / jet[1 + chosen], 1.0)
 
 
 @inline

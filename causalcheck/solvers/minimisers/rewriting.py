@@ -4,7 +4,10 @@ What matters most is that no terms cancel under a root. So each such quantity (a
 `rounding`) is written as a product, or as a sum of squares, wherever algebra or an identity allows.
 """
 
-from flint import fmpq
+import math
+from collections.abc import Iterator
+
+from flint import fmpq_mpoly
 
 from causalcheck.checker.algebra import Ring
 from causalcheck.checker.calculus import derivative, substitute
@@ -20,10 +23,12 @@ from causalcheck.checker.expression import (
     call,
     mul,
     parts,
+    power,
     rebuild,
     walk,
 )
 from causalcheck.checker.regions import Region, domain
+from causalcheck.checker.syntax import Condition
 from causalcheck.errors import InputError
 from causalcheck.signs.factoring import as_squares
 from causalcheck.signs.polynomials import collect, polynomial_degree, to_expr
@@ -31,8 +36,7 @@ from causalcheck.solvers.minimisers.rounding import SMALL, UNDEFINED, switches
 
 _DIFFERENCES = ("sin", "cos", "cosh", "exp", "pow", "root")
 _STEEP_AT_ONE = ("asin", "acos", "acosh")
-_MOST_FACTORED_DEGREE = 12
-_MOST_SQUARES = 8
+_MOST_DEGREE, _MOST_MONOMIALS, _MOST_SQUARES = 12, 500, 8
 
 
 def for_floats(cost: Expr, region: Region) -> Expr:
@@ -45,7 +49,7 @@ def for_floats(cost: Expr, region: Region) -> Expr:
     for node in walk(cost):
         result = rebuild(node, [new[arg] for arg in node.args])
         if node in found:
-            result = _factored(_by_identity(result), variables)
+            result = _factored(_by_identity(result), region)
         elif node.op == "add" and node is not cost:
             result = _by_rest(result, variables)
         new[node] = _plain_root(result, variables) if result.op == "root" else result
@@ -77,7 +81,7 @@ def _by_roots(node: Expr) -> Expr:
 def _by_rest(node: Expr, variables: tuple[Expr, ...]) -> Expr:
     """1 − p has lost its digits near p = 1."""
     p, rest = variables[0], variables[-1]
-    alone = len(variables) == 2 and rest.value.startswith("#") and rest not in node.symbols
+    alone = len(variables) == 2 and rest not in node.symbols
     if alone and polynomial_degree(node, variables) == 1 and substitute(node, {p: ONE}) is ZERO:
         return -derivative(node, p) * rest
     return node
@@ -87,10 +91,8 @@ def _by_identity(node: Expr) -> Expr:
     """A function less its value at some point, such as 1 − cos u, as a product."""
     if node.op == "log" and (u := node.args[0] - 1).op != "add":
         return call("asinh", u * node.args[0] ** -HALF / 2) * 2
-    for function in (
-        n for n in walk(node) if node.op == "add" and n.op in _DIFFERENCES and n.symbols
-    ):
-        if polynomial_degree(node, [function]) != 1:
+    for function in walk(node) if node.op == "add" else ():
+        if function.op not in _DIFFERENCES or polynomial_degree(node, [function]) != 1:
             continue
         constant = add(substitute(node, {function: ZERO}))
         slope = add(substitute(node, {function: ONE}) - constant)
@@ -103,10 +105,8 @@ def _difference(function: Expr, level: Expr) -> Expr | None:
     """The function less the level."""
     (u,) = function.args
     if function.op == "root":
-        usable = function.value == HALF and level.op == "number" and level.value > 0
-        return (
-            (u - level**2) / (function + level) if usable and (u - level**2).op != "add" else None
-        )
+        plain = function.value == HALF and level.op == "number" and level.value > 0
+        return gap / (function + level) if plain and (gap := u - level**2).op != "add" else None
     if level is ONE and function.op == "pow" and function.value == 2 and u.op in ("sin", "cos"):
         return -(call("cos" if u.op == "sin" else "sin", *u.args) ** 2)
     if level is ONE and function.op == "exp":
@@ -119,55 +119,53 @@ def _difference(function: Expr, level: Expr) -> Expr | None:
     return None
 
 
-def _factored(node: Expr, variables: tuple[Expr, ...]) -> Expr:
+def _factored(node: Expr, region: Region) -> Expr:
     """A polynomial with its zeros on faces, and its multiple zeros, as factors or as squares."""
+    variables = region.simplex
     degree = polynomial_degree(node, variables)
-    if node.op != "add" or not 1 <= degree <= _MOST_FACTORED_DEGREE:
+    if node.op != "add" or not 1 <= degree <= _MOST_DEGREE:
         return node
-    if (
-        degree == 1
-        and len(variables) > 3 - (node.symbols <= {*variables})
-        and not _nears_a_vertex(node, variables)
-    ):
+    if math.comb(len(variables) + int(degree) - 1, int(degree)) > _MOST_MONOMIALS:
+        return node
+    if degree == 1 and not _nears_a_vertex(node, region):
         return node  # with every ξ in it, intervals would bound it less well
     try:
-        ring = Ring(node, *variables)
-        above, below = ring.ratio(node)
-        places = [ring.ratio(x).above.degrees().index(1) for x in variables]
-        total, form = ring.ratio(add(*variables)), ring.constant(fmpq(0)).above
-        # With Σξ = 1, it is made homogeneous. Its value at each vertex is then a coefficient.
-        for powers, coefficient in collect(ring, above, places).items():
-            monomial = ring.ratio(mul(*(x**k for x, k in zip(variables, powers, strict=True))))
-            scaled = ring.mul(monomial, ring.power(total, int(degree) - sum(powers)))
-            form += ring.product(scaled.above, coefficient)
-        content, factors = form.factor()
-        factors = [(factor, k) for factor, k in factors if factor != total.above]
-        moving = [(f, k) for f, k in factors if any(f.degrees()[place] for place in places)]
-
-        def written(polynomial: object) -> Expr:
-            terms = collect(ring, polynomial, places).items()  # type: ignore[arg-type]
-            return add(
-                *(
-                    mul(to_expr(ring, c), *(x**k for x, k in zip(variables, powers, strict=True)))
-                    for powers, c in terms
-                )
-            )
-
-        if degree == 1 or len(moving) != 1 or moving[0][1] > 1:
-            return mul(*(written(f) ** int(k) for f, k in factors)) * content / to_expr(ring, below)
-        squares = as_squares(ring, form) if form.total_degree() == 2 else None
-        if squares and len(squares) <= _MOST_SQUARES:
-            return add(*squares) / to_expr(ring, below)
+        return _as_form(node, variables, int(degree)) or node
     except InputError:  # it is too large to expand
-        pass
-    return node
+        return node
 
 
-def _nears_a_vertex(affine: Expr, variables: tuple[Expr, ...]) -> bool:
-    origin = dict.fromkeys(variables, ZERO)
-    constant = substitute(affine, origin)
-    ratios = (substitute(affine, origin | {x: ONE}) / constant for x in variables)
-    return any(ratio.op == "number" and abs(ratio.value) * SMALL < 1 for ratio in ratios)
+def _as_form(node: Expr, variables: tuple[Expr, ...], degree: int) -> Expr | None:
+    """With Σξ = 1 it is made homogeneous, and then its value at each vertex is a coefficient."""
+    ring = Ring(node, *variables)
+    above, below = ring.ratio(node)
+    places = [ring.ratio(x).above.degrees().index(1) for x in variables]
+
+    def terms(polynomial: fmpq_mpoly) -> Iterator[tuple[fmpq_mpoly, Expr, int]]:
+        for powers, coefficient in collect(ring, polynomial, places).items():
+            yield coefficient, mul(*map(power, variables, powers)), sum(powers)
+
+    total, form = add(*variables), ring.constant(ZERO.value).above
+    for coefficient, monomial, own in terms(above):
+        form += ring.product(ring.ratio(monomial * total ** (degree - own)).above, coefficient)
+    content, factors = form.factor()
+    factors = [(factor, int(k)) for factor, k in factors if factor != ring.ratio(total).above]
+    multiplicities = [k for factor, k in factors if any(factor.degrees()[i] for i in places)]
+    if degree == 1 or multiplicities != [1]:
+        written = (add(*(to_expr(ring, c) * m for c, m, _ in terms(f))) ** k for f, k in factors)
+        return mul(*written) * content / to_expr(ring, below)
+    squares = as_squares(ring, form) if form.total_degree() == 2 else None
+    return (
+        add(*squares) / to_expr(ring, below) if squares and len(squares) <= _MOST_SQUARES else None
+    )
+
+
+def _nears_a_vertex(affine: Expr, region: Region) -> bool:
+    """Whether its constant may all but cancel at a vertex."""
+    origin = dict.fromkeys(region.simplex, ZERO)
+    constant = call("abs", substitute(affine, origin))
+    heights = (call("abs", substitute(affine, origin | {x: ONE})) for x in region.simplex)
+    return not all(region.satisfies(Condition(h * SMALL - constant, False)) for h in heights)
 
 
 def _plain_root(root: Expr, variables: tuple[Expr, ...]) -> Expr:
