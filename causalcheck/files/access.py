@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import io
 import os
 import secrets
 import shutil
@@ -19,6 +20,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_ALWAYS_UNPACKED = 256 << 20
+_MOST_COMPRESSION = 200
 
 
 def as_path(name: object, contents: str) -> Path:
@@ -31,9 +34,28 @@ def read_bytes(path: Path) -> bytes:
     """The contents of a file, which may be gzipped."""
     try:
         contents = path.read_bytes()
-        return gzip.decompress(contents) if contents.startswith(b"\x1f\x8b") else contents
+        return _gunzip(path, contents) if contents.startswith(b"\x1f\x8b\x08") else contents
+    except InputError:
+        raise
     except (OSError, EOFError, ValueError, zlib.error) as error:
         raise InputError(f"cannot read {path}: {describe(error)}") from None
+
+
+def _gunzip(path: Path, packed: bytes) -> bytes:
+    unpacked = io.BytesIO()
+    with gzip.open(io.BytesIO(packed)) as file:
+        while unpacked.write(file.read(1 << 20)):
+            require_unpackable(path, unpacked.tell(), len(packed))
+    return unpacked.getvalue()
+
+
+def require_unpackable(path: Path, unpacked: int, packed: int) -> None:
+    """Refuse a small file that would fill the memory."""
+    if unpacked > max(_ALWAYS_UNPACKED, _MOST_COMPRESSION * packed):
+        raise InputError(
+            f"{path} unpacks to more than the limit of {_ALWAYS_UNPACKED >> 20} MiB and "
+            f"{_MOST_COMPRESSION} times its size: if that is meant, save it uncompressed"
+        )
 
 
 def read_text(path: Path) -> str:

@@ -4,12 +4,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from causalcheck.errors import InputError, import_extra
 from causalcheck.files import cells
-from causalcheck.files.kinds import is_a_file
-from causalcheck.files.meshes import read_mesh, write_cells
+from causalcheck.files.kinds import is_a_file, kind_of
+from causalcheck.files.meshes import read_mesh
 from causalcheck.files.sections import Section
+from causalcheck.problems.arrays import Floats
 from causalcheck.problems.grid import Grid
 from causalcheck.problems.mesh import Mesh
 from causalcheck.problems.problem import Problem
@@ -116,11 +118,23 @@ def write_vtk(path: Path, solution: "Solution") -> None:
     fields: dict[str, Any] = {"value": solution.values.ravel(), "nearest": solution.nearest.ravel()}
     if isinstance(problem, Mesh):
         kind = ("line", "triangle", "tetra")[problem.cells.shape[1] - 2]
-        write_cells(path, problem.points, kind, problem.cells, fields)
+        _write_cells(path, problem.points, kind, problem.cells, fields)
     elif isinstance(problem, Grid):
         points = np.indices(problem.shape, np.float64).reshape(len(problem.shape), -1).T
         points *= problem.spacing
         numbers = np.arange(len(points)).reshape(problem.shape).squeeze()
         kind, corners = _BOXES.get(numbers.ndim, ("vertex", [()]))
         boxes = [numbers[tuple(slice(k, k - 1 or None) for k in corner)] for corner in corners]
-        write_cells(path, points, kind, np.column_stack([np.ravel(box) for box in boxes]), fields)
+        _write_cells(path, points, kind, np.column_stack([np.ravel(box) for box in boxes]), fields)
+
+
+def _write_cells(
+    path: Path, points: Floats, kind: str, cells: NDArray[Any], fields: dict[str, NDArray[Any]]
+) -> None:
+    """A .vtk or .vtu file, with `fields` at the points. `kind` is meshio's name for the cells."""
+    meshio = import_extra("meshio", "mesh")
+    mesh = meshio.Mesh(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), [(kind, cells)], fields)
+    if kind_of(path) == ".vtu":
+        meshio.vtu.write(str(path), mesh)
+    else:
+        meshio.vtk.write(str(path), mesh, fmt_version="4.2")

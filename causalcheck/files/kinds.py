@@ -6,7 +6,7 @@ from pathlib import Path
 PROBLEM_KINDS = (".toml", ".gr")
 TEXT_KINDS = (".csv", ".tsv", ".txt")
 NUMPY_KINDS = (".npy", ".npz")
-MESH_KINDS = (".obj", ".off", ".ply", ".stl", ".msh", ".mesh", ".meshb", ".vtk", ".vtu")
+MESH_KINDS = (".obj", ".off", ".ply", ".stl", ".msh", ".mesh", ".meshb", ".vtk", ".vtu", ".vtp")
 
 
 def kind_of(path: Path | str) -> str:

@@ -90,9 +90,9 @@ class Mesh(Problem):
     ) -> "Mesh":
         """From an OBJ, PLY, STL, OFF, Gmsh, Medit or VTK file.
 
-        Only the cells of the highest dimension are kept, and polygons are cut into triangles.
-        Vertices keep the file's order. In an STL file, equal points are merged. All but OBJ and OFF
-        need the extra `mesh`.
+        Only the cells of the highest dimension are kept, and they are cut into simplices. Vertices
+        keep the file's order. Equal points are merged in an STL file, and between the pieces of a
+        .vtu or .vtp file.
         """
         from causalcheck.files.meshes import read_mesh
 

@@ -97,7 +97,7 @@ def test_only_the_highest_dimension_is_kept(tmp_path, meshio):
     meshio.write(tmp_path / "a.msh", meshio.Mesh(POINTS, cells), "gmsh22")
     assert_is_the_mesh(tmp_path / "a.msh")
     meshio.write(tmp_path / "a.vtu", meshio.Mesh(POINTS, [("hexahedron", [(0, 1, 2, 3) * 2])]))
-    with pytest.raises(cc.InputError, match="hexahedron"):
+    with pytest.raises(cc.InputError, match="a hexahedron, has no volume"):
         cc.Mesh.read(tmp_path / "a.vtu")
 
 
@@ -120,11 +120,9 @@ def test_bad_files(tmp_path, name, text, message):
         cc.Mesh.read(tmp_path / name)
 
 
-def test_the_missing_extra_is_named(tmp_path, monkeypatch):
+def test_reading_needs_no_extra(written, monkeypatch):
     monkeypatch.setitem(sys.modules, "meshio", None)
-    (tmp_path / "a.ply").write_text("ply")
-    with pytest.raises(cc.InputError, match="extra 'mesh'"):
-        cc.Mesh.read(tmp_path / "a.ply")
+    assert_is_the_mesh(written)
 
 
 @pytest.mark.parametrize("suffix", [".vtk", ".vtu"])
