@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from causalcheck.errors import InputError
+from causalcheck.problems import foreign
 
 # UTF-32's mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -26,7 +27,8 @@ _MOST_COMPRESSION = 200
 
 def as_path(name: object, contents: str) -> Path:
     if not isinstance(name, str | os.PathLike):
-        raise InputError(f"the file for {contents} must be a path, not {type(name).__name__}")
+        way = foreign.advice(name) if foreign.structure_advice(name) else ""
+        raise InputError(f"the file for {contents} must be a path, not {type(name).__name__}{way}")
     return Path(name)
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Floats
+from causalcheck.problems.user_warnings import warn_user
 
 # Three zeros after a mark could be thousands.
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,17})(?:[.,](?:0{1,2}|0{4,}))?")
@@ -18,6 +19,7 @@ _SCIENTIFIC = re.compile(r"-?[0-9]\.[0-9]{1,30}[eE]\+(?:0[0-9]|1[0-7])")  # as n
 _FRACTION = re.compile(r"([-+]?[0-9]{1,18}) */ *(0*[1-9][0-9]{0,17})")
 _DECIMAL = re.compile(r"[-+−]?[0-9]*([.,])[0-9]*(?:[eE][-+]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[-+−]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_NAME_THE_MARK = 'put decimal = "." or decimal = "," at the top of the problem file'
 
 
 def node_name(text: str) -> int | str:
@@ -63,7 +65,7 @@ def number(text: str, mark: str | None = ".") -> float | None:
     >>> number("1,5", ","), number("1/4"), number("1,5")
     (1.5, 0.25, None)
     """
-    text = text.strip().replace("−", "-")
+    text = text.strip().replace("−", "-").replace("．", ".")
     if fraction := _FRACTION.fullmatch(text):
         return int(fraction[1]) / int(fraction[2])
     if "_" in text or any(other in text for other in ".," if other != mark):
@@ -72,6 +74,11 @@ def number(text: str, mark: str | None = ".") -> float | None:
         return float(text.replace(",", "."))
     except ValueError:
         return None
+
+
+def is_number(text: str) -> bool:
+    """With either decimal mark."""
+    return number(text, ".") is not None or number(text, ",") is not None
 
 
 def numbers(cells: Sequence[str], mark: str | None, place: Callable[[int], str]) -> Floats:
@@ -88,14 +95,28 @@ def numbers(cells: Sequence[str], mark: str | None, place: Callable[[int], str])
     return np.array(values, np.float64)
 
 
+def warn_of_thousands(cells: Sequence[str], delimiter: str, place: Callable[[int], str]) -> None:
+    """Among small whole numbers, 1.200 is as likely to be 1200, unless commas part the cells."""
+    if delimiter == ",":
+        return
+    marked = []
+    for k, cell in enumerate(cells):
+        if _THOUSANDS.fullmatch(cell):
+            marked.append(k)
+        elif not (len(cell) <= 3 and cell.isdigit()):
+            return
+    if 0 < len(marked) < len(cells):
+        warn_user(
+            f"{place(marked[0])}: {cells[marked[0]]!r} is read as a decimal, but it could be a "
+            f"number of thousands: if it is not, {_NAME_THE_MARK}"
+        )
+
+
 def _complaint(cell: str, mark: str | None) -> str:
     if not cell:
         return "the cell is empty, but a number is needed"
     if mark is None and _THOUSANDS.fullmatch(cell):
-        return (
-            f"{cell!r} could be a decimal or a number of thousands: "
-            'put decimal = "." or decimal = "," at the top of the problem file'
-        )
+        return f"{cell!r} could be a decimal or a number of thousands: {_NAME_THE_MARK}"
     return (
         f"{cell[:40]!r} is not a number: write it like 1234{mark or '.'}5, "
         "with no unit and no mark between thousands"

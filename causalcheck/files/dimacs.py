@@ -12,6 +12,7 @@ from causalcheck.files.access import read_text
 from causalcheck.problems.arrays import RowError
 from causalcheck.problems.graph import Graph
 
+_MOST_UNUSED_NODES = 5_000_000
 _OTHER_LINE = re.compile(r"\n(?!a[ \t])([^\n]*)")
 _HEADER = re.compile(r"p\s+sp\s+([0-9]{1,18})\s+([0-9]{1,18})", re.IGNORECASE)
 _ARC = np.dtype([("kind", "S1"), ("tail", np.int64), ("head", np.int64), ("cost", np.float64)])
@@ -34,6 +35,11 @@ def read_dimacs(path: Path) -> Graph:
     tails, heads = arcs["tail"], arcs["head"]
     first = int(header is not None and tails.all() and heads.all())
     size = header[0] if header else int(max(tails.max(), heads.max(), 0)) + 1
+    if size > max(_MOST_UNUSED_NODES, len(text)):
+        raise InputError(
+            f"{path} has {size:,} nodes for {len(arcs):,} arcs, which is more than the limit of "
+            f"{_MOST_UNUSED_NODES:,} or one for each byte: number the nodes without gaps"
+        )
     try:
         graph = Graph(range(first, first + size))
         graph.add_edges(tails, heads, arcs["cost"])

@@ -1,6 +1,5 @@
 """The graph of a problem file: its nodes, and its [[edges]], [[modes]] and [[controls]]."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -10,7 +9,9 @@ from causalcheck.costs.cost import Cost
 from causalcheck.files.columns import Columns
 from causalcheck.files.dimacs import read_dimacs
 from causalcheck.files.sections import Section
+from causalcheck.files.tables import plain
 from causalcheck.problems.graph import Graph
+from causalcheck.problems.user_warnings import warn_user
 
 GRAPH_KEYS = ("nodes", "dimacs", "edges", "modes", "controls")
 
@@ -29,7 +30,7 @@ class _Batch(NamedTuple):
 def read_graph(top: Section) -> Graph:
     """A node's choices are numbered by kind, in the order in which the kinds first appear."""
     readers = {"edges": _edges, "modes": _modes, "controls": _controls}
-    kinds = [kind for key in top.keys() if (kind := key.lower()) in readers]  # noqa: SIM118
+    kinds = [kind for key in top.keys() if (kind := plain(key)) in readers]  # noqa: SIM118
     batches = [readers[kind](section) for kind in kinds for section in top.children(kind)]
     graph = _empty_graph(top, batches)
     for batch in batches:
@@ -112,10 +113,8 @@ def _warn_of_twins(names: list[Any]) -> None:
     folded: dict[str, Any] = {}
     for name in names:
         if (twin := folded.setdefault(str(name).casefold(), name)) != name:
-            warnings.warn(
-                f"{twin!r} and {name!r} are read as two nodes: if that is meant, list the nodes",
-                RuntimeWarning,
-                stacklevel=2,
+            warn_user(
+                f"{twin!r} and {name!r} are read as two nodes: if that is meant, list the nodes"
             )
             return
 

@@ -81,7 +81,8 @@ class Section:
     def array(self, key: str) -> NDArray[Any]:
         """Numbers: one, nested lists, or the name of a file. Text like "1/3" is a number too."""
         if self.names_file(key):
-            return read_array(self.path(key), self.origin.decimal)
+            listing = key in ("points", "cells", "targets")
+            return read_array(self.path(key), self.origin.decimal, field=not listing)
         value = self.require(key)
         with self.blame(key):
             return np.asarray(real_array(_read_fractions(value), "the values"))

@@ -1,9 +1,7 @@
 """Text tables, as people and spreadsheets save them."""
 
-import csv
-import io
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from itertools import chain, islice
 from pathlib import Path
@@ -14,9 +12,9 @@ from numpy.typing import NDArray
 from causalcheck.errors import InputError
 from causalcheck.files import cells
 from causalcheck.files.access import read_text
+from causalcheck.files.rows import Row, read_rows
 from causalcheck.problems.arrays import Floats
-
-Row = tuple[int, list[str]]  # its line, and its cells
+from causalcheck.problems.user_warnings import warn_user
 
 _DELIMITERS = ",;\t| "
 _MOST_TITLE_ROWS = 50
@@ -25,32 +23,6 @@ _MOST_TITLE_ROWS = 50
 def plain(name: str) -> str:
     """A key or a heading, without its letter case and spacing."""
     return re.sub(r"^#|[\s_-]", "", name).casefold()
-
-
-def is_comment(start: str) -> bool:
-    """A spreadsheet's errors, such as #DIV/0!, are not comments."""
-    return start[:2] in ("#", "# ")
-
-
-def read_rows(path: Path, text: str, delimiter: str, *, trial: bool = False) -> Iterator[Row]:
-    """Each row that is not blank, without empty cells at its end.
-
-    A `trial` of a delimiter lets an open quote pass, since the right one may close it.
-    """
-    lines, start = io.StringIO(text).readlines(), 0
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    try:
-        for given in reader:
-            if reader.line_num > start + 1 and not trial:
-                # A stray quote would swallow the rows below it, which only a strict reader sees.
-                next(csv.reader(lines[start : reader.line_num], reader.dialect, strict=True))
-            row, start = [cell.strip() for cell in given], reader.line_num
-            while row and not row[-1]:
-                row.pop()
-            if row:
-                yield reader.line_num, row
-    except csv.Error as error:
-        raise InputError(f"{path}, line {start + 1}: {error}: is a quote open?") from None
 
 
 class Sheet:
@@ -62,31 +34,66 @@ class Sheet:
     def __init__(self, path: Path, expected: Sequence[str], decimal: str | None = None) -> None:
         self.path, self._decimal, text = path, decimal, read_text(path)
         self._delimiter, skipped = self._find_header(text, expected)
-        rows = islice(read_rows(path, text, self._delimiter), skipped, None)
-        self._header = next(rows)[1]
+        rows = read_rows(path, text, self._delimiter)
+        *titles, header = islice(rows, skipped + 1)
+        self._header = header.cells
         if self._header[0] == "#" and self._delimiter == " ":  # as NumPy writes a header
-            del self._header[0]
+            self._header = self._header[1:]
         self._header[0] = self._header[0].removeprefix("# ")
         self._lines: list[int] = []
         self._cells: list[str] = []
-        width = len(self._header)
-        for line, row in rows:
+        width, comments, previous = len(self._header), [], header.line
+        for row in rows:
+            line, given, _, commented = row
+            if line > previous + 1:
+                self._warn_of_swallowed(row)
+            previous = line
+            # A cell that is only "#" is a name.
+            if commented and (given[0] != "#" or len(given) == 1 or self._delimiter == " "):
+                comments.append(row)
             # A header comes again in files that were joined.
-            if is_comment(row[0]) or row == self._header:
-                continue
-            if len(row) > width:
-                raise InputError(
-                    f"{path}, line {line}: there are {len(row)} cells under {width} headings"
+            elif given and given != self._header:
+                if len(given) > width:
+                    raise InputError(
+                        f"{path}, line {line}: there are {len(given)} cells under {width} headings"
+                    )
+                self._lines.append(line)
+                self._cells += given + [""] * (width - len(given))
+        self._warn_of_data([row for row in titles if not row.commented], "is above the header")
+        self._warn_of_data(comments if width > 1 else [], "starts with '#'")
+
+    def _warn_of_data(self, skipped: list[Row], reason: str) -> None:
+        """Of a title or a comment that has numbers just where the first row has them."""
+
+        def kinds(given: list[str]) -> list[bool]:
+            return [cells.is_number(cell.removeprefix("# ")) for cell in given]
+
+        usual = kinds(self._cells[: len(self._header)])
+        for row in skipped:
+            if row.cells and kinds(row.cells) == usual and any(usual):
+                warn_user(
+                    f"{self.path}, line {row.line} looks like a row of the table, but it is left "
+                    f"out, since it {reason}"
                 )
-            self._lines.append(line)
-            self._cells += row + [""] * (width - len(row))
+                return
+
+    def _warn_of_swallowed(self, row: Row) -> None:
+        """Two stray quotes in one column make a single cell of the rows between them."""
+        for cell in row.cells:
+            ends = cell.count("\n")
+            if ends and 0 < cell.count(self._delimiter) == ends * (len(self._header) - 1):
+                warn_user(
+                    f"{self.path}, line {row.line - ends}: a cell in quotes runs to line "
+                    f"{row.line}, over what look like rows of the table: is a quote open?"
+                )
 
     def _find_header(self, text: str, expected: Sequence[str]) -> tuple[str, int]:
         """The delimiter, and the number of rows above the header."""
         wanted, found = set(map(plain, expected)), []
         for rank, delimiter in enumerate(_DELIMITERS):
             rows = read_rows(self.path, text[: 1 << 16], delimiter, trial=True)
-            for skipped, (_, row) in enumerate(islice(rows, _MOST_TITLE_ROWS)):
+            filled = ((k, row.cells) for k, row in enumerate(rows) if row.cells)
+            for skipped, row in islice(filled, _MOST_TITLE_ROWS):
                 known = wanted.intersection(plain(cell).rstrip("0123456789") for cell in row)
                 # Spaces are the last resort, and a title split at them may hold a heading.
                 if delimiter == " " and (len(known) < 2 or set(_DELIMITERS) & set("".join(row))):
@@ -158,7 +165,10 @@ class Sheet:
         if unused is not None:
             given = ["0" if idle and not c else c for c, idle in zip(given, unused, strict=True)]
         mark = self._decimal or cells.decimal_mark(chain(given, self._cells), self._delimiter)
-        return cells.numbers(given, mark, self._cell(column))
+        values = cells.numbers(given, mark, self._cell(column))
+        if not self._decimal:
+            cells.warn_of_thousands(given, self._delimiter, self._cell(column))
+        return values
 
     def _cell(self, column: int) -> Callable[[int], str]:
         return lambda row: f"{self.place(row)}, column {self._header[column]!r}"

@@ -9,7 +9,7 @@ from causalcheck.files.mesh_formats.cells import Cells, Shape, spans
 from causalcheck.files.mesh_formats.source import Source
 from causalcheck.problems.arrays import Floats, Integers
 
-_HEADER = re.compile(rb"\s*(?i:(ST)?(C)?(N)?C?)(4)?(n)?(?i:OFF)|(?=\s*[0-9])")
+_HEADER = re.compile(rb"\s*(?i:(ST)?(C)?)(N|n(?=off))?C?(4)?(n)?(?i:OFF)|(?=\s*[0-9])")
 
 
 def read_off(source: Source) -> tuple[Floats, Cells]:

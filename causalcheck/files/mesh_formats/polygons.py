@@ -21,7 +21,7 @@ def triangles(points: Floats, polygons: Integers) -> Integers:
     fan = np.array([(0, k, k + 1) for k in range(1, size - 1)])
     space = np.pad(points[:, :3], ((0, 0), (0, max(3 - points.shape[1], 0))))
     cut, waiting = np.empty((count, size - 2, 3), np.int64), np.arange(count)
-    for apex in range(min(size, _MOST_FANS)):
+    for apex in range(min(size, _MOST_FANS) if size <= _MOST_CONCAVE_VERTICES else 1):
         cut[waiting] = polygons[waiting][:, (fan + apex) % size]
         a, b, c = np.moveaxis(space[cut[waiting]], 2, 0)
         areas = np.cross(b - a, c - a)

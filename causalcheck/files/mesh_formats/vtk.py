@@ -38,7 +38,7 @@ _POLYDATA = {
 }
 _AXES = ("X_COORDINATES", "Y_COORDINATES", "Z_COORDINATES")
 _LENGTHS = {"ORIGIN": 3, "SPACING": 3, "ASPECT_RATIO": 3, "DIRECTION": 9}
-_FORM = re.compile(rb"(?i)\n\s*(ASCII|BINARY)\s+(?=DATASET|FIELD)")
+_FORM = re.compile(rb"(?i)\n[ \t]*(ASCII|BINARY)\s+(?=DATASET|FIELD)")
 # Fields and metadata say nothing of the mesh, and last until a line such as these.
 _SKIPPED = ("FIELD", "METADATA", "POINT_DATA", "CELL_DATA")
 _GEOMETRY = re.compile(

@@ -149,16 +149,21 @@ class _Document:
 
         compressor = self.root.get("compressor")
         if not compressor:
-            return stream.read(sizes(1)[0])
+            data = stream.read(sizes(1)[0])
+            self._spend(len(data))  # many arrays may point at the same bytes
+            return data
         blocks, full, last = sizes(3)
         packed = sizes(blocks)
         unpacked = [full] * (blocks - 1) + [last or full] * (blocks > 0)
         if sum(unpacked) != due or min(unpacked, default=1) < 1:
             raise ValueError(f"they unpack to {sum(unpacked):,} bytes, not {due:,}")
-        self._unpacked += due
-        require_unpackable(self._source.path, self._unpacked, len(self._source.data))
+        self._spend(due)
         pairs = zip(packed, unpacked, strict=True)
         return b"".join(_unpack(compressor, stream.read(size), most) for size, most in pairs)
+
+    def _spend(self, size: int) -> None:
+        self._unpacked += size
+        require_unpackable(self._source.path, self._unpacked, len(self._source.data))
 
 
 def _unpack(compressor: str, block: bytes, most: int) -> bytes:
