@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 from causalcheck.costs.cost import Cost
 from causalcheck.errors import InputError
+from causalcheck.problems import foreign
 from causalcheck.proofs.certificate import Certificate
 from causalcheck.proofs.prover import prove_cost
 
@@ -56,5 +57,8 @@ def prove(
         if tolerance is not None:
             raise InputError("tolerance applies to a single cost, not to a problem")
         return problems.prove_problem(subject, timeout=timeout).certificate
+    if not type(subject).__module__.startswith("sympy") and (way := foreign.advice(subject)):
+        kind = foreign.type_name(subject)
+        raise InputError(f"prove takes a cost, a Graph, a Grid or a Mesh, not a {kind}{way}")
     cost = subject if isinstance(subject, Cost) else Cost(subject, xi, where)
     return prove_cost(cost, tolerance=tolerance, timeout=timeout)

@@ -1,18 +1,26 @@
 """The edges of other libraries' graphs, as (nodes, tails, heads, costs)."""
 
+from collections.abc import Hashable, Mapping, Set
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from causalcheck.errors import InputError
+from causalcheck.problems import foreign
 from causalcheck.problems.arrays import real_array
+from causalcheck.problems.user_warnings import warn_user
 
 
 def scipy_edges(matrix: Any) -> tuple[int, Any, Any, Any]:
     if not hasattr(matrix, "tocoo"):
+        way = foreign.advice(matrix) if foreign.structure_advice(matrix) else ""
+        way = way or (
+            ": in a dense one, 0 could mean a free edge or no edge. "
+            "If it means no edge, convert it with scipy.sparse.csr_array"
+        )
         raise InputError(
-            f"from_scipy takes a sparse matrix, not a {type(matrix).__name__}: "
-            "in a dense one, 0 could mean a free edge or no edge"
+            f"from_scipy takes a sparse matrix, not a {foreign.type_name(matrix)}{way}"
         )
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"the matrix must be square, not of shape {matrix.shape}")
@@ -25,14 +33,67 @@ def scipy_edges(matrix: Any) -> tuple[int, Any, Any, Any]:
 
 
 def networkx_edges(graph: Any, weight: str | None) -> tuple[list[Any], Any, Any, Any]:
-    if not hasattr(graph, "is_directed"):
-        raise InputError(f"from_networkx takes a NetworkX graph, not a {type(graph).__name__}")
-    weighted = (weight in data for _, _, data in graph.edges(data=True))
-    if weight not in (None, "weight") and graph.number_of_edges() and not any(weighted):
-        raise InputError(f"no edge has the attribute {weight!r}")
+    if not (hasattr(graph, "is_directed") and hasattr(graph, "number_of_edges")):
+        kind = foreign.type_name(graph)
+        raise InputError(
+            f"from_networkx takes a NetworkX graph, not a {kind}{foreign.advice(graph)}"
+        )
+    if callable(weight) or not isinstance(weight, Hashable):
+        raise InputError("weight must be the name of an attribute: store each edge's cost in one")
+    if weight is not None:
+        _check_weights(graph, weight)
     edges = [(tail, head, data.get(weight, 1)) for tail, head, data in graph.edges(data=True)]
     if not graph.is_directed():
         edges += [(head, tail, cost) for tail, head, cost in edges]
     edges = [edge for edge in edges if edge[2] != np.inf]
     tails, heads, costs = ([edge[k] for edge in edges] for k in range(3))
     return list(graph), tails, heads, costs
+
+
+def _check_weights(graph: Any, weight: str) -> None:
+    """As in NetworkX, an edge with no weight costs 1. That is seldom meant beside other costs."""
+    lacking = [edge for edge in graph.edges(data=True) if weight not in edge[2]]
+    if not lacking:
+        return
+    if len(lacking) < (count := graph.number_of_edges()):
+        warn_user(
+            f"{len(lacking):,} of the {count:,} edges, such as {lacking[0][:2]!r}, have no "
+            f"attribute {weight!r}, and cost 1"
+        )
+        return
+    numeric = {key: 0 for *_, data in lacking for key in data if isinstance(data[key], Real)}
+    others = f"; they have {', '.join(map(repr, list(numeric)[:8]))}" if numeric else ""
+    if weight != "weight":
+        raise InputError(f"no edge has the attribute {weight!r}{others}")
+    if numeric:
+        warn_user(
+            f"no edge has the attribute 'weight', so each costs 1{others}: "
+            "name one with weight=, or give weight=None"
+        )
+
+
+def warn_of_lost_edges(nodes: Any) -> None:
+    """If what a Graph was given as its nodes has edges too."""
+    if foreign.is_table(nodes):
+        lost = f"its column names as the nodes, and no edge{foreign.advice(nodes)}"
+    elif foreign.is_a(nodes, "networkx.Graph") and nodes.number_of_edges():
+        lost = "its nodes and none of its edges: use Graph.from_networkx, or Graph(list(graph))"
+    elif foreign.is_a(nodes, "networkx.OutEdgeView"):
+        lost = "each edge as the name of a node: use Graph.from_networkx"
+    elif _is_adjacency(nodes):
+        lost = "its keys as the nodes, and no edge: give list(x), and then call add_edges"
+    else:
+        return
+    warn_user(f"from a {foreign.type_name(nodes)}, Graph takes {lost}")
+
+
+def _is_adjacency(given: Any) -> bool:
+    """A dictionary from each node to its neighbours, or to pairs of a neighbour and a cost."""
+    if not isinstance(given, Mapping):
+        return False
+    entries = (e for row in given.values() if isinstance(row, Mapping | Set | list) for e in row)
+    names = (name for e in entries for name in (e, *(e if isinstance(e, tuple | list) else ())))
+    try:
+        return any(isinstance(name, int | str | tuple) and name in given for name in names)
+    except TypeError:  # a tuple that holds a list
+        return False

@@ -1,15 +1,18 @@
 """Users' numbers in, clean arrays out. The input is never changed, and never kept."""
 
+import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Set, ValuesView
 from fractions import Fraction
-from numbers import Integral
+from itertools import islice
+from numbers import Integral, Real
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from causalcheck.errors import InputError
+from causalcheck.problems import foreign
 
 Floats: TypeAlias = NDArray[np.float64]
 Nodes: TypeAlias = NDArray[np.int32]
@@ -40,14 +43,44 @@ def as_array(given: Any, what: str) -> NDArray[Any]:
     """The input as an array, with no copy where none is needed."""
     if isinstance(given, np.ma.MaskedArray) and np.ma.getmask(given).any():
         raise InputError(f"{what} must have no masked entries")
+    if type(given) not in (np.ndarray, list, tuple, int, float):
+        given = _array_like(given, what)
     try:
-        return np.asarray(list(given) if isinstance(given, range | set | frozenset) else given)
+        array = np.asarray(given)
     except (ValueError, TypeError) as error:
         raise InputError(f"{what} must be an array with rows of equal length") from error
+    # pandas gives a table of its own booleans as objects.
+    flags = array.dtype.kind == "O" and all(isinstance(x, bool | np.bool_) for x in array.flat)
+    return array.astype(np.bool_) if flags and array.size else array
+
+
+def _array_like(given: Any, what: str) -> Any:
+    if foreign.is_sparse(given) and given.dtype.kind == "b":
+        require_room(math.prod(given.shape), 1, f"entries in {what}")
+        return given.toarray()
+    if foreign.structure_advice(given):
+        raise _no_array(given, what)
+    if isinstance(given, range | Set | ValuesView):
+        return list(given)
+    if isinstance(given, Mapping):
+        raise InputError(
+            f"{what} must be an array, not a {foreign.type_name(given)}: "
+            "give a list of its keys or of its values"
+        )
+    if isinstance(given, Iterator):  # it could be read only once
+        raise InputError(f"{what} must be an array, not an iterator: make a list of it")
+    return given
+
+
+def _no_array(given: Any, what: str) -> InputError:
+    kind = foreign.type_name(given)
+    return InputError(f"{what} must be an array, not a {kind}{foreign.advice(given)}")
 
 
 def real_array(given: Any, what: str) -> NDArray[Any]:
     """The input as an array of some real type, with no copy where none is needed."""
+    if foreign.is_sparse(given):  # only a sparse mask is sure to mean its dense form
+        raise _no_array(given, what)
     array = as_array(given, what)
     if array.dtype.kind in "biuf":
         return array
@@ -56,7 +89,10 @@ def real_array(given: Any, what: str) -> NDArray[Any]:
             return array.astype(np.float64)
         except (ValueError, TypeError, OverflowError):
             pass
-    found = f", not {array.item(0)!r}" if array.size == 1 else ""
+    odd = [array.item(0)] if array.size == 1 else []
+    if array.dtype.kind == "O":
+        odd = odd or list(islice((x for x in array.flat if not isinstance(x, Real)), 1))
+    found = f", not {odd[0]!r:.60}" if odd else ", not text" * (array.dtype.kind in "SU")
     raise InputError(f"{what} must be real numbers{found}")
 
 
@@ -77,7 +113,7 @@ def integer_array(given: Any, what: str) -> NDArray[Any]:
     else:
         bad = 0
     if bad is not None:
-        raise row_error(f"{what} must be whole, not {array.item(bad)!r}", row_of(array, bad))
+        raise row_error(f"{what} must be whole, not {array.item(bad)!r:.60}", row_of(array, bad))
     return array
 
 

@@ -52,6 +52,7 @@ class Graph(Problem):
 
     def __init__(self, nodes: Any) -> None:
         self._names = Names(nodes)
+        adapters.warn_of_lost_edges(nodes)
         super().__init__((len(self._names.labels),))
         self._batches: list[Rows] = []
         self._entries = 0
@@ -69,7 +70,10 @@ class Graph(Problem):
 
     @classmethod
     def from_networkx(cls, graph: Any, *, weight: str | None = "weight") -> "Graph":
-        """The same nodes and edges, both ways if undirected. An edge with no weight costs 1."""
+        """The same nodes and edges, both ways if undirected.
+
+        An edge with no weight costs 1, with a warning unless the graph is plainly unweighted.
+        """
         return cls._with_edges(*adapters.networkx_edges(graph, weight))
 
     @classmethod
@@ -220,6 +224,9 @@ class Graph(Problem):
     def _locate(self, nodes: Any, what: str) -> Nodes:
         return self._names.locate(nodes, what)
 
+    def _is_name(self, given: Any) -> bool:
+        return given in self._names
+
     def _in_order(self, nodes: Any, what: str) -> Nodes:
         """Nodes that are matched with costs or probabilities by their places."""
         found = self._locate(nodes, what)
@@ -244,7 +251,10 @@ def _read_cost(expr: Hashable) -> Cost:
 
 def _parameters(cost: Cost, params: Mapping[Any, Any] | None) -> dict[str, Floats]:
     if not isinstance(params, Mapping | None):
-        raise InputError("params must be a dictionary from a parameter's name to its values")
+        raise InputError(
+            "params must be a dictionary from a parameter's name to its values, "
+            "such as {name: table[name] for name in table.columns}"
+        )
     given = {str(key): value for key, value in (params or {}).items()}
     names = [parameter.value for parameter in cost._statement.parameters]
     for name in given.keys() - names:

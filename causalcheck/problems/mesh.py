@@ -13,26 +13,16 @@ import numpy as np
 
 from causalcheck.displayed import view
 from causalcheck.errors import InputError
-from causalcheck.problems.arrays import (
-    Flags,
-    Floats,
-    Nodes,
-    first,
-    floats,
-    frozen,
-    integer_array,
-    require_room,
-)
+from causalcheck.problems.arrays import Flags, Floats, Nodes, first, frozen
 from causalcheck.problems.corners import corners_of
 from causalcheck.problems.media import SCALE_LIMIT, Domain, lay_speed, speed_range
 from causalcheck.problems.mesh_groups import MeshGroups
+from causalcheck.problems.mesh_inputs import read_cells, read_points, read_vertices
 from causalcheck.problems.mesh_modes import MeshModes, obtuse
 from causalcheck.problems.problem import Problem, prove_problem
 from causalcheck.problems.profiles import Formula
-from causalcheck.problems.speed import MAX_DIMENSION, Speed
+from causalcheck.problems.speed import Speed
 from causalcheck.proofs.groups import FixedGroup, ModeGroup
-
-_BYTES_A_CORNER = 160
 
 
 class Mesh(Problem):
@@ -54,7 +44,7 @@ class Mesh(Problem):
     def __init__(
         self,
         points: Any,
-        cells: Any,
+        cells: Any = None,
         speed: Any = 1.0,
         *,
         obstacles: Any = None,
@@ -62,9 +52,11 @@ class Mesh(Problem):
     ) -> None:
         if not isinstance(repair, bool | np.bool_):
             raise InputError(f"repair must be True or False, not {repair!r}")
-        self._points = _read_points(points)
-        self._cells = _read_cells(cells, *self._points.shape)
+        self._points = read_points(points)
+        self._cells = read_cells(cells, *self._points.shape)
         super().__init__((len(self._points),))
+        self._warn_of_labels(speed, "speed")
+        self._warn_of_labels(obstacles, "obstacles")
         # Files give a planar mesh a third coordinate, which a planar speed does not have.
         flat = self._points.shape[1] == 3 and not np.ptp(self._points[:, 2])
         planar = flat and isinstance(speed, Speed) and speed._least_dimension() <= 2
@@ -150,17 +142,7 @@ class Mesh(Problem):
         return {key: value for key, value in super().__getstate__().items() if key != "_grouped"}
 
     def _locate(self, nodes: Any, what: str) -> Nodes:
-        numbers = integer_array(nodes, f"the number of {what}")
-        if numbers.ndim > 1 and numbers.size not in numbers.shape:
-            raise InputError(
-                f"{what} is a vertex's number, but the input has shape {numbers.shape}"
-            )
-        numbers = numbers.ravel()
-        if (bad := first(~((numbers >= 0) & (numbers < len(self._points))))) is not None:
-            raise InputError(
-                f"{what}, {numbers[bad]}, is not a vertex: they are 0 to {len(self._points) - 1}"
-            )
-        return np.asarray(numbers, np.int32)
+        return read_vertices(nodes, what, self._points)
 
     def _label(self, node: int) -> int:
         return node
@@ -171,40 +153,3 @@ class Mesh(Problem):
     def _obstacle_among(self, nodes: Nodes) -> int | None:
         found = first(self._speeds[nodes] == 0)
         return None if found is None else int(nodes[found])
-
-
-def _read_points(given: Any) -> Floats:
-    points = floats(given, "the points")
-    if points.ndim != 2 or not len(points) or not 1 <= points.shape[1] <= MAX_DIMENSION:
-        raise InputError(
-            f"the points must have a row of up to {MAX_DIMENSION} coordinates for each vertex, "
-            f"not the shape {points.shape}"
-        )
-    if not -(SCALE_LIMIT**0.5) < points.min() <= points.max() < SCALE_LIMIT**0.5:
-        bad = int((~(np.abs(points) < SCALE_LIMIT**0.5)).any(axis=1).argmax())
-        raise InputError(
-            f"vertex {bad} is at {tuple(points[bad].tolist())}, but a coordinate must be finite, "
-            f"and within the limit of {SCALE_LIMIT**0.5:g}"
-        )
-    if 0 < np.abs(points - points[0]).max() < SCALE_LIMIT**-0.5:
-        raise InputError(f"the mesh is smaller than the limit of {SCALE_LIMIT**-0.5:g} across")
-    return points
-
-
-def _read_cells(given: Any, count: int, dimension: int) -> Nodes:
-    cells = integer_array(given, "the cells")
-    if cells.ndim != 2 or not len(cells) or not 2 <= cells.shape[1] <= min(dimension, 3) + 1:
-        raise InputError(
-            f"in {dimension} dimension(s), the cells must have a row of 2 to "
-            f"{min(dimension, 3) + 1} vertices for each simplex, not the shape {cells.shape}. "
-            "Cut any other polygon into triangles"
-        )
-    require_room(cells.size * cells.shape[1], _BYTES_A_CORNER // 3, "vertices of the mesh's modes")
-    if not 0 <= cells.min() <= cells.max() < count:
-        bad = int((~((cells >= 0) & (cells < count))).any(axis=1).argmax())
-        hint = " (the cells seem to count from 1)" * bool(cells.min() == 1 and cells.max() == count)
-        raise InputError(
-            f"cell {bad} is {tuple(cells[bad].tolist())}, but the vertices are "
-            f"0 to {count - 1}{hint}"
-        )
-    return np.array(cells, np.int32)

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from causalcheck.errors import InputError
+from causalcheck.problems import foreign
 from causalcheck.problems.arrays import (
     Nodes,
+    as_array,
     integer_array,
     positive_integer,
     require_room,
@@ -29,8 +31,12 @@ class Names:
         self.labels: Sequence[Any]
         if isinstance(nodes, str | bytes | set | frozenset):
             raise InputError(f"give the node names as a list, not as a {type(nodes).__name__}")
-        if isinstance(nodes, np.ndarray):
-            nodes = nodes.tolist()
+        if foreign.structure_advice(nodes) and not foreign.is_a(nodes, "networkx.Graph"):
+            raise _no_names(nodes)
+        if _is_array(nodes) and not foreign.is_a(nodes, "pandas.DataFrame"):
+            if (array := np.asarray(nodes)).ndim > 1:
+                raise _no_names(nodes)
+            nodes = array.tolist()
         if not isinstance(nodes, Iterable):
             nodes = range(positive_integer(nodes, "the number of nodes"))
         if isinstance(nodes, range):
@@ -43,6 +49,12 @@ class Names:
         if not self.labels:
             raise InputError("a graph must have at least one node")
         self._by_number = not any(isinstance(name, Number) for name in self._numbers)
+
+    def __contains__(self, name: Any) -> bool:
+        try:
+            return name in self._numbers
+        except TypeError:
+            return False
 
     def forbid_numbers(self) -> None:
         """For names in an order that nobody chose, among which a number can only be a slip."""
@@ -61,6 +73,8 @@ class Names:
 
     def locate(self, nodes: Any, what: str) -> Nodes:
         """The numbers of one node, or of nested lists of nodes, in the same shape."""
+        if _is_array(nodes) and not isinstance(nodes, np.ndarray | Hashable):
+            nodes = as_array(nodes, what)
         numeric = isinstance(nodes, np.ndarray) and nodes.dtype.kind in "iu"
         if self._numbers and not (numeric and self._by_number):
             nodes = self._translate(nodes, what, None)
@@ -103,3 +117,17 @@ class Names:
         texts = {str(name): name for name in self.labels[:_MOST_NAMES_SEARCHED]}
         near = get_close_matches(given, texts, n=1) if isinstance(given, str) else []
         return f": did you mean {texts[near[0]]!r}?" if near else ""
+
+
+def _is_array(given: Any) -> bool:
+    """Not a column of pandas, whose own items, such as dates, are better names than NumPy's."""
+    if not hasattr(given, "__array__") or isinstance(given, np.generic):
+        return False
+    return isinstance(given, np.ndarray) or not foreign.is_a(given, "pandas.IndexOpsMixin")
+
+
+def _no_names(given: Any) -> InputError:
+    return InputError(
+        "Graph takes a number of nodes or a list of hashable names, "
+        f"not this {foreign.type_name(given)}{foreign.advice(given)}"
+    )

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple, Self
 
 from causalcheck.displayed import Displayed
 from causalcheck.errors import InputError
+from causalcheck.problems import foreign
 from causalcheck.problems.arrays import Floats, Integers, Nodes
+from causalcheck.problems.user_warnings import warn_user
 from causalcheck.proofs.groups import FixedGroup, ModeGroup, ProblemProof
 
 
@@ -59,6 +61,27 @@ class Problem(Displayed, ABC):
 
     def _name(self, node: Any) -> str:
         return f"node {self._label(int(node))!r}"
+
+    def _is_name(self, given: Any) -> bool:
+        """Whether this very object names a node."""
+        return False
+
+    def _warn_of_labels(self, given: Any, what: str, nodes: Nodes | None = None) -> None:
+        """If a pandas Series for these nodes, or for all, has their names in another order."""
+        if not foreign.is_a(given, "pandas.Series") or len(self._shape) > 1:
+            return
+        labels = list(given.index)
+        if len(labels) != (self._shape[0] if nodes is None else len(nodes)):
+            return
+        # 0, 1, 2, … is the index of a Series that was given none.
+        if nodes is not None and labels == list(range(len(labels))):
+            return
+        names = list(map(self._label, range(len(labels)) if nodes is None else nodes.tolist()))
+        if labels != names and set(labels) == set(names):
+            warn_user(
+                f"{what} is read by position, but its index has the nodes in another order: "
+                "put it in order with reindex, or give its to_numpy()"
+            )
 
     def _locate_one(self, node: Any, what: str) -> int:
         found = self._locate(node, what)

@@ -1,12 +1,15 @@
 """Targets and their exit costs."""
 
+from collections.abc import Iterator, Mapping, Set
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from causalcheck.errors import InputError
-from causalcheck.problems.arrays import Floats, Integers, Nodes, real_array, require_costs
+from causalcheck.problems import foreign
+from causalcheck.problems.arrays import Floats, Integers, Nodes, as_array, real_array, require_costs
 from causalcheck.problems.problem import Problem
+from causalcheck.problems.user_warnings import warn_user
 
 
 class Targets(NamedTuple):
@@ -25,6 +28,7 @@ class Targets(NamedTuple):
 
 def read_targets(problem: Problem, targets: Any, exit_costs: Any) -> Targets:
     problem._require_solvable()
+    targets = _plain_nodes(problem, targets, "a target")
     _require_one_reading(problem, targets, "a target")
     placed = None if targets is None or _is_mask(targets) else problem._place(targets)
     nodes = placed.nodes if placed else read_nodes(problem, targets, "a target")
@@ -35,6 +39,7 @@ def read_targets(problem: Problem, targets: Any, exit_costs: Any) -> Targets:
     owners = placed.owners if placed else np.arange(len(nodes))
     count = len(placed.points if placed else nodes)
     given = real_array(exit_costs, "exit_costs")
+    problem._warn_of_labels(exit_costs, "exit_costs", nodes if given.shape == (count,) else None)
     if isinstance(targets, set | frozenset) and count > 1 and given.shape == (count,):
         raise InputError("a set has no order: to give each target an exit cost, put them in a list")
     if given.shape in ((), (1,), (count,)):
@@ -64,6 +69,7 @@ def read_nodes(problem: Problem, given: Any, what: str) -> Nodes:
     """From a list of nodes or a mask. `what` is the role of one, for messages."""
     if given is None:
         return np.empty(0, np.int32)
+    given = _plain_nodes(problem, given, what)
     if not _is_mask(given):
         _require_one_reading(problem, given, what)
         return problem._locate(given, what).ravel()
@@ -71,6 +77,34 @@ def read_nodes(problem: Problem, given: Any, what: str) -> Nodes:
     if mask.shape != problem._shape:
         raise InputError(f"the mask for {what} has shape {mask.shape}, not {problem._shape}")
     return np.flatnonzero(mask).astype(np.int32)
+
+
+def _plain_nodes(problem: Problem, given: Any, what: str) -> Any:
+    """Another library's nodes or mask as a list or a NumPy array."""
+    if given is None or isinstance(given, np.ndarray | np.generic | list | tuple | str):
+        return given
+    if problem._is_name(given):
+        return given
+    if foreign.is_a(given, "networkx.Graph"):
+        return list(given)
+    known = bool(foreign.structure_advice(given))
+    dictionary = isinstance(given, Mapping) and not (known or isinstance(given, Set))
+    if dictionary and problem._is_name(problem._label(0)):
+        warn_user(
+            f"only the keys of a dictionary are read, each as {what}: give list(x), and any "
+            "costs as exit_costs=list(x.values())"
+        )
+        return list(given)
+    arrayed = hasattr(given, "__array__") or hasattr(given, "__array_interface__")
+    if not (arrayed or known):
+        return list(given) if isinstance(given, Iterator) else given
+    array = as_array(given, f"the input for {what}")
+    if array.dtype.kind == "b":
+        problem._warn_of_labels(given, f"the mask for {what}")
+    elif array.dtype.kind == "O" and any(isinstance(x, bool) for x in array.flat[:1000]):
+        raise InputError(f"the mask for {what} has missing entries: fill them, as by fillna(False)")
+    # The dates in a column of pandas are names, which NumPy would turn into numbers.
+    return given if array.dtype.kind in "mM" else array
 
 
 def _require_one_reading(problem: Problem, given: Any, what: str) -> None:

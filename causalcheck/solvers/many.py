@@ -11,7 +11,7 @@ import os
 import pickle
 import secrets
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, KeysView, Mapping, Set, ValuesView
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from copy import copy
@@ -21,8 +21,10 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from causalcheck.errors import CausalcheckError, InputError
-from causalcheck.problems.arrays import positive_integer
+from causalcheck.problems import foreign
+from causalcheck.problems.arrays import as_array, positive_integer
 from causalcheck.problems.problem import Problem, prove_problem
+from causalcheck.problems.user_warnings import warn_user
 from causalcheck.solvers.methods import check_method
 from causalcheck.solvers.solution import Solution
 from causalcheck.solvers.solve import solve, system_for
@@ -59,6 +61,12 @@ def solve_many(
         raise InputError(
             "target_sets must be a list or an iterator, with the targets of each solve"
         )
+    if foreign.is_table(target_sets) or foreign.is_sparse(target_sets):
+        target_sets = as_array(target_sets, "target_sets")
+    if isinstance(target_sets, Mapping) and not isinstance(target_sets, Set):
+        warn_user("the keys of target_sets are read as the targets: for its values, give .values()")
+    if "stop_at" in options:
+        options["stop_at"] = _snapshot(options["stop_at"])
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
     if not (executor is None or isinstance(executor, Executor)):
@@ -67,6 +75,11 @@ def solve_many(
     system_for(problem, timeout)  # here, and not once in each thread
     job = _Job(copy(problem), {"exit_costs": exit_costs, "method": method, **options})
     return _stream(job, iter(target_sets), executor, workers)
+
+
+def _snapshot(nodes: Any) -> Any:
+    """The caller may fill the same array again, and an iterator or a view cannot be sent."""
+    return list(nodes) if isinstance(nodes, Iterator | KeysView | ValuesView) else copy(nodes)
 
 
 def _cores() -> int:
@@ -124,7 +137,7 @@ def _stream(
         stack.callback(_abandon, token, tasks)
         while True:
             for number, given in islice(numbered, 2 * workers - len(tasks)):
-                targets = copy(given)  # the caller may fill the same array again
+                targets = _snapshot(given)
                 tasks.append(_Task(number, targets, pool.submit(_work, token, targets, None)))
             if not tasks:
                 return

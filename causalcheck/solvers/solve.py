@@ -3,11 +3,13 @@
 import sys
 import warnings
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from causalcheck.errors import InputError
+from causalcheck.problems import foreign
 from causalcheck.problems.arrays import positive_integer
 from causalcheck.problems.graph import Graph
 from causalcheck.problems.grid import Grid
@@ -129,7 +131,8 @@ def _kind(problem: Problem) -> type[Problem]:
         if isinstance(problem, kind):
             return kind
     kinds = " or ".join(kind.__name__ for kind in _SYSTEMS)
-    raise InputError(f"the problem must be a {kinds}, not a {type(problem).__name__}")
+    way = foreign.advice(Path(problem) if isinstance(problem, str) else problem)
+    raise InputError(f"the problem must be a {kinds}, not a {foreign.type_name(problem)}{way}")
 
 
 def system_for(problem: Problem, timeout: float | None) -> System:

@@ -100,7 +100,8 @@ def test_targets_as_a_mask_and_exit_costs_for_each_node():
 def test_networkx_graphs():
     lattice = networkx.grid_2d_graph(3, 4)
     lattice.add_edge((0, 0), (2, 3), weight=2.5)
-    graph = cc.Graph.from_networkx(lattice)
+    with pytest.warns(RuntimeWarning, match="17 of the 18 edges"):
+        graph = cc.Graph.from_networkx(lattice)
     expected = networkx.single_source_dijkstra_path_length(lattice, (0, 0))
     assert dict(zip(graph.nodes, cc.solve(graph, [(0, 0)]).values, strict=True)) == expected
     multi = networkx.MultiDiGraph([(7, 3, {"time": 4}), (7, 3, {"time": 2}), (3, 0, {"time": 1})])
