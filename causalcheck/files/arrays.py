@@ -7,13 +7,12 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from causalcheck.errors import InputError
+from causalcheck.errors import InputError, warn
 from causalcheck.files import cells
 from causalcheck.files.access import read_text
 from causalcheck.files.kinds import NUMPY_KINDS, kind_of
 from causalcheck.files.numpy_files import read_numpy
 from causalcheck.files.rows import Row, read_rows
-from causalcheck.problems.user_warnings import warn_user
 
 _MISSING = re.compile(r"#[A-Z][A-Z/0]+[!?]?|(?i:n/?a|<na>|null|none)")
 _SYMBOLS = re.compile(r"(?![-=]{3})\W*")  # as a wall or a gap is drawn, but not a rule
@@ -43,10 +42,8 @@ def read_array(path: Path, decimal: str | None = None, *, field: bool = False) -
     first = int(_has_row_numbers(path, header, rows, width, last.strip()))
     if not first:
         _check_column_numbers(path, rows, field)
-    flat, kept = (
-        [cell for row in rows for cell in (row.cells + [""] * width)[first:width]],
-        width - first,
-    )
+    kept = width - first
+    flat = [cell for row in rows for cell in (row.cells + [""] * width)[first:width]]
     if flat and flat[0].lower() in _FLAGS:
         flat = [_FLAGS.get(cell.lower(), cell) for cell in flat]
 
@@ -65,7 +62,7 @@ def _body(path: Path, rows: list[Row], delimiter: str) -> tuple[list[str], list[
     if start is None:
         raise InputError(f"{path} has no rows of numbers")
     width = rows[start].width
-    while start and _stands_for_numbers(rows[start - 1], width, rows[: start - 1]):
+    if start and _stands_for_numbers(rows[start - 1], width, rows[: start - 1]):
         start -= 1
     titles = [row for row in rows[:start] if row.cells and not row.commented]
     _warn_of_titles(path, rows[:start], width)
@@ -109,16 +106,16 @@ def _stands_for_numbers(row: Row, width: int, above: list[Row]) -> bool:
 
 def _warn_of_titles(path: Path, titles: list[Row], width: int) -> None:
     """Of those that could be a row of gaps or of numbers with units, or that reorder the axes."""
-    full = [row for row in titles if row.width == width]
-    for row in full:
-        headed = any(len(other.cells) == width for other in full if other.line < row.line)
+    headed = False
+    for row in (row for row in titles if row.width == width):
         pattern = r".*\d" if headed and not row.commented else r"#$|[-+$€£]?\d"
         numeric = len(row.cells) == width and all(re.match(pattern, cell) for cell in row.cells)
         if row.cells != ["#"] and (numeric or (not row.cells and row is titles[-1])):
-            warn_user(f"{path}, line {row.line} is left out as a title, but it may be a row")
+            warn(f"{path}, line {row.line} is left out as a title, but it may be a row")
+        headed = headed or len(row.cells) == width
         names = [cell.lower() for cell in row.cells]
         if names != sorted(names) in (["x", "y"], ["x", "y", "z"]):
-            warn_user(f"{path}: the columns are read in their order, which is {', '.join(names)}")
+            warn(f"{path}: the columns are read in their order, which is {', '.join(names)}")
 
 
 def _is_number(cell: str) -> bool:
@@ -157,7 +154,7 @@ def _warn_of_gaps(path: Path, text: str, rows: list[Row]) -> None:
         a.line + 1 for a, b in pairwise(rows) if b.line > a.line + 1 and not lines[a.line].strip()
     ]
     if 0 < len(gaps) < len(rows) - 1:
-        warn_user(f"{path}, line {gaps[0]} is blank and is left out, but it may be an empty cell")
+        warn(f"{path}, line {gaps[0]} is blank and is left out, but it may be an empty cell")
 
 
 def _counts(labels: list[str], start: int) -> bool:
@@ -173,7 +170,7 @@ def _check_column_numbers(path: Path, rows: list[Row], field: bool) -> None:
     if all(re.search("[.,eE]", cell) for row in rest for cell in row.cells):
         raise InputError(f"{doubt}: remove the line, or write its 0 as a decimal like those below")
     if field and len(top.cells) > 2:
-        warn_user(f"{doubt}. It is read as a row: if that is meant, write its 0 as 0.0")
+        warn(f"{doubt}. It is read as a row: if that is meant, write its 0 as 0.0")
 
 
 def _has_row_numbers(

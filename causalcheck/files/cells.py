@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from causalcheck.errors import InputError
+from causalcheck.errors import InputError, warn
 from causalcheck.problems.arrays import Floats
-from causalcheck.problems.user_warnings import warn_user
 
 # Three zeros after a mark could be thousands.
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,17})(?:[.,](?:0{1,2}|0{4,}))?")
@@ -106,7 +105,7 @@ def warn_of_thousands(cells: Sequence[str], delimiter: str, place: Callable[[int
         elif not (len(cell) <= 3 and cell.isdigit()):
             return
     if 0 < len(marked) < len(cells):
-        warn_user(
+        warn(
             f"{place(marked[0])}: {cells[marked[0]]!r} is read as a decimal, but it could be a "
             f"number of thousands: if it is not, {_NAME_THE_MARK}"
         )

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from causalcheck.costs.cost import Cost
+from causalcheck.errors import warn
 from causalcheck.files.columns import Columns
 from causalcheck.files.dimacs import read_dimacs
 from causalcheck.files.sections import Section
 from causalcheck.files.tables import plain
 from causalcheck.problems.graph import Graph
-from causalcheck.problems.user_warnings import warn_user
 
 GRAPH_KEYS = ("nodes", "dimacs", "edges", "modes", "controls")
 
@@ -113,9 +113,7 @@ def _warn_of_twins(names: list[Any]) -> None:
     folded: dict[str, Any] = {}
     for name in names:
         if (twin := folded.setdefault(str(name).casefold(), name)) != name:
-            warn_user(
-                f"{twin!r} and {name!r} are read as two nodes: if that is meant, list the nodes"
-            )
+            warn(f"{twin!r} and {name!r} are read as two nodes: if that is meant, list the nodes")
             return
 
 

@@ -9,12 +9,11 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from causalcheck.errors import InputError
+from causalcheck.errors import InputError, warn
 from causalcheck.files import cells
 from causalcheck.files.access import read_text
 from causalcheck.files.rows import Row, read_rows
 from causalcheck.problems.arrays import Floats
-from causalcheck.problems.user_warnings import warn_user
 
 _DELIMITERS = ",;\t| "
 _MOST_TITLE_ROWS = 50
@@ -71,7 +70,7 @@ class Sheet:
         usual = kinds(self._cells[: len(self._header)])
         for row in skipped:
             if row.cells and kinds(row.cells) == usual and any(usual):
-                warn_user(
+                warn(
                     f"{self.path}, line {row.line} looks like a row of the table, but it is left "
                     f"out, since it {reason}"
                 )
@@ -82,7 +81,7 @@ class Sheet:
         for cell in row.cells:
             ends = cell.count("\n")
             if ends and 0 < cell.count(self._delimiter) == ends * (len(self._header) - 1):
-                warn_user(
+                warn(
                     f"{self.path}, line {row.line - ends}: a cell in quotes runs to line "
                     f"{row.line}, over what look like rows of the table: is a quote open?"
                 )

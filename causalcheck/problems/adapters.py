@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from causalcheck.errors import InputError
+from causalcheck.errors import InputError, warn
 from causalcheck.problems import foreign
 from causalcheck.problems.arrays import real_array
-from causalcheck.problems.user_warnings import warn_user
 
 
 def scipy_edges(matrix: Any) -> tuple[int, Any, Any, Any]:
@@ -56,7 +55,7 @@ def _check_weights(graph: Any, weight: str) -> None:
     if not lacking:
         return
     if len(lacking) < (count := graph.number_of_edges()):
-        warn_user(
+        warn(
             f"{len(lacking):,} of the {count:,} edges, such as {lacking[0][:2]!r}, have no "
             f"attribute {weight!r}, and cost 1"
         )
@@ -66,7 +65,7 @@ def _check_weights(graph: Any, weight: str) -> None:
     if weight != "weight":
         raise InputError(f"no edge has the attribute {weight!r}{others}")
     if numeric:
-        warn_user(
+        warn(
             f"no edge has the attribute 'weight', so each costs 1{others}: "
             "name one with weight=, or give weight=None"
         )
@@ -84,7 +83,7 @@ def warn_of_lost_edges(nodes: Any) -> None:
         lost = "its keys as the nodes, and no edge: give list(x), and then call add_edges"
     else:
         return
-    warn_user(f"from a {foreign.type_name(nodes)}, Graph takes {lost}")
+    warn(f"from a {foreign.type_name(nodes)}, Graph takes {lost}")
 
 
 def _is_adjacency(given: Any) -> bool:

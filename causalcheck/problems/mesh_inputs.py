@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from causalcheck.errors import InputError
+from causalcheck.errors import InputError, warn
 from causalcheck.problems import foreign
 from causalcheck.problems.arrays import (
     Floats,
@@ -20,7 +20,6 @@ from causalcheck.problems.arrays import (
 )
 from causalcheck.problems.media import SCALE_LIMIT
 from causalcheck.problems.speed import MAX_DIMENSION
-from causalcheck.problems.user_warnings import warn_user
 
 _BYTES_A_CORNER = 160
 _NEAREST = "For the vertex nearest a point x, give ((mesh.points - x)**2).sum(axis=1).argmin()"
@@ -100,7 +99,7 @@ def _check_sizes_in_front(cells: NDArray[Any], count: int, dimension: int) -> No
     if size > min(dimension, 3, count - 1) or (len(cells) > 1 and (cells[:, 1:] == size).any()):
         raise InputError(message)
     if size == 3 and len(cells) > 1:
-        warn_user(f"{message}. They are read as tetrahedra that share vertex 3")
+        warn(f"{message}. They are read as tetrahedra that share vertex 3")
 
 
 def _warn_of_quadrilaterals(cells: Nodes, count: int) -> None:
@@ -114,7 +113,7 @@ def _warn_of_quadrilaterals(cells: Nodes, count: int) -> None:
 
     sides = [(0, 1), (1, 2), (2, 3), (3, 0)]
     if len(cells) - 1 <= shared(sides) == shared([*sides, (0, 2), (1, 3)]):
-        warn_user(
+        warn(
             "rows of 4 vertices are read as tetrahedra, but these meet only at edges, as "
             "quadrilaterals do: for a surface, give "
             "numpy.vstack([cells[:, :3], cells[:, [0, 2, 3]]])"
@@ -135,7 +134,7 @@ def read_vertices(given: Any, what: str, points: Floats) -> Nodes:
     # A flat list of integers is the usual form of numbers, and numpy.nonzero gives a tuple of one.
     usual = array.dtype.kind != "f" and (axes == 1 or (array.ndim == 1) != isinstance(given, tuple))
     if placelike and not usual and array.size == axes and _is_near(numbers, points):
-        warn_user(
+        warn(
             f"{tuple(array.ravel().tolist())} could be a point, but for {what} it is read as "
             f"vertex numbers. If that is meant, give a flat list of integers. {_NEAREST}"
         )

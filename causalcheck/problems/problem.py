@@ -5,10 +5,9 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self
 
 from causalcheck.displayed import Displayed
-from causalcheck.errors import InputError
+from causalcheck.errors import InputError, warn
 from causalcheck.problems import foreign
 from causalcheck.problems.arrays import Floats, Integers, Nodes
-from causalcheck.problems.user_warnings import warn_user
 from causalcheck.proofs.groups import FixedGroup, ModeGroup, ProblemProof
 
 
@@ -78,7 +77,7 @@ class Problem(Displayed, ABC):
             return
         names = list(map(self._label, range(len(labels)) if nodes is None else nodes.tolist()))
         if labels != names and set(labels) == set(names):
-            warn_user(
+            warn(
                 f"{what} is read by position, but its index has the nodes in another order: "
                 "put it in order with reindex, or give its to_numpy()"
             )

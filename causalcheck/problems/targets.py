@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from causalcheck.errors import InputError
+from causalcheck.errors import InputError, warn
 from causalcheck.problems import foreign
 from causalcheck.problems.arrays import Floats, Integers, Nodes, as_array, real_array, require_costs
 from causalcheck.problems.problem import Problem
-from causalcheck.problems.user_warnings import warn_user
 
 
 class Targets(NamedTuple):
@@ -90,7 +89,7 @@ def _plain_nodes(problem: Problem, given: Any, what: str) -> Any:
     known = bool(foreign.structure_advice(given))
     dictionary = isinstance(given, Mapping) and not (known or isinstance(given, Set))
     if dictionary and problem._is_name(problem._label(0)):
-        warn_user(
+        warn(
             f"only the keys of a dictionary are read, each as {what}: give list(x), and any "
             "costs as exit_costs=list(x.values())"
         )

@@ -20,11 +20,10 @@ from functools import cached_property
 from itertools import islice
 from typing import Any, NamedTuple
 
-from causalcheck.errors import CausalcheckError, InputError
+from causalcheck.errors import CausalcheckError, InputError, warn
 from causalcheck.problems import foreign
 from causalcheck.problems.arrays import as_array, positive_integer
 from causalcheck.problems.problem import Problem, prove_problem
-from causalcheck.problems.user_warnings import warn_user
 from causalcheck.solvers.methods import check_method
 from causalcheck.solvers.solution import Solution
 from causalcheck.solvers.solve import solve, system_for
@@ -64,7 +63,7 @@ def solve_many(
     if foreign.is_table(target_sets) or foreign.is_sparse(target_sets):
         target_sets = as_array(target_sets, "target_sets")
     if isinstance(target_sets, Mapping) and not isinstance(target_sets, Set):
-        warn_user("the keys of target_sets are read as the targets: for its values, give .values()")
+        warn("the keys of target_sets are read as the targets: for its values, give .values()")
     if "stop_at" in options:
         options["stop_at"] = _snapshot(options["stop_at"])
     if hasattr(executor, "get_executor"):

@@ -5,11 +5,10 @@ from itertools import zip_longest
 
 import numpy as np
 
-from causalcheck.errors import InputError
+from causalcheck.errors import InputError, warn
 from causalcheck.files.mesh_formats.cells import Cells, Shape, single_precision
 from causalcheck.files.mesh_formats.source import Source, widened
 from causalcheck.problems.arrays import Floats
-from causalcheck.problems.user_warnings import warn_user
 
 # Each keyword with its code in binary files, its shape and its number of nodes.
 _CELLS = {
@@ -121,5 +120,5 @@ def _complete(
     cells = Cells.joined(parts)
     # Many whole files lack the last keyword too.
     if parts and not ended and len(np.unique(cells.vertices)) < len(points):
-        warn_user(f"{source.path} has unused vertices and no 'End': it may have been cut short")
+        warn(f"{source.path} has unused vertices and no 'End': it may have been cut short")
     return points, cells

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from causalcheck.errors import InputError
+from causalcheck.errors import InputError, warn
 from causalcheck.files.mesh_formats.cells import Cells, Shape, single_precision, spans
 from causalcheck.files.mesh_formats.source import Source, widened
 from causalcheck.problems.arrays import Floats, Integers, first
-from causalcheck.problems.user_warnings import warn_user
 
 _ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
 # In the letters that `struct` and NumPy share.
@@ -157,7 +156,7 @@ class _Body:
         if found is None:
             raise self._cut_short(element)
         if (longer := first(found[1] != bounds[1:])) is not None:
-            warn_user(
+            warn(
                 f"{self.source.path}: {element.name} {longer} has more numbers than the header "
                 "lists, and the last are left out"
             )

@@ -4,11 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from causalcheck.errors import InputError
+from causalcheck.errors import InputError, warn
 from causalcheck.files.mesh_formats.cells import Cells, Shape
 from causalcheck.files.mesh_formats.polygons import triangles
 from causalcheck.problems.arrays import Flags, Floats, Integers, first
-from causalcheck.problems.user_warnings import warn_user
 
 
 def _prism(sides: int) -> list[list[int]]:
@@ -53,7 +52,7 @@ def simplices(path: Path, points: Floats, cells: Cells) -> Integers:
     # Cells must meet along the same edges, so either all are cut at their inner nodes or none is.
     coarse = [(s, n) for s, n in kinds if n > _CORNERS.get(s, n) and (s, n) not in _QUADRATIC]
     if coarse := coarse if dimension > 1 else []:
-        warn_user(
+        warn(
             f"{path} has cells of higher order, such as a {_name(coarse[0][0])} of {coarse[0][1]} "
             "nodes: only their corners are used, and no target is reached from the other nodes"
         )
@@ -141,7 +140,7 @@ def _warn_of_loose(path: Path, cells: Cells, lower: Flags, kept: Flags, count: i
     used[cells.vertices[np.repeat(kept, cells.sizes)]] = True
     loose = cells.vertices[np.repeat(lower, cells.sizes) & ~used[cells.vertices]]
     if len(loose):
-        warn_user(
+        warn(
             f"{path}: only the cells of the highest dimension are kept, which leaves "
             f"{len(np.unique(loose)):,} vertices of other cells in none, such as vertex {loose[0]}"
         )
