@@ -7,7 +7,7 @@ are of one *kind*. A *spoke* is an offset of a kind, with those faces of the kin
 
 import itertools
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,8 @@ NEAR_EDGE, NEAR_OBSTACLE = 1, 2
 
 # In `guards`, a face has runs of offsets, each run closed by CLAUSE_END, and then FACE_END.
 CLAUSE_END, FACE_END = -1, -2
+
+_KINDS_AT_ONCE = 512
 
 
 class Lattice(NamedTuple):
@@ -177,21 +179,13 @@ class Layout:
         return Lattice(grid._bordered.ravel(), marks.ravel(), offsets @ strides, offsets, axes)
 
     def _tables(self, faces: Nodes, guards: Nodes) -> Tables:
-        kinds, kind, mode = self._kinds()
-        count = int(kind.max()) + 1
-        face_starts = _starts(faces[:, MODE], len(self._modes))
-        lengths = np.diff(face_starts)[mode]
-        face = np.repeat(face_starts[mode] - np.cumsum(lengths) + lengths, lengths)
-        face, kind = face + np.arange(len(face)), np.repeat(kind, lengths)
-        # Modes share faces, and one copy is enough.
+        kinds, pairs = self._kinds()
+        count = int(pairs[-1]) // len(self._modes) + 1
         shapes = np.unique(np.sort(faces[:, OFFSETS:]), axis=0, return_inverse=True)[1].ravel()
-        kept = np.unique(kind * len(faces) + shapes[face], return_index=True)[1]
-        kind, face = kind[kept], face[kept].astype(np.int32)
-
-        entry, column = np.nonzero(faces[face, OFFSETS:] >= 0)
-        keys = kind[entry] * len(self._offsets) + faces[face[entry], OFFSETS + column]
-        order = np.argsort(keys, kind="stable")
-        spokes, firsts = np.unique(keys[order], return_index=True)
+        # Among scattered slow nodes nearly every node is of its own kind, so a few go at a time.
+        cuts = pairs.searchsorted(np.arange(0, count, _KINDS_AT_ONCE) * len(self._modes))
+        blocks = [self._spokes(faces, shapes, some) for some in np.split(pairs, cuts[1:])]
+        kind, face, spokes, lengths, spoke_faces = map(np.concatenate, zip(*blocks, strict=True))
         self.kind_spokes = _starts(spokes // len(self._offsets), count)
         return Tables(
             faces,
@@ -200,16 +194,33 @@ class Layout:
             _starts(kind, count),
             face,
             (spokes % len(self._offsets)).astype(np.int32),
-            np.append(firsts, len(keys)).astype(np.int64),
-            face[entry[order]],
+            np.append(0, np.cumsum(lengths)).astype(np.int64),
+            spoke_faces,
         )
 
-    def _kinds(self) -> tuple[Nodes, Integers, Integers]:
-        """The kind of each node, and the pairs of a kind and one of its modes."""
+    def _spokes(self, faces: Nodes, shapes: Integers, pairs: Integers) -> tuple[Any, ...]:
+        """For some kinds: the faces with their kinds, the spokes with their sizes and faces."""
+        kind, mode = np.divmod(pairs, len(self._modes))
+        face_starts = _starts(faces[:, MODE], len(self._modes))
+        lengths = np.diff(face_starts)[mode]
+        face = np.repeat(face_starts[mode] - np.cumsum(lengths) + lengths, lengths)
+        face, kind = face + np.arange(len(face)), np.repeat(kind, lengths)
+        # Modes share faces, and one copy is enough.
+        kept = np.unique(kind * len(faces) + shapes[face], return_index=True)[1]
+        kind, face = kind[kept], face[kept].astype(np.int32)
+
+        entry, column = np.nonzero(faces[face, OFFSETS:] >= 0)
+        keys = kind[entry] * len(self._offsets) + faces[face[entry], OFFSETS + column]
+        spokes, sizes = np.unique(keys, return_counts=True)
+        order = np.argsort(keys, kind="stable")
+        return kind.astype(np.int32), face, spokes, sizes, face[entry[order]]
+
+    def _kinds(self) -> tuple[Nodes, Integers]:
+        """The kind of each node, and kind × modes + mode for each mode of each kind, in order."""
         grid, users, count = self._grid, self._grid._stencil.users, len(self._modes)
         if users is None:
             self.ranks = None
-            return np.zeros(1, np.int32), np.zeros(count, np.int64), np.arange(count)
+            return np.zeros(1, np.int32), np.arange(count)
         labels, fresh = np.zeros(grid._speeds.size, np.int64), 1
         for nodes in users:
             old = labels[nodes]
@@ -223,7 +234,7 @@ class Layout:
         self.ranks = np.sort(kind * count + mode)
         kinds = np.zeros(grid._bordered.shape, np.int32)
         kinds[grid._inside] = labels.reshape(grid.shape)
-        return kinds.ravel(), kind, mode
+        return kinds.ravel(), self.ranks
 
     def own_numbers(self, nodes: Nodes, modes: Nodes) -> Nodes:
         """The places of modes among those of their nodes."""
