@@ -28,6 +28,7 @@ from causalcheck.problems.arrays import (
     require_room,
 )
 from causalcheck.problems.grid_groups import Part, Piece, grid_notes, grid_parts
+from causalcheck.problems.grid_layers import skip_corners, without_skips
 from causalcheck.problems.media import SCALE_LIMIT, Domain, lay_speed, speed_range
 from causalcheck.problems.problem import Placement, Problem, prove_problem
 from causalcheck.problems.profiles import Formula, Norm, Profile
@@ -54,7 +55,8 @@ class Grid(Problem):
     `stencil` is a count of neighbours (4 or 8; 6 or 26), or a list of modes, each a list of
     offsets. "auto" splits modes, node by node, until they are causal with a δ of `min_delta` or
     more. For a speed that is the same in all directions, and no `min_delta`, it is 8 neighbours in
-    the plane and 2d elsewhere.
+    the plane and 2d elsewhere. A split or wide stencil loses the steps that would skip a layer over
+    4 times slower than their node.
 
     >>> Grid(np.ones((3, 5)), spacing=(20, 10), stencil=4)
     <Grid of 3 × 5 nodes, spacing 20 × 10, 4 neighbours>
@@ -67,6 +69,7 @@ class Grid(Problem):
     _stencil: Stencil
     _speed_range: tuple[float, float]
     _has_obstacles: bool
+    _minds_layers: bool  # whether steps that skip a slow layer are left out
 
     def __init__(
         self,
@@ -105,8 +108,11 @@ class Grid(Problem):
         self._speed_range, self._has_obstacles = speed_range(speeds, self._name, _SPEED_LIMIT)
         if isinstance(self._profile, Norm):
             _check_times(self._profile, self._spacing)
-        if automatic and (self._profile or min_delta):
+        if split := automatic and (self._profile or min_delta):
             self._stencil = self._repaired(float(min_delta))
+        self._minds_layers = bool(split or np.abs(self._stencil.offsets).max() > 1)
+        if self._minds_layers:
+            self._stencil = without_skips(self)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -138,6 +144,7 @@ class Grid(Problem):
         """Those modes of a node that are not proven causal."""
         flat = self._locate_one(node, "the node")
         numbers = {k for k, nodes in self._failing() if nodes is None or flat in nodes}
+        numbers.intersection_update(self._stencil.numbers_at(flat))
         return tuple(self._stencil.modes[number] for number in sorted(numbers))
 
     def plot(self, node: Any = None, *, ax: Any = None) -> Any:
@@ -245,6 +252,9 @@ class Grid(Problem):
             near = np.flatnonzero((corners <= np.ceil(points)).all(axis=1))
             if self._has_obstacles:
                 near = near[[self._sees(corners[k], points[k]) for k in near]]
+            if self._minds_layers:
+                offsets = np.rint(points[near]) - corners[near]
+                near = near[~skip_corners(self, self._flat(corners[near]), offsets)]
             nodes, steps = self._flat(corners[near]), (points - corners)[near] * self.spacing
             times = np.zeros(len(near))
             moves = steps.any(axis=1)

@@ -9,6 +9,7 @@ from causalcheck.problems.arrays import Flags, Floats, Nodes
 from causalcheck.problems.corners import Corners, corners_of, joined
 from causalcheck.problems.profiles import Formula, Norm, Profile, is_definite, lower_triangle
 from causalcheck.problems.repair import FORMULA_ROOM
+from causalcheck.problems.slow_layers import CONTRAST
 from causalcheck.problems.unfolding import unfold
 
 _MOST_NAMED = 10
@@ -37,8 +38,9 @@ class MeshModes:
         failing = np.flatnonzero(kept & self._fails(corners) if repair else False)
         if len(failing) and corners.width == 2:
             kept[failing] = False
+            times = self.times if self._may_have_layers() else None
             split, stuck = unfold(
-                points, cells, speeds > 0, corners.take(failing), failing, self._fails
+                points, cells, speeds > 0, corners.take(failing), failing, self._fails, times
             )
             self._adopt(joined([corners.take(kept), split]))
             self.single = joined([self.single, stuck.sides()])
@@ -68,6 +70,11 @@ class MeshModes:
             squares = np.where(self._speeds > 0, self._speeds**2, 1).take(corners.owners)
             self.coefficients = [entry / squares for entry in self.gram]
 
+    def _may_have_layers(self) -> bool:
+        if self._profile:
+            return self._profile.varies
+        return bool(self._speeds.max() > CONTRAST * self._speeds[self._speeds > 0].min())
+
     def _sound(self) -> Flags:
         gram = self.coefficients[: len(self.gram)] or self.gram
         return is_definite(gram, self.coefficients[len(self.gram) :], self.mixed.width)
@@ -88,8 +95,8 @@ class MeshModes:
         self.repair_notes.append(f"unfolding split {len(failing):,} angles, in {named(failing)}")
         if len(stuck):
             self.repair_notes.append(
-                f"{len(stuck):,} wedge(s) met the boundary or another limit of unfolding, so they "
-                f"fall back on their two sides, in {named(stuck)}"
+                f"{len(stuck):,} wedge(s) met the boundary, a slow layer or another limit of "
+                f"unfolding, so they fall back on their two sides, in {named(stuck)}"
             )
 
 

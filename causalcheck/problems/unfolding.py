@@ -6,7 +6,7 @@ the wedge leaves the triangle through one side, and unfolding goes on there. So 
 mode is a straight line on the surface. The idea is Kimmel and Sethian's (PNAS 95, 1998).
 
 A wedge that meets the boundary, an obstacle or a non-manifold edge first keeps its two steps, but
-can no longer mix them.
+can no longer mix them. So does one whose new step would skip a slow layer.
 
 The plane is the complex numbers, with the corner's first step along the real axis.
 """
@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from causalcheck.problems.arrays import Flags, Floats, Integers, Nodes
 from causalcheck.problems.corners import Corners, columns, joined
+from causalcheck.problems.slow_layers import skips_layer
 
 MAX_UNFOLDINGS = 200
 
@@ -37,6 +38,7 @@ class _Wedges(NamedTuple):
     side: Nodes  # the vertices of the edge by which it leaves the last triangle
     places: _Plane
     behind: Integers  # the corner of the last triangle that faces that edge
+    passed: Nodes  # the vertices of the triangles so far, in the order in which they came
 
     def take(self, rows: Any) -> "_Wedges":
         return _Wedges._make(columns(self, rows))
@@ -49,10 +51,12 @@ def unfold(
     failing: Corners,
     numbers: Integers,
     fails: Callable[[Corners], Flags],
+    times: Callable[[Nodes, Floats], Floats] | None,
 ) -> tuple[Corners, Corners]:
     """The modes that replace the failing corners, and the wedges that could not be split.
 
-    `numbers` are the failing corners' own, in the order of `corners_of`.
+    `numbers` are the failing corners' own, in the order of `corners_of`. `times` gives those of
+    steps at vertices, and is None if no vertex is much slower than another.
     """
     vertices, facing = cells.T.ravel(), _facing(cells, len(points))
     frame, steps = _frames(failing.steps)
@@ -63,7 +67,8 @@ def unfold(
         return Corners(failing.owners[some.corner], some.ends, vectors, failing.cells[some.corner])
 
     ends = failing.successors
-    wedges = _Wedges(np.arange(len(numbers)), ends, steps, ends, steps, numbers)
+    passed = np.vstack([failing.owners, ends]) if times else ends[:0]
+    wedges = _Wedges(np.arange(len(numbers)), ends, steps, ends, steps, numbers, passed)
     split, stuck = [failing.take(slice(0))], []
     for _ in range(MAX_UNFOLDINGS):
         if not len(wedges.corner):
@@ -78,6 +83,14 @@ def unfold(
         inside = past_right & past_left
         usable = (beyond >= 0) & is_open[wedges.side].all(axis=0) & (past_right | past_left)
         usable &= ~inside | (apex != failing.owners[wedges.corner])
+        if times:
+            wedges = wedges._replace(passed=np.vstack([wedges.passed, apex]))
+            rows = np.flatnonzero(usable & inside & is_open[apex])
+            new = in_space(wedges._replace(steps=place[None]).take(rows)).steps[0]
+            way = wedges.passed[:, rows]
+            usable[rows] = ~skips_layer(
+                times(way.ravel(), np.tile(new, len(way))).reshape(way.shape)
+            )
         stuck.append(in_space(wedges.take(~usable)))
         onward = []
         # The part of a wedge that lies to one hand of the apex leaves by the side on that hand.

@@ -9,7 +9,6 @@ So obstacles that touch, if only at a corner, make a wall.
 import functools
 import itertools
 from collections import defaultdict
-from fractions import Fraction
 
 import numpy as np
 
@@ -27,7 +26,7 @@ def clauses(face: Mode) -> list[Clause]:
     known = {*face, (0,) * len(face[0])}
     needed = [cell for cell in _entered(face) if cell not in known]
     known.update(needed)
-    detours = {clause for step in face for clause in _detours(step) if known.isdisjoint(clause)}
+    detours = {clause for step in face for clause in way(step) if known.isdisjoint(clause)}
     return [(cell,) for cell in needed] + sorted(detours)
 
 
@@ -62,17 +61,21 @@ def _entered(face: Mode) -> list[Offset]:
 
 
 @functools.lru_cache(maxsize=4096)
-def _detours(step: Offset) -> list[Clause]:
-    crossings: dict[Fraction, list[Offset]] = defaultdict(list)
-    for axis, length in enumerate(step):
-        for k in range(abs(length)):
-            move = unit(axis, len(step), 1 if length > 0 else -1)
-            crossings[Fraction(2 * k + 1, abs(length))].append(move)
-    cell, found = (0,) * len(step), []
-    for _, moves in sorted(crossings.items()):
-        for cut in _cuts(len(moves)):
-            found.append(tuple(functools.reduce(plus, (moves[k] for k in c), cell) for c in cut))
-        cell = functools.reduce(plus, moves, cell)
+def way(step: Offset) -> list[Clause]:
+    """The cells of a step in their order, from its node's to its last. A corner gives a choice."""
+    moves = [unit(axis, len(step), 1 if k > 0 else -1) for axis, k in enumerate(step)]
+    # Equal fractions round to one float, and no two others here are near enough to.
+    crossings: dict[float, list[Offset]] = defaultdict(list)
+    for move, length in zip(moves, map(abs, step), strict=True):
+        for k in range(length):
+            crossings[(2 * k + 1) / length].append(move)
+    cell = (0,) * len(step)
+    found: list[Clause] = [(cell,)]
+    for _, made in sorted(crossings.items()):
+        for cut in _cuts(len(made)):
+            found.append(tuple(functools.reduce(plus, (made[k] for k in c), cell) for c in cut))
+        cell = functools.reduce(plus, made, cell)
+        found.append((cell,))
     return found
 
 

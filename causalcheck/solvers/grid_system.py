@@ -167,7 +167,7 @@ class GridSystem(System):
 def _own_kernels(grid: Grid) -> tuple[Kernel, ...]:
     """`relax`, `update` and `dependents` in closed form, if the grid has them."""
     d, modes = len(grid.shape), set(map(frozenset, grid._stencil.modes))
-    if grid._profile is not None or any(grid.periodic):
+    if grid._profile is not None or grid._stencil.users or any(grid.periodic):
         return ()
     along_axes = modes == set(map(frozenset, stencils.orthants(d)))
     if d == 2 and (along_axes or modes == set(map(frozenset, stencils.chains(2)))):
