@@ -12,7 +12,6 @@ from causalcheck.problems.targets import Targets
 from causalcheck.proofs.groups import ProblemProof
 from causalcheck.solvers import mesh_kernels
 from causalcheck.solvers.mesh_kernels import Data, listed
-from causalcheck.solvers.mesh_path import trace
 from causalcheck.solvers.policy import Policy
 from causalcheck.solvers.profile_programs import compile_profile
 from causalcheck.solvers.system import BLOCKED, Kernel, System
@@ -156,7 +155,6 @@ class MeshSystem(System):
     def path(
         self, values: Floats, policy: Callable[[], Policy], start: Any, targets: Targets
     ) -> Floats:
-        mesh = self._mesh
-        if "stars" not in mesh._derived:
-            mesh._derived["stars"] = listed(mesh._cells, 0, mesh._cells.shape[1], self.size)
-        return trace(mesh, mesh._derived["stars"], values, policy(), start)
+        from causalcheck.solvers.mesh_path import trace  # SciPy is slow to load
+
+        return trace(self._mesh, policy(), start)
