@@ -14,7 +14,10 @@ program suggests mixtures that use other controls, and those are made exact befo
 Floats are read as their shortest decimals.
 """
 
+import time
+from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,12 +36,12 @@ class Margin(NamedTuple):
     failing: Integers
 
 
-def control_margins(table: Table) -> list[Margin]:
-    """For each block of controls, a proven δ, or the rows for which there is none."""
+def control_margins(table: Table) -> list[Callable[[float], Margin]]:
+    """For each block of controls, what finds by a deadline a δ, or the rows that have none."""
     if not table.controls:
         return []
     steps, mixtures = _Steps(table), Mixtures(table)
-    return [_margin(rows, steps, mixtures) for rows in table.controls]
+    return [partial(_margin, rows, steps, mixtures) for rows in table.controls]
 
 
 class _Steps:
@@ -67,7 +70,7 @@ class _Steps:
         return np.where(self._sorted[places] == keys, self._costs[places], np.inf)
 
 
-def _margin(rows: Controls, steps: _Steps, mixtures: Mixtures) -> Margin:
+def _margin(rows: Controls, steps: _Steps, mixtures: Mixtures, deadline: float) -> Margin:
     chances = np.where(rows.successors != rows.nodes[:, None], rows.probabilities, 0.0)
     prices = np.where(chances > 0, steps.costs(rows.nodes, rows.successors), 0.0)
     low, high = _bounds(rows.costs, chances, prices)
@@ -86,7 +89,8 @@ def _margin(rows: Controls, steps: _Steps, mixtures: Mixtures) -> Margin:
     unproven = np.flatnonzero(failing)
     # One row without a proof rules out label-setting, so the search stops at the first.
     for place, row in enumerate(unproven):
-        margin = mixtures.margin(rows, int(row), len(unproven) - place)
+        late = time.monotonic() > deadline
+        margin = None if late else mixtures.margin(rows, int(row), len(unproven) - place)
         if margin is None:
             return Margin(None, unproven[place:])
         proven.append(margin)

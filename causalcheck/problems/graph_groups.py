@@ -7,30 +7,39 @@ from functools import partial
 import numpy as np
 
 from causalcheck.problems.arrays import decimal
-from causalcheck.problems.control_margins import control_margins
+from causalcheck.problems.control_margins import Margin, control_margins
 from causalcheck.problems.names import Names
 from causalcheck.problems.rows import Edges, Modes, Rows, Table
-from causalcheck.proofs.groups import FixedGroup, ModeGroup
+from causalcheck.proofs.groups import FixedGroup, Group, ModeGroup, PendingGroup, Screened
 
 _CHORD_HOLDS = "each control meets the chord criterion against its node's other choices"
 _CHORD_FAILS = "a control is not shown to meet the chord criterion against its node's other choices"
 
 
-def graph_groups(table: Table, names: Names) -> list[ModeGroup | FixedGroup]:
+def graph_groups(table: Table, names: Names) -> list[Group]:
     def namer(rows: Rows) -> Callable[[int], str]:
         return partial(name_row, table, names, rows)
 
-    groups: list[ModeGroup | FixedGroup] = [mode_group(table, names, m) for m in table.modes]
-    for rows, (delta, failing) in zip(table.controls, control_margins(table), strict=True):
-        label = f"controls with {rows.successors.shape[1]} successors"
-        reason = _CHORD_FAILS if delta is None else _CHORD_HOLDS
-        groups.append(FixedGroup(label, len(rows.nodes), delta, reason, failing, namer(rows)))
+    groups: list[Group] = [mode_group(table, names, m) for m in table.modes]
+    for rows, margin in zip(table.controls, control_margins(table), strict=True):
+        groups.append(_controls(rows, margin, namer(rows)))
     edges = table.edges
     if len(edges.nodes) or not groups:
         reason, none = "an edge's margin is its cost", np.empty(0, np.intp)
         margin = _least_cost(edges)
         groups.append(FixedGroup("edges", len(edges.nodes), margin, reason, none, namer(edges)))
     return groups
+
+
+def _controls(rows: Rows, margin: Callable[[float], Margin], name: Callable[[int], str]) -> Group:
+    label, count = f"controls with {rows.successors.shape[1]} successors", len(rows.nodes)
+
+    def screen(deadline: float) -> list[Screened]:
+        delta, failing = margin(deadline)
+        reason = _CHORD_FAILS if delta is None else _CHORD_HOLDS
+        return [Screened(FixedGroup(label, count, delta, reason, failing, name))]
+
+    return PendingGroup(label, count, name, screen)
 
 
 def mode_group(table: Table, names: Names, modes: Modes) -> ModeGroup:

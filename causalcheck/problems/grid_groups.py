@@ -25,10 +25,10 @@ from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Integers, Nodes, decimal
 from causalcheck.problems.media import exact
 from causalcheck.problems.profiles import Formula, Norm, Profile, lower_triangle, norm_statement
-from causalcheck.problems.screening import ROUNDED, Screen, Screened
+from causalcheck.problems.screening import ROUNDED, Screen
 from causalcheck.problems.stencils import Mode, steps_of
 from causalcheck.problems.tangents import screen_tangents
-from causalcheck.proofs.groups import ModeGroup
+from causalcheck.proofs.groups import ModeGroup, PendingGroup, Screened
 
 if TYPE_CHECKING:
     from causalcheck.problems.grid import Grid
@@ -65,8 +65,7 @@ def grid_parts(grid: "Grid") -> list[Part]:
         return _isotropic(grid)
     pieces = _pieces(grid, profile)
     if isinstance(profile, Formula):
-        groups = zip(formula_groups(grid, profile), pieces, strict=True)
-        return [Part(part, [piece]) for group, piece in groups for part in screen_tangents(group)]
+        return [_formula(grid, profile, piece) for piece in pieces]
     sizes: dict[int, list[Piece]] = defaultdict(list)
     for piece in pieces:
         sizes[len(grid._stencil.modes[piece.number])].append(piece)
@@ -126,14 +125,35 @@ def _isotropic_cost(n: int, gram: tuple[Fraction, ...]) -> Cost:
 
 def formula_groups(grid: "Grid", profile: Formula) -> Iterator[ModeGroup]:
     """One for each mode, with a row for each of its nodes."""
-    for piece, mode in zip(_pieces(grid, profile), grid._stencil.modes, strict=True):
-        steps = [[exact(h) * k for k, h in zip(z, grid.spacing, strict=True)] for z in mode]
+    return (_formula_maker(grid, profile, piece)() for piece in _pieces(grid, profile))
+
+
+def _formula_maker(grid: "Grid", profile: Formula, piece: Piece) -> Callable[[], ModeGroup]:
+    """The cost is made only when it is asked for, since that takes a proof that it is valid."""
+    mode, counted = grid._stencil.modes[piece.number], _count_and_namer(grid, [piece])
+    steps = [[exact(h) * k for k, h in zip(z, grid.spacing, strict=True)] for z in mode]
+
+    def make() -> ModeGroup:
         try:
             cost = profile.cost(steps)
         except InputError as error:
             raise InputError(f"the speed, in the mode {_text(mode)}: {error}") from None
-        params = profile.params(cost, piece.nodes)
-        yield ModeGroup(f"the mode {_text(mode)}", cost, params, *_count_and_namer(grid, [piece]))
+        return ModeGroup(
+            f"the mode {_text(mode)}", cost, profile.params(cost, piece.nodes), *counted
+        )
+
+    return make
+
+
+def _formula(grid: "Grid", profile: Formula, piece: Piece) -> Part:
+    make, label = (
+        _formula_maker(grid, profile, piece),
+        f"the mode {_text(grid._stencil.modes[piece.number])}",
+    )
+    pending = PendingGroup(
+        label, *_count_and_namer(grid, [piece]), lambda end: screen_tangents(make(), end)
+    )
+    return Part(Screened(pending), [piece])
 
 
 def _norm(grid: "Grid", norm: Norm, n: int, pieces: list[Piece]) -> list[Part]:

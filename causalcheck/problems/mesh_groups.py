@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -9,9 +10,9 @@ from causalcheck.checker.expression import Expr, symbol
 from causalcheck.problems.arrays import Floats
 from causalcheck.problems.mesh_modes import MeshModes, named
 from causalcheck.problems.profiles import Formula, Profile, lower_triangle
-from causalcheck.problems.screening import ROUNDED, Screen, Screened
+from causalcheck.problems.screening import ROUNDED, Screen
 from causalcheck.problems.tangents import screen_tangents
-from causalcheck.proofs.groups import FixedGroup, ModeGroup
+from causalcheck.proofs.groups import Group, ModeGroup, PendingGroup, Screened
 
 
 class MeshGroups:
@@ -20,14 +21,15 @@ class MeshGroups:
         mixed, single = modes.mixed, modes.single
         self.formula: ModeGroup | None = None
         self.mixed: list[Screened] = []
-        self.single: list[ModeGroup | FixedGroup] = []
+        self.single: list[Group] = []
 
         def name(row: int) -> str:
             return f"vertex {mixed.owners[row]} of cell {mixed.cells[row]}"
 
         if len(mixed.owners) and isinstance(profile, Formula):
-            self.formula = self._formula(profile, name)
-            self.mixed = screen_tangents(self.formula)
+            self.formula = group = self._formula(profile, name)
+            screening = partial(screen_tangents, group)
+            self.mixed = [Screened(PendingGroup(group.label, group.count, name, screening))]
         elif len(mixed.owners):
             screen = Screen(mixed.width)
             screen.add(modes.coefficients)

@@ -15,7 +15,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from decimal import ROUND_FLOOR, Context
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +25,7 @@ from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Floats, Integers, decimal
 from causalcheck.problems.media import exact
 from causalcheck.problems.profiles import is_definite, lower_triangle, norm_statement
-from causalcheck.proofs.groups import FixedGroup, ModeGroup
+from causalcheck.proofs.groups import FixedGroup, ModeGroup, Screened
 from causalcheck.proofs.rows import unmet
 
 ROUNDED = "the coefficients of each mode's cost are the floats computed from the input"
@@ -35,16 +34,6 @@ _DOWN = Context(prec=14, rounding=ROUND_FLOOR)
 _ERROR = 2.0**-49
 _TINY = 2.0**-1000  # a quotient may have lost more than that, but only to underflow
 _ROWS_AT_ONCE = 1 << 14
-
-
-class Screened(NamedTuple):
-    """A group, and the number that each of its rows has among all rows; None if it is the same."""
-
-    group: ModeGroup | FixedGroup
-    numbers: Integers | None = None
-
-    def originals(self, rows: Integers) -> Integers:
-        return rows if self.numbers is None else self.numbers[rows]
 
 
 class Screen:

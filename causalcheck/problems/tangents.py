@@ -10,6 +10,7 @@ until interval arithmetic shows a bound near the least slope that has been seen.
 """
 
 import functools
+import time
 from collections.abc import Mapping
 from decimal import ROUND_FLOOR, Context
 from fractions import Fraction
@@ -26,11 +27,10 @@ from causalcheck.costs.validation import quick_validity
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Flags, Floats, Integers
 from causalcheck.problems.media import exact
-from causalcheck.problems.screening import Screened
 from causalcheck.proofs import row_bounds
 from causalcheck.proofs.coverage import Coverage
 from causalcheck.proofs.enclosures import enclose
-from causalcheck.proofs.groups import FixedGroup, ModeGroup
+from causalcheck.proofs.groups import FixedGroup, ModeGroup, Screened
 from causalcheck.proofs.row_bounds import Ends
 from causalcheck.proofs.rows import with_values
 
@@ -53,14 +53,14 @@ class _Boxes(NamedTuple):
         return _Boxes._make(array[..., rows] for array in self)
 
 
-def screen_tangents(group: ModeGroup) -> list[Screened]:
+def screen_tangents(group: ModeGroup, deadline: float) -> list[Screened]:
     """Groups that stand for this one. The prover gets whatever the intervals do not settle."""
     statement = group.cost._statement
     homogeneous = degree(statement.cost, statement.xi) == int(len(statement.xi) > 1)
-    if not (group.params and homogeneous and _is_continuous(group)):
+    if not (group.params and homogeneous and _is_continuous(group, deadline)):
         return [Screened(group)]
     search = _Search(group)
-    search.run()
+    search.run(deadline)
     unsettled = np.sort(search.order[search.unsettled[: len(search.order)]])
     if len(unsettled) == len(search.order) and search.steepest is None:
         return [Screened(group)]
@@ -86,12 +86,12 @@ def screen_tangents(group: ModeGroup) -> list[Screened]:
     return groups
 
 
-def _is_continuous(group: ModeGroup) -> bool:
+def _is_continuous(group: ModeGroup, deadline: float) -> bool:
     """Wherever it is defined, which the intervals show."""
     own = group.cost._statement
     if not may_jump(own.cost, own.variables):
         return True
-    statement = Coverage(group, np.inf).general_statement()
+    statement = Coverage(group, deadline).general_statement()
     if statement is None or (proof := quick_validity(statement)) is None:
         return False
     replay([positivity_goal(statement), *continuity_goals(statement)], proof)
@@ -131,7 +131,7 @@ class _Search:
         self.steepest: tuple[float, int] | None = None  # the most negative slope seen, and its row
         self._aim = np.inf
 
-    def run(self) -> None:
+    def run(self, deadline: float) -> None:
         n = len(self._xi)
         stack = [_Boxes(np.ones(n, np.int64), np.eye(n), np.ones((n, n)))]
         work = _BOXES + _BOXES_A_ROW * len(self.order)
@@ -142,7 +142,7 @@ class _Search:
                     boxes.take(slice(_BOXES_AT_ONCE, None)),
                     boxes.take(slice(_BOXES_AT_ONCE)),
                 ]
-            elif work < 0:
+            elif work < 0 or time.monotonic() > deadline:
                 self._give_up(boxes.cluster)
             elif len(boxes.cluster):
                 work -= len(boxes.cluster)

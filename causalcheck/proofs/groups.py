@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -29,13 +29,17 @@ from causalcheck.signs.search import Search
 
 __all__ = [
     "FixedGroup",
+    "Group",
     "ModeGroup",
+    "PendingGroup",
     "ProblemCertificate",
     "ProblemProof",
     "ProvenCost",
+    "Screened",
     "is_convex",
 ]
 
+_UNREACHED = "no proof reached these modes"
 _Covered = list[tuple["ModeGroup | FixedGroup", list[Part]]]
 
 
@@ -53,6 +57,32 @@ class FixedGroup:
     failing: Rows
     name_row: Callable[[int], str]
     refuted: bool = False
+
+
+class Screened(NamedTuple):
+    """A group, and the number that each of its rows has among all rows; None if it is the same."""
+
+    group: "Group"
+    numbers: Rows | None = None
+
+    def originals(self, rows: Rows) -> Rows:
+        return rows if self.numbers is None else self.numbers[rows]
+
+
+@dataclass(frozen=True)
+class PendingGroup:
+    """Modes that take a search even to sort into groups, so that it counts towards the timeout.
+
+    `screen` takes the deadline, and gives groups that stand for this one.
+    """
+
+    label: str
+    count: int
+    name_row: Callable[[int], str]
+    screen: Callable[[float], list[Screened]]
+
+
+Group = ModeGroup | FixedGroup | PendingGroup
 
 
 @dataclass(frozen=True)
@@ -112,42 +142,38 @@ class ProblemProof:
 
     def __init__(
         self,
-        groups: Sequence[ModeGroup | FixedGroup],
+        groups: Sequence[Group],
         *,
         timeout: float | None = None,
         notes: Callable[[], Sequence[str]] = tuple,
     ) -> None:
         self.timeout = None if timeout is None else positive_number(timeout, "timeout")
-        deadline = self._deadline()
-        covered = [
-            (group, _unproven(group) if _is_deferred(group) else _cover(group, deadline))
-            for group in groups
-        ]
-        self.outcomes = tuple(_outcome(parts) for _, parts in covered)
+        deadline = None if self.timeout is None else time.monotonic() + self.timeout
+        covered: _Covered = []
+        self.outcomes = tuple(_settle(group, deadline, covered) for group in groups)
+        self._left = None if deadline is None else deadline - time.monotonic()
         self._pending: tuple[_Covered, Callable[[], Sequence[str]]] | None = covered, notes
-        if any(map(_is_deferred, groups)):
+        if any(_is_deferred(group) for group, _ in covered):
             entries = [entry for pair in covered for entry in _entries(*pair, {})]
-            self.objection, self.delta = failure_in_words(entries, _refuted_labels(groups)), 0.0
+            self.objection, self.delta = failure_in_words(entries, _refuted_labels(covered)), 0.0
             return
         certificate, self._pending = self.certificate, None
         causal = certificate.verdict in ("delta-causal", "causal")
         self.objection = None if causal else certificate.reason
         self.delta = certificate.delta_float or 0.0
 
-    def _deadline(self) -> float | None:
-        return None if self.timeout is None else time.monotonic() + self.timeout
-
     @cached_property
     def certificate(self) -> ProblemCertificate:
         assert self._pending is not None
-        (covered, notes), deadline = self._pending, self._deadline()
+        covered, notes = self._pending
+        deadline = None if self._left is None else time.monotonic() + self._left
         costs: dict[Certificate, int] = {}
         entries: list[Document] = []
         for group, parts in covered:
             entries += _entries(
                 group, _cover(group, deadline) if _is_deferred(group) else parts, costs
             )
-        refuted = _refuted_labels([group for group, _ in covered])
+        refuted = _refuted_labels(covered)
         document = problem_document(entries, [c._document for c in costs], list(notes()), refuted)
         written = serialised(document)
         check_parts(document)  # Each cost has been checked already.
@@ -161,8 +187,26 @@ def _is_deferred(group: ModeGroup | FixedGroup) -> bool:
     return isinstance(group, ModeGroup) and group.refuted
 
 
-def _refuted_labels(groups: Sequence[ModeGroup | FixedGroup]) -> set[str]:
-    return {group.label for group in groups if group.refuted}
+def _refuted_labels(covered: _Covered) -> set[str]:
+    return {group.label for group, _ in covered if group.refuted}
+
+
+def _settle(group: Group, deadline: float | None, covered: _Covered) -> Outcome:
+    """Adds the group, or those that stand for it, to `covered`."""
+    if not isinstance(group, PendingGroup):
+        covered.append(
+            (group, _unproven(group) if _is_deferred(group) else _cover(group, deadline))
+        )
+        return _outcome(covered[-1][1])
+    if deadline is not None and time.monotonic() > deadline:
+        rows = np.arange(group.count)
+        screened = [
+            Screened(FixedGroup(group.label, group.count, None, _UNREACHED, rows, group.name_row))
+        ]
+    else:
+        screened = group.screen(deadline or np.inf)
+    failing = [one.originals(_settle(one.group, deadline, covered).failing) for one in screened]
+    return Outcome(np.sort(np.concatenate(failing)), ())
 
 
 def _unproven(group: ModeGroup | FixedGroup) -> list[Part]:
@@ -203,7 +247,7 @@ def _entries(
     group: ModeGroup | FixedGroup, parts: list[Part], costs: dict[Certificate, int]
 ) -> Iterator[Document]:
     """Adds to `costs` the certificates that the parts rest on."""
-    lacking = group.reason if isinstance(group, FixedGroup) else "no proof reached these modes"
+    lacking = group.reason if isinstance(group, FixedGroup) else _UNREACHED
     for part in parts:
         reason = part.certificate.reason if part.certificate else lacking
         count = len(part.rows) if parts[1:] else group.count

@@ -12,6 +12,7 @@ import functools
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from copy import copy
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,8 +56,11 @@ def dial(run: Run, delta: float, horizon: Horizon, threads: int) -> int:
     lanes = lanes_for(run.system, threads)
     counts = [0] * max(1, len(lanes))
 
-    def lead(team: Team | None) -> None:
-        for cursor in _advance(run, delta, team, counts):
+    leader = _advance(run, delta, lanes[0] if lanes else None, counts)
+    next(leader)  # the loop is compiled in this thread, which alone can see Ctrl-C
+
+    def lead() -> None:
+        for cursor in leader:
             run.report("dial", sum(counts), run.system.size)
             if cursor.origin + (cursor.bucket - 1) * delta > horizon.cutoff(run.labels.values):
                 return
@@ -70,12 +74,12 @@ def dial(run: Run, delta: float, horizon: Horizon, threads: int) -> int:
             disband(team)
 
     if not lanes:
-        lead(None)
+        lead()
         return 1
     with ThreadPoolExecutor(len(lanes) - 1) as pool:
         try:
             followers = [pool.submit(follow, team, current_core()) for team in lanes[1:]]
-            lead(lanes[0])
+            lead()
         finally:
             disband(lanes[0])
     for follower in followers:
@@ -85,7 +89,7 @@ def dial(run: Run, delta: float, horizon: Horizon, threads: int) -> int:
 
 
 def _advance(run: Run, delta: float, team: Team | None, counts: list[int]) -> Iterator[_Cursor]:
-    """Runs one lane, and yields each time that its compiled loop hands back control."""
+    """Runs one lane, and yields whenever its loop hands back control: first of all with no work."""
     relax, labels = run.system.relax(), run.labels
     if team:
         own = own_nodes(team, labels.targets)
@@ -94,7 +98,7 @@ def _advance(run: Run, delta: float, team: Team | None, counts: list[int]) -> It
     ring, heap = buckets.new_ring(run.system.largest_cost / delta + 3), new_heap(0)
     blocks = buckets.blocks_for(ring, len(labels.found))
     cursor = _Cursor(0.0, 0, _CHOOSE, 0, 0, ROOT, 0)
-    for budget in run.budgets():
+    for budget in chain([0], run.budgets()):
         ring = buckets.with_blocks(ring, blocks)
         heap = with_room(heap, cursor.end, len(labels.found))
         *place, count = loop(relax.data, labels, ring, heap, team, delta, cursor, blocks, budget)

@@ -1,7 +1,9 @@
-"""The least value of a formula over the rows of a table."""
+"""Proofs over the rows of a table: a formula's least value, and the time that they may take."""
 
 import numpy as np
+import pytest
 
+import causalcheck as cc
 from causalcheck.checker.expression import ZERO, symbol
 from causalcheck.checker.syntax import parse
 from causalcheck.proofs.rows import least, least_constant
@@ -21,3 +23,41 @@ def test_a_constant_that_cannot_be_told_from_zero_gives_zero():
 
 def test_a_constant_with_no_value_gives_zero():
     assert least_constant([parse("1"), parse("log(1 - pi)")]) is ZERO
+
+
+def speed_that_varies():
+    return cc.Speed("1/(Abs(a1) + k*Abs(a2))", params={"k": np.arange(1.0, 10).reshape(3, 3)})
+
+
+def graph_of_modes_and_controls():
+    graph = cc.Graph(3)
+    graph.add_modes([0, 0], [1, 2], "k + 7*sin(p)^2", params={"k": [101, 103]})
+    graph.add_controls(0, [1, 2], [0.5, 0.5], 1.0)
+    return graph
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        graph_of_modes_and_controls,
+        lambda: cc.Grid(np.ones((3, 3)), spacing=1.2345, min_delta=1.2),
+        lambda: cc.Grid(speed_that_varies(), stencil=4),
+        lambda: cc.Mesh([(0, 0), (1, 0), (0, 1)], [(0, 1, 2)], cc.Speed("2 + a1^3")),
+    ],
+)
+def test_no_search_is_begun_after_the_timeout(make, monkeypatch):
+    problem = make()
+    with monkeypatch.context() as patch:
+        patch.delattr("causalcheck.signs.search.Search.prove")
+        patch.delattr("causalcheck.problems.tangents._Search.run")
+        certificate = cc.prove(problem, timeout=1e-9)
+    assert cc.verify(certificate).verdict == "unknown"
+    assert certificate.failing
+
+
+def test_a_longer_timeout_tries_again():
+    grid = cc.Grid(speed_that_varies(), stencil=4)
+    hasty = cc.solve(grid, [(0, 0)], timeout=1e-9)
+    patient = cc.solve(grid, [(0, 0)], timeout=60)
+    assert (hasty.method, patient.method) == ("label-correcting", "dial")
+    np.testing.assert_allclose(hasty.values, patient.values, rtol=1e-11)
