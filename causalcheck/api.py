@@ -49,7 +49,8 @@ def prove(
     """
     # A problem can exist only once its module is loaded, and proving a cost need not load it.
     problems = sys.modules.get("causalcheck.problems.problem")
-    is_problem = problems is not None and isinstance(subject, problems.Problem)
+    # Another thread may be half way through loading it.
+    is_problem = isinstance(subject, getattr(problems, "Problem", ()))
     given = xi is not None or not (where is None or (isinstance(where, tuple | list) and not where))
     if given and (is_problem or isinstance(subject, Cost)):
         raise InputError("xi and where belong to an expression: give them to Cost instead")

@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -56,7 +57,8 @@ def writer_for(path: Path, problem: Problem) -> Callable[[Path, "Solution"], Non
 
 def _npy(path: Path, solution: "Solution") -> None:
     with path.open("wb") as file:
-        np.save(file, solution.values)
+        # Given a real file, NumPy writes through C, and can miss that the disk is full.
+        np.save(SimpleNamespace(write=file.write), solution.values)
 
 
 def _npz(path: Path, solution: "Solution") -> None:

@@ -30,7 +30,7 @@ from causalcheck.problems.graph_groups import graph_groups
 from causalcheck.problems.names import Names
 from causalcheck.problems.problem import Problem
 from causalcheck.problems.rows import Controls, Edges, Modes, Rows, Table
-from causalcheck.proofs.groups import FixedGroup, ModeGroup
+from causalcheck.proofs.groups import Group
 
 _BYTES_AN_ENTRY = 8
 _SUM_TOLERANCE = 1e-9
@@ -218,7 +218,7 @@ class Graph(Problem):
             self._snapshot = Table(len(self.nodes), self._batches)
         return self._snapshot
 
-    def _groups(self) -> list[ModeGroup | FixedGroup]:
+    def _groups(self) -> list[Group]:
         return graph_groups(self._table(), self._names)
 
     def _locate(self, nodes: Any, what: str) -> Nodes:

@@ -22,7 +22,7 @@ from causalcheck.problems.mesh_modes import MeshModes, obtuse
 from causalcheck.problems.problem import Problem, prove_problem
 from causalcheck.problems.profiles import Formula
 from causalcheck.problems.speed import Speed
-from causalcheck.proofs.groups import FixedGroup, ModeGroup
+from causalcheck.proofs.groups import Group
 
 
 class Mesh(Problem):
@@ -126,7 +126,7 @@ class Mesh(Problem):
     def _grouped(self) -> MeshGroups:
         return MeshGroups(self._modes, self._profile, self._speed_range[1])
 
-    def _groups(self) -> list[ModeGroup | FixedGroup]:
+    def _groups(self) -> list[Group]:
         return [screened.group for screened in self._grouped.mixed] + self._grouped.single
 
     def _notes(self) -> Callable[[], list[str]]:

@@ -8,7 +8,7 @@ from causalcheck.displayed import Displayed
 from causalcheck.errors import InputError, warn
 from causalcheck.problems import foreign
 from causalcheck.problems.arrays import Floats, Integers, Nodes
-from causalcheck.proofs.groups import FixedGroup, ModeGroup, ProblemProof
+from causalcheck.proofs.groups import Group, ProblemProof
 
 
 class Placement(NamedTuple):
@@ -32,7 +32,7 @@ class Problem(Displayed, ABC):
         self._derived: dict[str, Any] = {}
 
     @abstractmethod
-    def _groups(self) -> Sequence[ModeGroup | FixedGroup]:
+    def _groups(self) -> Sequence[Group]:
         """Every mode of the problem, grouped by cost."""
 
     @abstractmethod
