@@ -128,6 +128,21 @@ def test_a_picture_that_does_not_fit_on_the_disk(tmp_path):
     assert (run.returncode, run.stderr.count(b"\n"), list(tmp_path.iterdir())) == (2, 1, [])
 
 
+def test_an_array_that_does_not_fit_on_the_disk(tmp_path):
+    resource = pytest.importorskip("resource")
+    solution, limits = (
+        cc.solve(cc.Grid([[1] * 40]), [(0, 0)]),
+        resource.getrlimit(resource.RLIMIT_FSIZE),
+    )
+    resource.setrlimit(resource.RLIMIT_FSIZE, (200, limits[1]))
+    try:
+        with pytest.raises(cc.InputError, match="cannot write"):
+            cc.write_solution(solution, tmp_path / "times.npy")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert not list(tmp_path.iterdir())
+
+
 def test_the_status_survives_when_nothing_at_all_can_be_written():
     with unwritable("pipe") as output:
         command = [sys.executable, "-m", "causalcheck", "verify", SAMPLE]

@@ -26,8 +26,8 @@ def graph_groups(table: Table, names: Names) -> list[Group]:
     edges = table.edges
     if len(edges.nodes) or not groups:
         reason, none = "an edge's margin is its cost", np.empty(0, np.intp)
-        margin = _least_cost(edges)
-        groups.append(FixedGroup("edges", len(edges.nodes), margin, reason, none, namer(edges)))
+        least = _least_cost(edges)
+        groups.append(FixedGroup("edges", len(edges.nodes), least, reason, none, namer(edges)))
     return groups
 
 

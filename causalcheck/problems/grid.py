@@ -36,7 +36,7 @@ from causalcheck.problems.repair import repaired
 from causalcheck.problems.speed import MAX_DIMENSION, Speed
 from causalcheck.problems.stencils import Mode, Stencil
 from causalcheck.problems.walls import in_sight
-from causalcheck.proofs.groups import FixedGroup, ModeGroup
+from causalcheck.proofs.groups import Group
 
 _BYTES_A_NODE = 21
 # With this, a length over a speed, and a sum of 2³¹ of those, are normal floats.
@@ -82,11 +82,15 @@ class Grid(Problem):
         periodic: Any = False,
         min_delta: float = 0.0,
     ) -> None:
+        self._speed_notes = speed._notes if isinstance(speed, Speed) else ()
+        dimensions = getattr(speed, "dims", ())
         if not isinstance(speed, Speed) and not np.ma.isMA(speed):
             speed = real_array(speed, "the speeds")
         known = _read_shape(shape, speed, obstacles)
         self._shapeless = known is None
         super().__init__(known or (1,) * _guess_dimension(speed, spacing, stencil))
+        self._dimensions = dimensions
+        self._warn_of_labels(obstacles, "obstacles")
         d = len(self.shape)
         self._kept: dict[str, Any] = {}  # unlike `_derived`, this outlasts a new proof
         self._spacing = _read_spacing(spacing, d)
@@ -196,7 +200,7 @@ class Grid(Problem):
         parts: list[Part] = self._kept["parts"]
         return parts
 
-    def _groups(self) -> list[ModeGroup | FixedGroup]:
+    def _groups(self) -> list[Group]:
         return [part.screened.group for part in self._parts()]
 
     def _failing(self) -> Iterator[Piece]:

@@ -81,7 +81,7 @@ def _pieces(grid: "Grid", profile: Profile) -> list[Piece]:
 
 def grid_notes(grid: "Grid") -> list[str]:
     notes = [grid._stencil.note, ROUNDED * bool(grid._profile and grid._profile.rounded)]
-    return [note for note in notes if note]
+    return [note for note in (*grid._speed_notes, *notes) if note]
 
 
 def _isotropic(grid: "Grid") -> list[Part]:

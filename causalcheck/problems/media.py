@@ -1,34 +1,30 @@
 """A user's speed, laid over the nodes of a grid or mesh and checked at each of them."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from causalcheck.checker.calculus import substitute
-from causalcheck.checker.expression import ZERO, Expr, call, number, rebuild, symbol, walk
+from causalcheck.checker.expression import ZERO, Expr, number, symbol, walk
 from causalcheck.checker.functions import FUNCTIONS
-from causalcheck.checker.intervals import UNIT
 from causalcheck.checker.printing import show, show_condition
-from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Flags, Floats, as_array, first, real_array
+from causalcheck.problems.decisions import FieldDecisions
 from causalcheck.problems.profiles import Formula, Norm, Profile, is_definite, lower_triangle
 from causalcheck.problems.speed import Speed
 from causalcheck.problems.travel_time import NormForm, norm_form, travel_time
 from causalcheck.proofs import row_bounds
-from causalcheck.proofs.cases import split
-from causalcheck.proofs.coefficients import with_accurate_coefficients
-from causalcheck.proofs.rows import signs, with_values
+from causalcheck.proofs.rows import unmet, with_values
 from causalcheck.signs.floats import evaluate
 
 # Within this factor of 1, the fourth power of a length or a time is a normal float.
 SCALE_LIMIT = 1e60
 
 _SAMPLES = 12
-_MOST_FORMS = 16
 _HOW_TO_MASK = "to make an obstacle, set it to 0 or mask it with numpy.ma"
 
 
@@ -133,11 +129,12 @@ class _Binding:
             return None, np.zeros(1)
         self._check_conditions()
         unknowns = self._speed.symbols.difference(self._direction, self._fields)
-        self._decide_tests()
+        exactly = FieldDecisions(self._fields, self._blocked, self._domain.name)
+        self._speed = exactly.tests(self._speed)
         if not unknowns:
-            self._decide_forms()
+            self._speed = exactly.roots(exactly.powers(self._speed, self._direction))
         if not unknowns and self._speed.symbols.isdisjoint(self._direction):
-            return None, self._evaluate(self._accurate(self._speed))
+            return None, self._evaluate(exactly.coefficients(self._speed))
         time = travel_time(self._speed, self._direction)
         form = None if unknowns else norm_form(time, self._direction)
         if unknowns and self._fields:
@@ -150,61 +147,12 @@ class _Binding:
         if form:
             return self._norm(form), np.ones(1)
         rounded = {} if unknowns else self._rounded(time)
-        time = time if unknowns else self._accurate(substitute(time, rounded))
+        time = time if unknowns else exactly.coefficients(substitute(time, rounded))
         fields = {s: self._filled(field) for s, field in self._fields.items() if s in time.symbols}
         where = (
             c for c in self._where if c.expr.symbols and c.expr.symbols <= {*fields, *unknowns}
         )
         return Formula(time, self._direction, fields, tuple(where), bool(rounded)), np.ones(1)
-
-    def _decide_tests(self) -> None:
-        """Each test of a Piecewise that is about the node alone becomes a field of its exact sign.
-
-        Then the repair, the proof and the solve all take the same branch.
-        """
-        tests = {node.args[0] for node in walk(self._speed) if node.op == "piece"}
-        decided: dict[Expr, Expr] = {}
-        for node in walk(self._speed):
-            if node in tests and node.op != "symbol" and node.symbols <= self._fields.keys():
-                sign = signs(node, self._fields, len(self._blocked) if node.symbols else 1)
-                # What hundreds of digits cannot tell from 0 is a tie. No value stays no value.
-                sign = np.where(np.isnan(sign), 0 * self._evaluate(node), sign)
-                if np.isfinite(sign).all():
-                    decided[node] = self._field(f"sign({show(node)})", sign)
-        new: dict[Expr, Expr] = {}
-        for node in walk(self._speed):
-            args = [new[arg] for arg in node.args]
-            if node.op == "piece":
-                args[0] = decided.get(node.args[0], args[0])
-            new[node] = rebuild(node, args)
-        self._speed = new[self._speed]
-
-    def _decide_forms(self) -> None:
-        """A speed that has a value only with its exponents or zeros put in becomes a Piecewise."""
-        if not any(node.op in ("log", "root") for node in walk(self._speed)) or not self._fields:
-            return
-        corner = np.full(len(self._direction), len(self._direction) ** -0.5)
-        if not any(np.isnan(self._evaluate(self._speed, a)).any() for a in (corner, -corner)):
-            return
-        sphere = Region(dict.fromkeys(self._direction, UNIT.hull(-UNIT)))
-        cases = split(self._speed, sphere, self._fields, len(self._blocked))
-        if len(cases) <= _MOST_FORMS:
-            self._speed = cases[0].expr
-            for k, (rows, form) in enumerate(cases[1:], 1):
-                chosen = np.full(len(self._blocked), -1.0)
-                chosen[rows] = 1.0
-                self._speed = call("piece", self._field(f"form({k})", chosen), form, self._speed)
-
-    def _field(self, name: str, values: Floats) -> Expr:
-        if values.min() == values.max():
-            return exact(values[0])
-        self._fields[symbol(name)] = values
-        return symbol(name)
-
-    def _accurate(self, expr: Expr) -> Expr:
-        expr, found = with_accurate_coefficients(expr, self._fields, lambda c: symbol(show(c)))
-        self._fields |= found
-        return expr
 
     def _rounded(self, time: Expr) -> dict[Expr, Expr]:
         """Coefficients such as cos(angle), as floats: they would slow each proof and each step."""
@@ -224,10 +172,8 @@ class _Binding:
             return values
         return np.where(self._blocked, values[..., [self._blocked.argmin()]], values)
 
-    def _evaluate(self, expr: Expr, direction: Iterable[float] = ()) -> Floats:
-        values = self._fields | dict(
-            zip(self._direction, np.fromiter(direction, float), strict=False)
-        )
+    def _evaluate(self, expr: Expr, direction: Sequence[float] = ()) -> Floats:
+        values = self._fields | dict(zip(self._direction, np.array(direction), strict=False))
         return np.atleast_1d(evaluate(expr, values))
 
     def _refuse(self, node: int, what: str, fault: str) -> NoReturn:
@@ -238,8 +184,11 @@ class _Binding:
             if condition.expr.symbols <= self._fields.keys():
                 value = self._evaluate(condition.expr)
                 holds = value > 0 if condition.strict else value >= 0
-                if (bad := first(~holds & ~self._blocked)) is not None:
-                    self._refuse(bad, "the speed", f"breaks the condition {show_condition(stated)}")
+                doubtful = np.flatnonzero(~holds & ~self._blocked)  # floats may have missed a tie
+                some = row_bounds.among(self._fields, doubtful)
+                for row in np.concatenate(unmet(condition, some, len(doubtful), np.inf))[:1]:
+                    fault = f"breaks the condition {show_condition(stated)}"
+                    self._refuse(doubtful[row], "the speed", fault)
 
     def _check_samples(self, pairs: int) -> None:
         """Finds most faults early, with their place. The prover has the last word."""

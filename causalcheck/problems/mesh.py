@@ -55,6 +55,7 @@ class Mesh(Problem):
         self._points = read_points(points)
         self._cells = read_cells(cells, *self._points.shape)
         super().__init__((len(self._points),))
+        self._speed_notes = speed._notes if isinstance(speed, Speed) else ()
         self._warn_of_labels(speed, "speed")
         self._warn_of_labels(obstacles, "obstacles")
         # Files give a planar mesh a third coordinate, which a planar speed does not have.
@@ -130,7 +131,8 @@ class Mesh(Problem):
         return [screened.group for screened in self._grouped.mixed] + self._grouped.single
 
     def _notes(self) -> Callable[[], list[str]]:
-        return self._grouped.notes
+        given, own = self._speed_notes, self._grouped.notes
+        return lambda: [*given, *own()]
 
     def _failing(self) -> Any:
         """The rows of the mixed modes that are not proven causal."""

@@ -1,10 +1,10 @@
 """A mesh's corners as the modes that are proven and solved: without flat ones, and repaired."""
 
 import itertools
-import warnings
 
 import numpy as np
 
+from causalcheck.errors import warn
 from causalcheck.problems.arrays import Flags, Floats, Nodes
 from causalcheck.problems.corners import Corners, corners_of, joined
 from causalcheck.problems.profiles import Formula, Norm, Profile, is_definite, lower_triangle
@@ -124,9 +124,7 @@ def named(cells: Nodes) -> str:
 
 
 def _warn_of_flat(cells: Nodes) -> None:
-    warnings.warn(
+    warn(
         f"the mesh has a repeated vertex, or next to no area or volume, in {named(cells)}: "
-        "only the edges are used there",
-        RuntimeWarning,
-        stacklevel=4,
+        "only the edges are used there"
     )

@@ -28,6 +28,7 @@ class Problem(Displayed, ABC):
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self._shape = shape
+        self._dimensions: tuple[Any, ...] = ()  # their names, if the speed's array had any
         # What has been worked out from the problem as it now stands. A change replaces it.
         self._derived: dict[str, Any] = {}
 
@@ -66,7 +67,16 @@ class Problem(Displayed, ABC):
         return False
 
     def _warn_of_labels(self, given: Any, what: str, nodes: Nodes | None = None) -> None:
-        """If a pandas Series for these nodes, or for all, has their names in another order."""
+        """If a pandas Series for these nodes, or for all, has their names in another order.
+
+        Or if an array of xarray's has the speed's dimensions in another order.
+        """
+        own, theirs = self._dimensions, getattr(given, "dims", ())
+        if isinstance(theirs, tuple) and theirs != own and set(theirs) == set(own):
+            warn(
+                f"{what} is read by position, but it has the dimensions {theirs}, and the speed "
+                f"has {own}: transpose it"
+            )
         if not foreign.is_a(given, "pandas.Series") or len(self._shape) > 1:
             return
         labels = list(given.index)

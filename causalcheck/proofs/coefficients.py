@@ -64,6 +64,8 @@ def _corrected(part: Expr, columns: Columns) -> Floats | None:
         span = Region({x: point(value) for x, value in given.items()}).enclose(part)
         if not _is_tight(span):
             span = Region().enclose(constant_at(part, {x: number(v) for x, v in given.items()}))
+        if span is None and any(node.op == "atan2" for node in walk(part)):
+            continue  # on its cut it has no enclosure, and the float is right
         # What hundreds of digits cannot tell from 0 is 0 to a float.
         value = np.nan if span is None else to_float(span.lo) if _is_tight(span) else 0.0
         values.flat[rows] = value

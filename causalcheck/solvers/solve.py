@@ -1,14 +1,13 @@
 """Prove a problem, choose a method that the proof allows, and run it."""
 
 import sys
-import warnings
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from causalcheck.errors import InputError
+from causalcheck.errors import InputError, warn
 from causalcheck.problems import foreign
 from causalcheck.problems.arrays import positive_integer
 from causalcheck.problems.graph import Graph
@@ -168,7 +167,7 @@ def _execute(
     if change <= tolerance * _largest_value(run):
         return f"; the result passes the residual test ({change:.2g})", None
     failure = f"the result FAILS the residual test ({change:.3g}), so some values are wrong"
-    warnings.warn(f"{plan.method} was run without a proof, and {failure}", RuntimeWarning, 3)
+    warn(f"{plan.method} was run without a proof, and {failure}")
     return f"; {failure}", np.inf
 
 
@@ -184,7 +183,7 @@ def _judge_iteration(
         remark = f"the relative error is at most {error:.2g} after sweep {sweeps:,}"
         doubtful = error > max(tolerance, 1e-6)
     if doubtful:
-        warnings.warn(f"rounding may have limited the accuracy: {remark}", RuntimeWarning, 4)
+        warn(f"rounding may have limited the accuracy: {remark}")
     return f"; {remark}", None if error is None else error * largest
 
 

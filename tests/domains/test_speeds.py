@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import sympy
 import sympy as sp
 from scipy import ndimage
 
@@ -225,3 +226,15 @@ def test_screening_agrees_with_a_proof_of_every_row(n, drift):
         assert failing == {k for k in rows if margins[k] is None}
         if not failing:
             assert proof.certificate.delta_float == pytest.approx(min(margins[k] for k in rows))
+
+
+def test_a_free_angle_is_remarked_on_in_the_certificate():
+    with pytest.warns(RuntimeWarning, match="θ") as caught:
+        speed = cc.Speed("2 + cos(θ - 0.5)")
+    assert str(caught[0].message) in cc.prove(cc.Grid(speed, stencil=4)).notes
+
+
+def test_a_mesh_keeps_the_remarks_on_its_speed():
+    speed = cc.Speed(1 + sympy.Symbol("n", integer=True), params={"n": 2})
+    mesh = cc.Mesh([(0, 0), (1, 0), (0, 1)], [(0, 1, 2)], speed)
+    assert any("integer" in note for note in cc.prove(mesh).notes)

@@ -152,3 +152,85 @@ def test_a_speed_with_an_exponent_on_a_negative_base(k):
     grid = cc.Grid(cc.Speed("4 + a1^k", params={"k": k}), stencil=4, shape=(4, 1))
     steps = 1 / (4 + (-1.0) ** np.broadcast_to(k, (4, 1))[1:, 0])
     np.testing.assert_allclose(cc.solve(grid, [(0, 0)], timeout=0.5).values[1:, 0], steps.cumsum())
+
+
+@pytest.mark.parametrize(
+    ("text", "params", "w", "expected"),
+    [
+        # Rounding shows at a cusp or a vertex that is not the minimum.
+        ("1 + sqrt(sin(a*p))", {"a": np.pi}, [1, 0], 1),
+        ("1 + sqrt(Abs(cos(a*p)))", {"a": np.pi / 2}, [5, 0], 2),
+        ("1 + sqrt(Abs(exp(p) - 1.01))", {}, [100, 0], 1.1),
+        ("1 + Abs(1/(1 + p) - 0.98)^(1/10)", {}, [100, 0], 1 + 0.02**0.1),
+        # Terms cancel at the minimum.
+        ("1 + sqrt(c - a*p - b*p^2)", {"a": 0.1, "b": 0.2, "c": 0.1 + 0.2}, [0, 5], 1 + 4e-17**0.5),
+        ("1 + Abs(p^2 + p - a)^(1/10)", {"a": 2.00000001}, [0, 0], 1 + 1e-8**0.1),
+        ("1 + (exp(a*p) - 1)/a", {"a": 1e-9}, [0, 10], 2 + 5e-10),
+        ("1 + (exp(p/10^9) - 1)*10^9", {}, [0, 10], 2 + 5e-10),
+        ("1 + log(1 + a*p)/log(1 + a)", {"a": 1e-6}, [0, 10], 2),
+        ("1 + (1 - exp(-a*p))/(1 - exp(-a))", {"a": 1e-14}, [0, 10], 2),
+        ("1 + sqrt(x1^2 + 2*c*x1*x2 + x2^2)", {"c": -1}, [0.1, 0], 1.05),
+        ("30 + log(10^-12 + Abs(p^2 - 1/7))", {}, [0, 0], 30 + np.log(1e-12)),
+        ("1 + acos(1/(1 + Abs(p^2 - 1/7)))", {}, [0, 0], 1),
+    ],
+)
+def test_costs_that_plain_floats_would_blur(text, params, w, expected):
+    solution = mode_values(text, np.array([w], float), params)
+    assert solution.values[0] == pytest.approx(expected, rel=1e-12)
+
+
+def but_for_the_target(value, there):
+    field = np.full((3, 3), float(value))
+    field[1, 1] = there
+    return field
+
+
+@pytest.mark.parametrize(
+    ("text", "params"),
+    [
+        (
+            "1/sqrt(a1^2 + a2*Piecewise((a2, b <= 0), (100*a2 + 18*a1, a/b >= 3), (a2, True)))",
+            {"a": (0.21, 1), "b": (0.07, 0)},
+        ),
+        (
+            "Piecewise((1, b <= 0), (4, a/b >= 3), (1, True))/sqrt(a1^2 + 2*a2^2)",
+            {"a": (0.21, 1), "b": (0.07, 0)},
+        ),
+        ("Piecewise((2 + a1*(a/b - 1)/5, b > 0), (1, True))", {"a": (1, 2), "b": (1, 0)}),
+        ("(2 - (a + b - 0.3)^(1/10))/sqrt(a1^2 + 2*a2^2)", {"a": (0.1, 0.5), "b": (0.2, 0.5)}),
+        ("2 - tanh(a + b - 0.3)^(1/10) + a1^2/10", {"a": (0.1, 0.5), "b": (0.2, 0.5)}),
+        ("1 + sqrt(0.3 - a - b) + a1^2/10", {"a": (0.1, 0), "b": (0.2, 0)}),
+        ("2 + (a1 - a2)^k/10", {"k": (2, 4)}),
+    ],
+)
+def test_a_field_decides_as_its_number_does(text, params):
+    """A target's own speed is never used, and a number is put into the formula exactly."""
+    numbers = {name: pair[0] for name, pair in params.items()}
+    fields = {name: but_for_the_target(*pair) for name, pair in params.items()}
+    plain, varying = (
+        cc.solve(
+            cc.Grid(cc.Speed(text, params=given), shape=(3, 3), stencil=4), [(1, 1)], timeout=0.2
+        )
+        for given in (numbers, fields)
+    )
+    np.testing.assert_allclose(varying.values, plain.values, rtol=1e-11)
+
+
+def test_a_speed_meets_a_condition_in_decimals():
+    params = {"a": but_for_the_target(0.1, 0), "b": 0.2}
+    grid = cc.Grid(cc.Speed("1 + a + b", params=params, where="a + b <= 0.3"))
+    assert cc.solve(grid, [(1, 1)]).values[0, 1] == pytest.approx(1 / 1.3)
+
+
+def test_a_test_with_no_value_is_an_error_where_it_is_reached():
+    speed = cc.Speed("Piecewise((2, sqrt(a) > 1), (1, True))", params={"a": [[4, -1]]})
+    with pytest.raises(cc.InputError, match=r"node \(0, 1\) tests .* no value"):
+        cc.Grid(speed)
+
+
+def test_an_angle_on_its_cut_is_pi():
+    speed = cc.Speed("2 + atan2(y - 1, x - 1.5)", position="x, y")
+    solution = cc.solve(
+        cc.Grid(speed, shape=(2, 3), obstacles=[[1, 0, 0]] * 2, stencil=4), [(1, 1)]
+    )
+    assert solution.values[0, 1] == pytest.approx(1 / (2 + np.pi))

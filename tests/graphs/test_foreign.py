@@ -129,3 +129,13 @@ def test_plain_meanings_get_no_warning():
     mesh = cc.Mesh(POINTS, CELLS)
     for targets in ([0, 1, 2], np.arange(3), np.nonzero(np.arange(16) < 3)):
         assert np.flatnonzero(cc.solve(mesh, targets).values == 0).tolist() == [0, 1, 2]
+
+
+def test_a_mask_with_the_dimensions_in_another_order():
+    class Named(np.ndarray):
+        """As an array of xarray's, it has names for its dimensions."""
+
+    speed, mask = np.ones((2, 2)).view(Named), np.eye(2, dtype=bool).view(Named)
+    speed.dims, mask.dims = ("y", "x"), ("x", "y")
+    with pytest.warns(RuntimeWarning, match="obstacles is read by position.*transpose"):
+        cc.Grid(speed, obstacles=mask)

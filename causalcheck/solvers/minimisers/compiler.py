@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from causalcheck.checker.calculus import derivative, substitute
-from causalcheck.checker.expression import ONE, ZERO, Expr, symbol
+from causalcheck.checker.expression import ONE, ZERO, Expr, number, symbol
 from causalcheck.checker.regions import Region
 from causalcheck.costs.cost import Cost
 from causalcheck.costs.normal_form import normalised
@@ -16,6 +16,7 @@ from causalcheck.problems.arrays import LARGEST_COST, Floats, Integers
 from causalcheck.proofs.coefficients import with_accurate_coefficients
 from causalcheck.proofs.groups import ModeGroup, ProvenCost, is_convex
 from causalcheck.proofs.row_bounds import ranges
+from causalcheck.proofs.rows import with_values
 from causalcheck.solvers.jit import address_of, entry
 from causalcheck.solvers.machine import call, raw, shift
 from causalcheck.solvers.minimisers import cusps, rewriting, rounding
@@ -77,6 +78,9 @@ class _Compiler:
         given = {x: np.asarray(group.params[x.value], np.float64) for x in statement.parameters}
         region = Region(ranges(given)).over_simplex(self.variables)
         stated = normalised(statement.cost, region)
+        if rounding.switches(stated, region):  # a parameter's one value may let a switch factor
+            spans = ranges(given).items()
+            stated = with_values(stated, {x: number(s.lo) for x, s in spans if s.lo == s.hi})
         self._cost = rewriting.for_floats(stated, region)
         self._alternatives = [] if proven.concave else alternatives(self._cost, self.variables)
         self._margin = ONE if proven.valid else rounding.domain_margin(stated, region)

@@ -9,20 +9,25 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from causalcheck.checker.calculus import branches
-from causalcheck.checker.expression import Expr, number
+from causalcheck.checker.calculus import branches, substitute
+from causalcheck.checker.expression import ZERO, Expr, number
 from causalcheck.checker.intervals import UNIT, Interval, point
 from causalcheck.checker.regions import Region
+from causalcheck.checker.statement import Statement
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Floats
 from causalcheck.proofs.coverage import Coverage, ModeGroup
 from causalcheck.proofs.row_bounds import Columns, of_interval, values_at
 from causalcheck.proofs.rows import with_values
 from causalcheck.signs.floats import evaluate, to_rational
+from causalcheck.solvers.minimisers.rounding import near_zero
 from causalcheck.solvers.minimisers.tape import kinks
 
+_Ends = tuple[float, float]
+
 _TOLERANCE = 1e-9
-_MOST_ROWS, _MOST_VERTICES, _MOST_KINKS = 4, 3, 2
+_ROOT_TOLERANCE = 1e-6  # above the square root of a rounding error
+_MOST_ROWS, _MOST_VERTICES, _MOST_KINKS = 6, 3, 2
 # Away from the vertices, a point stands for those that round to it or to its neighbours.
 _SPREAD = 2.0**-48
 _SAMPLES = np.linspace(0, 1, 513)
@@ -32,28 +37,49 @@ def check_compiled(group: ModeGroup, compiled: Callable[[Floats, int], float]) -
     """`compiled` gives the cost at a point, in a row. A mismatch raises InputError."""
     statement, columns = group.cost._statement, Coverage(group, np.inf).columns
     for turn, row in enumerate(_extreme_rows(columns)):
-        values = values_at(columns, row)
-        given = {x: point(value) for x, value in values.items()}
-        for xi in _points(group, {x: c[row] if c.ndim else c for x, c in columns.items()}, turn):
-            box = dict(zip(statement.variables, map(_around, xi), strict=True))
-            span = Region(given | box).enclose(statement.cost)
-            if span is None:  # as written, it may have a value only once the parameters are in
-                fixed = with_values(statement.cost, {x: number(v) for x, v in values.items()})
-                span = Region(box).enclose(fixed)
-            (low, high), value = of_interval(span), compiled(xi, row)
-            if value < low - _TOLERANCE * abs(low) or value > high + _TOLERANCE * abs(high):
+        given = {x: column[row] if column.ndim else column for x, column in columns.items()}
+        for xi in _points(group, given, turn):
+            value, ends = compiled(xi, row), _enclosure(statement, statement.cost, given, xi)
+            if _misses(value, ends, _TOLERANCE) and not _is_on_cusp(
+                statement, given, xi, value, ends
+            ):
                 raise InputError(
                     f"floats cannot evaluate the cost {group.cost} at {group.name_row(row)}: at "
-                    f"ξ = {tuple(xi.tolist())} it is {(low + high) / 2:.12g}, but the compiled "
+                    f"ξ = {tuple(xi.tolist())} it is {sum(ends) / 2:.12g}, but the compiled "
                     f"cost is {value:.12g}. Write it so that no large terms cancel, and no part "
                     "of it leaves the range of floats"
                 )
 
 
+def _enclosure(statement: Statement, cost: Expr, given: Columns, xi: Floats) -> _Ends:
+    """NaN if the checker has none."""
+    values, box = values_at(given, 0), dict(zip(statement.variables, map(_around, xi), strict=True))
+    span = Region({x: point(value) for x, value in values.items()} | box).enclose(cost)
+    if span is None:  # as written, it may have a value only once the parameters are in
+        span = Region(box).enclose(with_values(cost, {x: number(v) for x, v in values.items()}))
+    return of_interval(span)
+
+
+def _misses(value: float, ends: _Ends, tolerance: float) -> bool:
+    return value < ends[0] - tolerance * abs(ends[0]) or value > ends[1] + tolerance * abs(ends[1])
+
+
+def _is_on_cusp(
+    statement: Statement, given: Columns, xi: Floats, value: float, ends: _Ends
+) -> bool:
+    """Whether the value is that of a cusp within rounding of the point, as it is meant to be."""
+    if xi.max() == 1 and _misses(value, ends, _ROOT_TOLERANCE):  # the cusp may be outside
+        return False
+    values = {**given, **dict(zip(statement.variables, xi, strict=True))}
+    zeros = near_zero(statement.cost, Region().over_simplex(statement.variables), values)
+    on_cusp = substitute(statement.cost, dict.fromkeys(zeros, ZERO))
+    return bool(zeros) and not _misses(value, _enclosure(statement, on_cusp, given, xi), _TOLERANCE)
+
+
 def _extreme_rows(columns: Columns) -> list[int]:
-    varying = [column for column in columns.values() if column.ndim]
-    picks = (np.argmin, np.argmax, lambda column: np.abs(column).argmin())
-    rows = (int(pick(column)) for column in varying[:_MOST_ROWS] for pick in picks)
+    varying = [column for column in columns.values() if column.ndim][:_MOST_ROWS]
+    picks = (lambda column: np.abs(column).argmin(), np.argmax, np.argmin)
+    rows = (int(pick(column)) for pick in picks for column in varying)
     return list(dict.fromkeys(rows))[:_MOST_ROWS] or [0]
 
 

@@ -14,13 +14,13 @@ import llvmlite
 from llvmlite import binding, ir
 from numba.core.compiler_lock import global_compiler_lock
 
-from causalcheck.checker.expression import Expr, walk
+from causalcheck.checker.expression import ONE, Expr, coefficient_and_rest, parts, walk
 from causalcheck.errors import InputError
 from causalcheck.solvers import cache
 from causalcheck.solvers.interrupts import deferred_interrupt
 
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(64)
-_ZERO, _ONE = _DOUBLE(0.0), _DOUBLE(1.0)
+_ZERO, _ONE, _MINUS_ONE = _DOUBLE(0.0), _DOUBLE(1.0), _DOUBLE(-1.0)
 _LIBRARY_NAMES = {"abs": "llvm.fabs.f64", "sqrt": "llvm.sqrt.f64"}
 
 # Rounding can push an argument out of these ranges. That nothing else does is either proven, or
@@ -95,6 +95,9 @@ class _Emitter:
 
     def _emit(self, node: Expr, args: list[Any]) -> Any:
         builder, op = self._builder, node.op
+        if op == "log" and ONE in parts(node.args[0], "add")[1:]:
+            rest = self._sum(node.args[0].args[:-1])
+            return self._call("log1p", self._choose("<=", rest, _MINUS_ONE, _MINUS_ONE, rest))
         if op in DOMAINS:
             low, high = map(_DOUBLE, DOMAINS[op])
             args = [self._choose("<=", args[0], low, low, args[0])]
@@ -105,7 +108,7 @@ class _Emitter:
         if op in ("number", "pi"):
             return _DOUBLE(math.pi if op == "pi" else _to_float(node.value))
         if op == "add":
-            return functools.reduce(builder.fadd, args)
+            return self._sum(node.args)
         if op == "mul":
             return self._product(args, careful=not self._unbounded.isdisjoint(node.args))
         if op == "pow":
@@ -122,6 +125,19 @@ class _Emitter:
         if op == "atan2":
             args = [builder.fadd(arg, _ZERO) for arg in args]  # −0 would be across the cut
         return self._call(op, *args)
+
+    def _sum(self, terms: Sequence[Expr]) -> Any:
+        """Where c exp(u) cancels against a constant, c is moved into that, which leaves expm1."""
+        constant, values = sum(t.value for t in terms if t.op == "number"), []
+        for term in terms:
+            scale, rest = coefficient_and_rest(term)
+            if rest.op == "exp" and 2 * abs(constant + scale) < abs(constant):
+                rise, constant = self._call("expm1", self._values[rest.args[0]]), constant + scale
+                values.append(self._builder.fmul(_DOUBLE(_to_float(scale)), rise))
+            elif term.op != "number":
+                values.append(self._values[term])
+        values += [_DOUBLE(_to_float(constant))] if constant else []
+        return functools.reduce(self._builder.fadd, values)
 
     def _product(self, factors: list[Any], *, careful: bool) -> Any:
         """If `careful`, 0 × inf is 0: a term that vanishes on a face has no slope along it."""

@@ -127,16 +127,19 @@ def _factored(node: Expr, region: Region) -> Expr:
         return node
     if math.comb(len(variables) + int(degree) - 1, int(degree)) > _MOST_MONOMIALS:
         return node
-    if degree == 1 and not _nears_a_vertex(node, region):
+    if not (at_vertex := _nears_a_vertex(node, region)) and degree == 1:
         return node  # with every ξ in it, intervals would bound it less well
     try:
-        return _as_form(node, variables, int(degree)) or node
+        return _as_form(node, variables, int(degree), at_vertex) or node
     except InputError:  # it is too large to expand
         return node
 
 
-def _as_form(node: Expr, variables: tuple[Expr, ...], degree: int) -> Expr | None:
-    """With Σξ = 1 it is made homogeneous, and then its value at each vertex is a coefficient."""
+def _as_form(node: Expr, variables: tuple[Expr, ...], degree: int, needed: bool) -> Expr | None:
+    """With Σξ = 1 it is made homogeneous, and then its value at each vertex is a coefficient.
+
+    None if that is not `needed`, and it has neither factors nor squares.
+    """
     ring = Ring(node, *variables)
     above, below = ring.ratio(node)
     places = [ring.ratio(x).above.degrees().index(1) for x in variables]
@@ -151,21 +154,29 @@ def _as_form(node: Expr, variables: tuple[Expr, ...], degree: int) -> Expr | Non
     content, factors = form.factor()
     factors = [(factor, int(k)) for factor, k in factors if factor != ring.ratio(total).above]
     multiplicities = [k for factor, k in factors if any(factor.degrees()[i] for i in places)]
-    if degree == 1 or multiplicities != [1]:
-        written = (add(*(to_expr(ring, c) * m for c, m, _ in terms(f))) ** k for f, k in factors)
-        return mul(*written) * content / to_expr(ring, below)
-    squares = as_squares(ring, form) if form.total_degree() == 2 else None
-    return (
-        add(*squares) / to_expr(ring, below) if squares and len(squares) <= _MOST_SQUARES else None
+    squares = (
+        as_squares(ring, form)
+        if multiplicities == [1] and degree == form.total_degree() == 2
+        else None
     )
+    if squares and len(squares) <= _MOST_SQUARES:
+        return add(*squares) / to_expr(ring, below)
+    if multiplicities == [1] and not needed:
+        return None
+    written = (add(*(to_expr(ring, c) * m for c, m, _ in terms(f))) ** k for f, k in factors)
+    return mul(*written) * content / to_expr(ring, below)
 
 
-def _nears_a_vertex(affine: Expr, region: Region) -> bool:
-    """Whether its constant may all but cancel at a vertex."""
-    origin = dict.fromkeys(region.simplex, ZERO)
-    constant = call("abs", substitute(affine, origin))
-    heights = (call("abs", substitute(affine, origin | {x: ONE})) for x in region.simplex)
-    return not all(region.satisfies(Condition(h * SMALL - constant, False)) for h in heights)
+def _nears_a_vertex(polynomial: Expr, region: Region) -> bool:
+    """Whether its terms may all but cancel at a vertex."""
+    for x in region.simplex:
+        vertex = dict.fromkeys(region.simplex, ZERO) | {x: ONE}
+        terms = [substitute(term, vertex) for term in polynomial.args]
+        size = add(*(call("abs", term) for term in terms))
+        cancels = not region.satisfies(Condition(call("abs", add(*terms)) * SMALL - size, False))
+        if cancels and len([term for term in terms if term is not ZERO]) > 1:
+            return True
+    return False
 
 
 def _plain_root(root: Expr, variables: tuple[Expr, ...]) -> Expr:

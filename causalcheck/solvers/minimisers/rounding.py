@@ -27,6 +27,7 @@ from causalcheck.checker.expression import (
 from causalcheck.checker.regions import Region, domain
 from causalcheck.checker.syntax import Condition
 from causalcheck.proofs.row_bounds import ARGUMENT
+from causalcheck.signs.floats import Values, evaluate
 
 UNDEFINED = ZERO**-1  # ends a Piecewise with no default
 _ROUNDING = fmpq(1, 2**52)
@@ -64,13 +65,17 @@ def cusp_switches(cost: Expr, region: Region) -> list[Expr]:
 def _argument_orders(node: Expr, order: float, region: Region) -> Iterator[tuple[Expr, float]]:
     if node.op in ("pow", "root"):
         steep = node.value > 0 and _may_be_small(node.args[0], region)
-        yield node.args[0], order * float(node.value) if steep else 1.0
+        yield node.args[0], order * float(node.value) if steep else min(order, 1.0)
     elif node.op == "exp":
         # u^k with a parameter for k, which may be as small as any.
         factors = parts(node.args[0], "mul")
         bases = (factor.args[0] for factor in factors if factor.op == "log")
         yield from ((base, 0.0) for base in bases if _may_be_small(base, region))
         yield node.args[0], 1.0
+    elif has_kinks(node, region.simplex) and any(
+        _may_be_small(c.expr, region) for c in domain(node)
+    ):
+        yield node.args[0], min(order, 1.0) / 2  # a kink near the edge of the domain is as steep
     elif node.op == "xlogx":
         yield node.args[0], min(order, 1.0) * 0.99
     else:
@@ -107,6 +112,12 @@ def blur(switches: list[Expr], variables: tuple[Expr, ...]) -> Expr:
         excess = noise - add(*(call("abs", slope - slopes[0]) for slope in slopes)) * _BLUR
         total += call("piece", noise - call("abs", switch), call("max", excess, ZERO), ZERO)
     return total
+
+
+def near_zero(cost: Expr, region: Region, values: Values) -> list[Expr]:
+    """The switches that may be taken as 0 at a point."""
+    found = switches(cost, region)
+    return [u for u in found if evaluate(_size(u) * _SLACK - call("abs", u), values) >= 0]
 
 
 def only_where(margin: Expr, cost: Expr) -> Expr:
