@@ -111,9 +111,9 @@ def unwritable(kind):
 )
 def test_output_that_cannot_be_written(arguments, kind, capsys):
     with unwritable(kind) as output, redirect_stdout(output):
-        assert main(arguments) == 2
-    (line,) = capsys.readouterr().err.splitlines()
-    assert "cannot write the output" in line
+        assert main(arguments) == (2 if kind == "disk" else 141)
+    said = capsys.readouterr().err.splitlines()
+    assert ["cannot write the output" in line for line in said] == [True] * (kind == "disk")
 
 
 def test_a_picture_that_does_not_fit_on_the_disk(tmp_path):
@@ -144,7 +144,7 @@ def test_an_array_that_does_not_fit_on_the_disk(tmp_path):
 
 
 def test_the_status_survives_when_nothing_at_all_can_be_written():
-    with unwritable("pipe") as output:
+    with unwritable("disk") as output:
         command = [sys.executable, "-m", "causalcheck", "verify", SAMPLE]
         assert subprocess.run(command, stdout=output, stderr=output, cwd=ROOT).returncode == 2
 

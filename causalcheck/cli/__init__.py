@@ -14,7 +14,7 @@ from causalcheck import __version__
 from causalcheck.errors import CausalcheckError, ConvergenceError, InputError, printable
 
 SUCCESS, REFUTED, BAD_INPUT, UNKNOWN = 0, 1, 2, 3
-_INTERRUPTED = 130  # as a shell reports SIGINT
+_INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
 
 _COMMANDS = {
     "prove": "prove that a cost or a problem is causal, or refute it",
@@ -93,6 +93,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         _report("causalcheck: interrupted")
         return _INTERRUPTED
+    except BrokenPipeError:  # the reader has had enough, as `head` does
+        _discard_unwritten(sys.stdout)
+        return _PIPE_CLOSED
     except OSError as error:
         place = error.filename or "cannot write the output"
         _report(printable(f"causalcheck: error: {place}: {error.strerror or error}"))
