@@ -30,7 +30,7 @@ from causalcheck.problems.graph_groups import graph_groups
 from causalcheck.problems.names import Names
 from causalcheck.problems.problem import Problem
 from causalcheck.problems.rows import Controls, Edges, Modes, Rows, Table
-from causalcheck.proofs.groups import Group
+from causalcheck.proofs.mode_groups import Group
 
 _BYTES_AN_ENTRY = 8
 _SUM_TOLERANCE = 1e-9

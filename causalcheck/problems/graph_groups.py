@@ -10,7 +10,7 @@ from causalcheck.problems.arrays import decimal
 from causalcheck.problems.control_margins import Margin, control_margins
 from causalcheck.problems.names import Names
 from causalcheck.problems.rows import Edges, Modes, Rows, Table
-from causalcheck.proofs.groups import FixedGroup, Group, ModeGroup, PendingGroup, Screened
+from causalcheck.proofs.mode_groups import FixedGroup, Group, ModeGroup, PendingGroup, Screened
 
 _CHORD_HOLDS = "each control meets the chord criterion against its node's other choices"
 _CHORD_FAILS = "a control is not shown to meet the chord criterion against its node's other choices"

@@ -36,7 +36,7 @@ from causalcheck.problems.repair import repaired
 from causalcheck.problems.speed import MAX_DIMENSION, Speed
 from causalcheck.problems.stencils import Mode, Stencil
 from causalcheck.problems.walls import in_sight
-from causalcheck.proofs.groups import Group
+from causalcheck.proofs.mode_groups import Group
 
 _BYTES_A_NODE = 21
 # With this, a length over a speed, and a sum of 2³¹ of those, are normal floats.

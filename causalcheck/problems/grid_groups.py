@@ -28,7 +28,7 @@ from causalcheck.problems.profiles import Formula, Norm, Profile, lower_triangle
 from causalcheck.problems.screening import ROUNDED, Screen
 from causalcheck.problems.stencils import Mode, steps_of
 from causalcheck.problems.tangents import screen_tangents
-from causalcheck.proofs.groups import ModeGroup, PendingGroup, Screened
+from causalcheck.proofs.mode_groups import ModeGroup, PendingGroup, Screened
 
 if TYPE_CHECKING:
     from causalcheck.problems.grid import Grid

@@ -22,7 +22,7 @@ from causalcheck.problems.mesh_modes import MeshModes, obtuse
 from causalcheck.problems.problem import Problem, prove_problem
 from causalcheck.problems.profiles import Formula
 from causalcheck.problems.speed import Speed
-from causalcheck.proofs.groups import Group
+from causalcheck.proofs.mode_groups import Group
 
 
 class Mesh(Problem):

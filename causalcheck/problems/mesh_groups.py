@@ -12,7 +12,7 @@ from causalcheck.problems.mesh_modes import MeshModes, named
 from causalcheck.problems.profiles import Formula, Profile, lower_triangle
 from causalcheck.problems.screening import ROUNDED, Screen
 from causalcheck.problems.tangents import screen_tangents
-from causalcheck.proofs.groups import Group, ModeGroup, PendingGroup, Screened
+from causalcheck.proofs.mode_groups import Group, ModeGroup, PendingGroup, Screened
 
 
 class MeshGroups:

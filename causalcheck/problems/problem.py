@@ -8,7 +8,8 @@ from causalcheck.displayed import Displayed
 from causalcheck.errors import InputError, warn
 from causalcheck.problems import foreign
 from causalcheck.problems.arrays import Floats, Integers, Nodes
-from causalcheck.proofs.groups import Group, ProblemProof
+from causalcheck.proofs.groups import ProblemProof
+from causalcheck.proofs.mode_groups import Group
 
 
 class Placement(NamedTuple):

@@ -25,7 +25,7 @@ from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Floats, Integers, decimal
 from causalcheck.problems.media import exact
 from causalcheck.problems.profiles import is_definite, lower_triangle, norm_statement
-from causalcheck.proofs.groups import FixedGroup, ModeGroup, Screened
+from causalcheck.proofs.mode_groups import FixedGroup, ModeGroup, Screened
 from causalcheck.proofs.rows import unmet
 
 ROUNDED = "the coefficients of each mode's cost are the floats computed from the input"

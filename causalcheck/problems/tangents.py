@@ -30,7 +30,7 @@ from causalcheck.problems.media import exact
 from causalcheck.proofs import row_bounds
 from causalcheck.proofs.coverage import Coverage
 from causalcheck.proofs.enclosures import enclose
-from causalcheck.proofs.groups import FixedGroup, ModeGroup, Screened
+from causalcheck.proofs.mode_groups import FixedGroup, ModeGroup, Screened
 from causalcheck.proofs.row_bounds import Ends
 from causalcheck.proofs.rows import with_values
 

@@ -1,7 +1,7 @@
 """Covers the rows of one group of modes with proofs: one formula if it can, and else boxes."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,39 +21,16 @@ from causalcheck.proofs import rows as table
 from causalcheck.proofs.cases import split
 from causalcheck.proofs.certificate import Certificate
 from causalcheck.proofs.formulas import floor_of
+from causalcheck.proofs.mode_groups import ModeGroup
 from causalcheck.proofs.prover import prove_cost
 from causalcheck.proofs.row_bounds import Columns, Rows, among, exact, values_at
 from causalcheck.proofs.suspects import suspect_rows
-from causalcheck.signs.floats import Floats, evaluate
+from causalcheck.signs.floats import evaluate
 
 MAX_PROOFS = 100
 MAX_REMEMBERED = 512
 
 _remembered: dict[tuple[Statement, tuple[str, ...]], Certificate] = {}
-
-
-@dataclass(frozen=True)
-class ModeGroup:
-    """`count` modes with one cost. A parameter is a scalar, or has a value for each row.
-
-    A group may have fewer rows than modes, if those rows hold the least margin. With no values at
-    all, it stands for every value that `where` allows. `refuted` says that the data alone show
-    that no mode is causal.
-    """
-
-    label: str
-    cost: Cost
-    params: Mapping[str, Floats]
-    count: int
-    name_row: Callable[[int], str]
-    refuted: bool = False
-
-    def only(self, rows: Rows, cost: Cost) -> "ModeGroup":
-        """Some of the rows, with the form that the cost has in them."""
-        if all(not np.ndim(column) or len(column) == len(rows) for column in self.params.values()):
-            return replace(self, cost=cost)
-        params = {name: c[rows] if np.ndim(c) else c for name, c in self.params.items()}
-        return ModeGroup(self.label, cost, params, len(rows), lambda k: self.name_row(rows[k]))
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,8 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from flint import fmpq
@@ -18,8 +17,9 @@ from causalcheck.checker.syntax import parse
 from causalcheck.costs.cost import Cost
 from causalcheck.costs.symbolic import to_sympy
 from causalcheck.proofs.certificate import BaseCertificate, Certificate, serialised
-from causalcheck.proofs.coverage import Coverage, ModeGroup, Part
+from causalcheck.proofs.coverage import Coverage, Part
 from causalcheck.proofs.curvature import is_smoothly_convex
+from causalcheck.proofs.mode_groups import FixedGroup, Group, ModeGroup, PendingGroup, Screened
 from causalcheck.proofs.problem_documents import failure_in_words, part_entry, problem_document
 from causalcheck.proofs.prover import DEFAULT_TIMEOUT, positive_number
 from causalcheck.proofs.row_bounds import Rows
@@ -27,62 +27,8 @@ from causalcheck.proofs.task import Task
 from causalcheck.signs.effort import Effort, OutOfTime
 from causalcheck.signs.search import Search
 
-__all__ = [
-    "FixedGroup",
-    "Group",
-    "ModeGroup",
-    "PendingGroup",
-    "ProblemCertificate",
-    "ProblemProof",
-    "ProvenCost",
-    "Screened",
-    "is_convex",
-]
-
 _UNREACHED = "no proof reached these modes"
-_Covered = list[tuple["ModeGroup | FixedGroup", list[Part]]]
-
-
-@dataclass(frozen=True)
-class FixedGroup:
-    """Modes whose margin is worked out from the data alone, such as edges.
-
-    `refuted` says that the failing rows are certainly not causal, though they have no witness.
-    """
-
-    label: str
-    count: int
-    delta: Fraction | None
-    reason: str
-    failing: Rows
-    name_row: Callable[[int], str]
-    refuted: bool = False
-
-
-class Screened(NamedTuple):
-    """A group, and the number that each of its rows has among all rows; None if it is the same."""
-
-    group: "Group"
-    numbers: Rows | None = None
-
-    def originals(self, rows: Rows) -> Rows:
-        return rows if self.numbers is None else self.numbers[rows]
-
-
-@dataclass(frozen=True)
-class PendingGroup:
-    """Modes that take a search even to sort into groups, so that it counts towards the timeout.
-
-    `screen` takes the deadline, and gives groups that stand for this one.
-    """
-
-    label: str
-    count: int
-    name_row: Callable[[int], str]
-    screen: Callable[[float], list[Screened]]
-
-
-Group = ModeGroup | FixedGroup | PendingGroup
+_Covered = list[tuple[ModeGroup | FixedGroup, list[Part]]]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ from causalcheck.checker.composition import CONVEX, Composition
 from causalcheck.checker.criteria import interior
 from causalcheck.checker.expression import Expr
 from causalcheck.proofs.coverage import Coverage
-from causalcheck.proofs.groups import ModeGroup, ProvenCost
+from causalcheck.proofs.groups import ProvenCost
+from causalcheck.proofs.mode_groups import ModeGroup
 from causalcheck.solvers.minimisers.compiler import CompiledCost, compile_cost
 
 

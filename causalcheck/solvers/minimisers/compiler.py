@@ -14,7 +14,8 @@ from causalcheck.costs.normal_form import normalised
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import LARGEST_COST, Floats, Integers
 from causalcheck.proofs.coefficients import with_accurate_coefficients
-from causalcheck.proofs.groups import ModeGroup, ProvenCost, is_convex
+from causalcheck.proofs.groups import ProvenCost, is_convex
+from causalcheck.proofs.mode_groups import ModeGroup
 from causalcheck.proofs.row_bounds import ranges
 from causalcheck.proofs.rows import with_values
 from causalcheck.solvers.jit import address_of, entry

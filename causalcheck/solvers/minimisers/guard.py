@@ -16,7 +16,8 @@ from causalcheck.checker.regions import Region
 from causalcheck.checker.statement import Statement
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Floats
-from causalcheck.proofs.coverage import Coverage, ModeGroup
+from causalcheck.proofs.coverage import Coverage
+from causalcheck.proofs.mode_groups import ModeGroup
 from causalcheck.proofs.row_bounds import Columns, of_interval, values_at
 from causalcheck.proofs.rows import with_values
 from causalcheck.signs.floats import evaluate, to_rational
