@@ -66,6 +66,9 @@ CUSPS = {
         diagonal, lambda a, b, c: 1 + c**2
     ),
     "1 - Abs(x1 - x2)*log(Abs(x1 - x2)/9) + x3^2": along(diagonal, lambda a, b, c: 1 + c**2),
+    "1 + sqrt(Abs(x1 - x2) + x3^2) + (x3 - 3/5)^2": along(
+        diagonal, lambda a, b, c: 1 + c + (c - 0.6) ** 2
+    ),
     "1 + sqrt(Abs(x1 - x2)) + sqrt(x3)": lambda w: 1 + w @ [0.5, 0.5, 0],
     "1 + ((x1 - x2)^2 + (x2 - x3)^2)^(1/4) + x4^2": along(
         lambda t: (t / 3, t / 3, t / 3, 1 - t), lambda *x: 1 + x[3] ** 2

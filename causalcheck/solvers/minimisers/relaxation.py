@@ -5,6 +5,7 @@ and so above any flatter line with the same start. Put such a line, of slope K, 
 root that the cost rises with. The result is no more than the cost, and equals it on the cusp.
 """
 
+import functools
 from typing import NamedTuple
 
 from flint import fmpq
@@ -26,9 +27,11 @@ from causalcheck.checker.expression import (
 from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition
 from causalcheck.solvers.minimisers.program import MOST
+from causalcheck.solvers.minimisers.rewriting import for_floats
 
 # −u log u is steep at 0 as a root is, and counts as one here.
 _SIGNS = {"root": 1, "xlogx": -1}
+_STAND_IN = symbol("#root")
 
 
 class Chord(NamedTuple):
@@ -45,11 +48,13 @@ class Relaxation(NamedTuple):
 
 
 class _Term(NamedTuple):
-    """scale × distance^power"""
-
     scale: Expr
     distance: Expr
     power: fmpq
+
+    @property
+    def value(self) -> Expr:
+        return self.scale * self.distance**self.power
 
 
 def relaxed(cost: Expr, region: Region) -> Relaxation:
@@ -61,30 +66,43 @@ def relaxed(cost: Expr, region: Region) -> Relaxation:
         new[node] = rebuild(node, [new[arg] for arg in node.args])
         if node.op not in _SIGNS or node in tested or node.symbols.isdisjoint(region.simplex):
             continue
-        sign, stand_in = _SIGNS[node.op], symbol("#root")
-        floor, terms = _floor_and_terms(node.args[0], region)
-        if node.op == "root":
-            terms = [term for term in terms if max(term.power, 1) * node.value < 1]
-        elif floor is not ZERO or len(terms) > 1 or terms[0].power > 1:
-            continue
-        if not terms or len(chords) + len(terms) > MOST:
-            continue
-        weight = derivative(substitute(cost, {node: stand_in}), stand_in) * sign
-        weight = substitute(weight, {stand_in: node})
-        start = line = rebuild(node, [floor])
-        largest = MINUS_ONE
-        for scale, distance, power in terms:
-            slope = symbol(f"#slope{len(chords)}")
-            # The root is above the chord of each term, and so above their mean.
-            rise = (rebuild(node, [floor + scale * slope**power]) - start) * sign
-            steepest = rise / slope / len(terms)
-            if power > 1:  # then it is concave in the distance only with no floor
-                steepest = call("piece", -floor, steepest, MINUS_ONE)
-            chords.append(Chord(slope, steepest, distance, weight, node.args[0] - floor))
-            line += call("max", slope, ZERO) * distance * sign
-            largest = call("max", largest, slope)
-        new[node] = call("piece", largest, line, new[node])
+        weight = derivative(substitute(cost, {node: _STAND_IN}), _STAND_IN) * _SIGNS[node.op]
+        line, own = _line_below(node, substitute(weight, {_STAND_IN: node}), len(chords), region)
+        if own and len(chords) + len(own) <= MOST:
+            largest = functools.reduce(functools.partial(call, "max"), (c.slope for c in own))
+            new[node] = call("piece", largest, line, new[node])
+            chords += own
     return Relaxation(new[cost], chords)
+
+
+def _line_below(root: Expr, weight: Expr, first: int, region: Region) -> tuple[Expr, list[Chord]]:
+    """The root at its floor, plus K times each distance in which it is steep; and those chords."""
+    sign, (floor, terms) = _SIGNS[root.op], _floor_and_terms(root.args[0], region)
+    if root.op == "root":
+        steep = [term for term in terms if max(term.power, 1) * root.value < 1]
+    else:
+        steep = terms if floor is ZERO and len(terms) == 1 and terms[0].power <= 1 else []
+    if not steep:
+        return root, []
+    # Above a floor, the root is concave in a distance only if that has a power of at most 1.
+    if all(term.power <= 1 for term in steep):
+        floor, terms = add(floor, *(term.value for term in terms if term not in steep)), steep
+    line, excess = for_floats(rebuild(root, [floor]), region), add(*(t.value for t in terms))
+    chords: list[Chord] = []
+    if not floor.symbols.isdisjoint(region.simplex):
+        # A chord is flattest above the highest floor, which is the M of one that is never used.
+        chords.append(Chord(symbol(f"#slope{first}"), MINUS_ONE, floor, ZERO, ZERO))
+        floor = chords[0].slope
+    for scale, distance, power in steep:
+        slope = symbol(f"#slope{first + len(chords)}")
+        rise = rebuild(root, [floor + scale * slope**power]) - rebuild(root, [floor])
+        # The root is above the chord of each term, and so above their mean.
+        steepest = rise * sign / slope / len(steep)
+        if power > 1:
+            steepest = call("piece", -floor, steepest, MINUS_ONE)
+        chords.append(Chord(slope, steepest, distance, weight, excess))
+        line += call("max", slope, ZERO) * distance * sign
+    return line, chords
 
 
 def _floor_and_terms(radicand: Expr, region: Region) -> tuple[Expr, list[_Term]]:
