@@ -227,6 +227,9 @@ def power(base: Expr, exponent: int | fmpq) -> Expr:
     return _raised(base, whole)
 
 
+UNDEFINED = power(ZERO, -1)  # has no value, as a Piecewise has none where no case applies
+
+
 def _root(base: Expr, exponent: fmpq) -> Expr:
     _limit_exponent(exponent)
     if base.op == "number" and base.value >= 0:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from flint import fmpq
 
-from causalcheck.checker.expression import HALF, ONE, ZERO, Expr, call
+from causalcheck.checker.expression import HALF, ONE, UNDEFINED, ZERO, Expr, call
 from causalcheck.checker.syntax import Condition, choose, raise_to
 from causalcheck.errors import InputError
 
@@ -81,7 +81,7 @@ def inequalities(test: Test) -> list[Condition]:
 
 def piecewise(cases: Sequence[tuple[Expr, Test]]) -> Expr:
     """The first value whose test holds, and no value where none does."""
-    result = ZERO**-1
+    result = UNDEFINED
     for value, test in reversed(cases):
         result = _select(test, value, result)
     return result

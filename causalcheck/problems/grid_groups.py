@@ -65,7 +65,7 @@ def grid_parts(grid: "Grid") -> list[Part]:
         return _isotropic(grid)
     pieces = _pieces(grid, profile)
     if isinstance(profile, Formula):
-        return [_formula(grid, profile, piece) for piece in pieces]
+        return [Part(Screened(_formula_mode(grid, profile, p)[0]), [p]) for p in pieces]
     sizes: dict[int, list[Piece]] = defaultdict(list)
     for piece in pieces:
         sizes[len(grid._stencil.modes[piece.number])].append(piece)
@@ -125,35 +125,25 @@ def _isotropic_cost(n: int, gram: tuple[Fraction, ...]) -> Cost:
 
 def formula_groups(grid: "Grid", profile: Formula) -> Iterator[ModeGroup]:
     """One for each mode, with a row for each of its nodes."""
-    return (_formula_maker(grid, profile, piece)() for piece in _pieces(grid, profile))
+    return (_formula_mode(grid, profile, piece)[1]() for piece in _pieces(grid, profile))
 
 
-def _formula_maker(grid: "Grid", profile: Formula, piece: Piece) -> Callable[[], ModeGroup]:
-    """The cost is made only when it is asked for, since that takes a proof that it is valid."""
-    mode, counted = grid._stencil.modes[piece.number], _count_and_namer(grid, [piece])
+def _formula_mode(
+    grid: "Grid", profile: Formula, piece: Piece
+) -> tuple[PendingGroup, Callable[[], ModeGroup]]:
+    """A mode for the prover, and what makes its group. That waits, since a cost is validated."""
+    mode = grid._stencil.modes[piece.number]
+    label, counted = f"the mode {_text(mode)}", _count_and_namer(grid, [piece])
     steps = [[exact(h) * k for k, h in zip(z, grid.spacing, strict=True)] for z in mode]
 
     def make() -> ModeGroup:
         try:
             cost = profile.cost(steps)
         except InputError as error:
-            raise InputError(f"the speed, in the mode {_text(mode)}: {error}") from None
-        return ModeGroup(
-            f"the mode {_text(mode)}", cost, profile.params(cost, piece.nodes), *counted
-        )
+            raise InputError(f"the speed, in {label}: {error}") from None
+        return ModeGroup(label, cost, profile.params(cost, piece.nodes), *counted)
 
-    return make
-
-
-def _formula(grid: "Grid", profile: Formula, piece: Piece) -> Part:
-    make, label = (
-        _formula_maker(grid, profile, piece),
-        f"the mode {_text(grid._stencil.modes[piece.number])}",
-    )
-    pending = PendingGroup(
-        label, *_count_and_namer(grid, [piece]), lambda end: screen_tangents(make(), end)
-    )
-    return Part(Screened(pending), [piece])
+    return PendingGroup(label, *counted, lambda end: screen_tangents(make(), end)), make
 
 
 def _norm(grid: "Grid", norm: Norm, n: int, pieces: list[Piece]) -> list[Part]:

@@ -23,7 +23,7 @@ from causalcheck.proofs.certificate import Certificate
 from causalcheck.proofs.formulas import floor_of
 from causalcheck.proofs.mode_groups import ModeGroup
 from causalcheck.proofs.prover import prove_cost
-from causalcheck.proofs.row_bounds import Columns, Rows, among, exact, values_at
+from causalcheck.proofs.row_bounds import Columns, Rows, among, ranges, values_at
 from causalcheck.proofs.suspects import suspect_rows
 from causalcheck.signs.floats import evaluate
 
@@ -152,10 +152,9 @@ class Coverage:
 
     def _ranges(self, rows: Rows) -> list[Condition]:
         return [
-            Condition((x - exact(end)) * sign, False)
-            for x, column in self.columns.items()
-            for values in [column[rows] if column.ndim else column]
-            for end, sign in ((values.min(), 1), (values.max(), -1))
+            Condition((x - end) * sign, False)
+            for x, span in ranges(among(self.columns, rows)).items()
+            for end, sign in ((span.lo, 1), (span.hi, -1))
         ]
 
     def _prove(self, statement: Statement, share: float = 1.0) -> Certificate | None:

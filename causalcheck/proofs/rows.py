@@ -8,6 +8,7 @@ import numpy as np
 from causalcheck.checker.algebra import is_zero
 from causalcheck.checker.expression import (
     MAX_EXPONENT,
+    UNDEFINED,
     ZERO,
     Expr,
     mul,
@@ -28,7 +29,6 @@ MAX_CONTENDERS = 40
 
 def with_values(expr: Expr, values: dict[Expr, Expr]) -> Expr:
     """Like `substitute`, but a part that has no value does not cancel: 0/0 stays undefined."""
-    undefined = ZERO**-1
     new: dict[Expr, Expr] = {}
     for node in walk(expr):
         args = [new[arg] for arg in node.args]
@@ -38,8 +38,8 @@ def with_values(expr: Expr, values: dict[Expr, Expr]) -> Expr:
             # A power with a number for its exponent needs no logarithm of its base.
             if not is_exponent(exponent) and is_exponent(value := with_values(exponent, values)):
                 result, needed = power(new[base], value.value), [new[base]]
-        fails = undefined in needed or not (result.symbols or Region().enclose(result))
-        new[node] = undefined if fails else result
+        fails = UNDEFINED in needed or not (result.symbols or Region().enclose(result))
+        new[node] = UNDEFINED if fails else result
     return new[expr]
 
 

@@ -77,11 +77,12 @@ class _Compiler:
         self._group, statement = group, group.cost._statement
         self.variables = statement.variables
         given = {x: np.asarray(group.params[x.value], np.float64) for x in statement.parameters}
-        region = Region(ranges(given)).over_simplex(self.variables)
+        spans = ranges(given)
+        region = Region(spans).over_simplex(self.variables)
         stated = normalised(statement.cost, region)
         if rounding.switches(stated, region):  # a parameter's one value may let a switch factor
-            spans = ranges(given).items()
-            stated = with_values(stated, {x: number(s.lo) for x, s in spans if s.lo == s.hi})
+            shared = {x: number(span.lo) for x, span in spans.items() if span.lo == span.hi}
+            stated = with_values(stated, shared)
         self._cost = rewriting.for_floats(stated, region)
         self._alternatives = [] if proven.concave else alternatives(self._cost, self.variables)
         self._margin = ONE if proven.valid else rounding.domain_margin(stated, region)
@@ -97,7 +98,9 @@ class _Compiler:
             )
             columns |= found
         self._parameters = tuple(columns)
-        self._region = Region(ranges(columns)).over_simplex(self.variables)
+        self._region = Region(spans | ranges({x: columns[x] for x in names.values()})).over_simplex(
+            self.variables
+        )
         lines = np.broadcast_arrays(*map(np.atleast_1d, columns.values() or [np.zeros(1)]))
         self.rows, self.room, self.stride = np.column_stack(lines), ROOM, 1 << 16
 

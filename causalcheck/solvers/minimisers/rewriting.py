@@ -16,6 +16,7 @@ from causalcheck.checker.expression import (
     MINUS_ONE,
     ONE,
     PI,
+    UNDEFINED,
     ZERO,
     Expr,
     add,
@@ -32,7 +33,7 @@ from causalcheck.checker.syntax import Condition
 from causalcheck.errors import InputError
 from causalcheck.signs.factoring import as_squares
 from causalcheck.signs.polynomials import collect, polynomial_degree, to_expr
-from causalcheck.solvers.minimisers.rounding import SMALL, UNDEFINED, switches
+from causalcheck.solvers.minimisers.rounding import SMALL, switches
 
 _DIFFERENCES = ("sin", "cos", "cosh", "exp", "pow", "root")
 _STEEP_AT_ONE = ("asin", "acos", "acosh")

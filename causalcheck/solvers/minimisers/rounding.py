@@ -15,6 +15,7 @@ from causalcheck.checker.calculus import branches, derivative, has_kinks, substi
 from causalcheck.checker.expression import (
     MINUS_ONE,
     ONE,
+    UNDEFINED,
     ZERO,
     Expr,
     add,
@@ -27,9 +28,9 @@ from causalcheck.checker.expression import (
 from causalcheck.checker.regions import Region, domain
 from causalcheck.checker.syntax import Condition
 from causalcheck.proofs.row_bounds import ARGUMENT
+from causalcheck.proofs.rows import as_power
 from causalcheck.signs.floats import Values, evaluate
 
-UNDEFINED = ZERO**-1  # ends a Piecewise with no default
 _ROUNDING = fmpq(1, 2**52)
 _BLUR = fmpq(1, 2**36)
 _SLACK = 16 * _ROUNDING
@@ -68,9 +69,7 @@ def _argument_orders(node: Expr, order: float, region: Region) -> Iterator[tuple
         yield node.args[0], order * float(node.value) if steep else min(order, 1.0)
     elif node.op == "exp":
         # u^k with a parameter for k, which may be as small as any.
-        factors = parts(node.args[0], "mul")
-        bases = (factor.args[0] for factor in factors if factor.op == "log")
-        yield from ((base, 0.0) for base in bases if _may_be_small(base, region))
+        yield from ((base, 0.0) for base, _ in as_power(node) if _may_be_small(base, region))
         yield node.args[0], 1.0
     elif has_kinks(node, region.simplex) and any(
         _may_be_small(c.expr, region) for c in domain(node)
