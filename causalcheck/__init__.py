@@ -15,14 +15,14 @@ if TYPE_CHECKING:
     from causalcheck.api import prove
     from causalcheck.checker.certificates import verify
     from causalcheck.costs.cost import Cost
+    from causalcheck.coverage.problem_proof import ProblemCertificate
     from causalcheck.files.problem_file import read_problem
     from causalcheck.files.results import write_solution
-    from causalcheck.problems.graph import Graph
-    from causalcheck.problems.grid import Grid
-    from causalcheck.problems.mesh import Mesh
-    from causalcheck.problems.speed import Speed
+    from causalcheck.problems.graph.graph import Graph
+    from causalcheck.problems.grid.grid import Grid
+    from causalcheck.problems.mesh.mesh import Mesh
+    from causalcheck.problems.speed.speed import Speed
     from causalcheck.proofs.certificate import Certificate
-    from causalcheck.proofs.groups import ProblemCertificate
     from causalcheck.solvers.many import solve_many
     from causalcheck.solvers.policy import Policy
     from causalcheck.solvers.solution import Solution
@@ -32,13 +32,13 @@ if TYPE_CHECKING:
 _HOMES = {
     "Certificate": "proofs.certificate",
     "Cost": "costs.cost",
-    "ProblemCertificate": "proofs.groups",
+    "ProblemCertificate": "coverage.problem_proof",
     "prove": "api",
     "verify": "checker.certificates",
-    "Graph": "problems.graph",
-    "Grid": "problems.grid",
-    "Mesh": "problems.mesh",
-    "Speed": "problems.speed",
+    "Graph": "problems.graph.graph",
+    "Grid": "problems.grid.grid",
+    "Mesh": "problems.mesh.mesh",
+    "Speed": "problems.speed.speed",
     "Policy": "solvers.policy",
     "Solution": "solvers.solution",
     "read_problem": "files.problem_file",

@@ -10,8 +10,8 @@ from causalcheck.proofs.certificate import Certificate
 from causalcheck.proofs.prover import prove_cost
 
 if TYPE_CHECKING:
+    from causalcheck.coverage.problem_proof import ProblemCertificate
     from causalcheck.problems.problem import Problem
-    from causalcheck.proofs.groups import ProblemCertificate
 
 
 @overload
@@ -54,10 +54,12 @@ def prove(
     given = xi is not None or not (where is None or (isinstance(where, tuple | list) and not where))
     if given and (is_problem or isinstance(subject, Cost)):
         raise InputError("xi and where belong to an expression: give them to Cost instead")
-    if problems is not None and is_problem:
+    if is_problem:
         if tolerance is not None:
             raise InputError("tolerance applies to a single cost, not to a problem")
-        return problems.prove_problem(subject, timeout=timeout).certificate
+        from causalcheck.coverage.problems import prove_problem
+
+        return prove_problem(subject, timeout=timeout).certificate
     if not type(subject).__module__.startswith("sympy") and (way := foreign.advice(subject)):
         kind = foreign.type_name(subject)
         raise InputError(f"prove takes a cost, a Graph, a Grid or a Mesh, not a {kind}{way}")

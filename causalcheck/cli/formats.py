@@ -9,9 +9,9 @@ from typing import Any
 
 from causalcheck.errors import InputError
 from causalcheck.proofs.certificate import BaseCertificate
-from causalcheck.views import text
 from causalcheck.views.blocks import Block
-from causalcheck.views.pages import page_of
+from causalcheck.views.pages.results import page_of
+from causalcheck.views.writers import text
 
 _FORMS = {
     "json": "print the certificate file",

@@ -3,7 +3,7 @@
 import argparse
 
 from causalcheck.api import prove
-from causalcheck.cli import REFUTED, SUCCESS, UNKNOWN, domains, formats
+from causalcheck.cli import REFUTED, SUCCESS, UNKNOWN, formats, problem_options
 from causalcheck.errors import InputError
 from causalcheck.proofs.certificate import BaseCertificate
 
@@ -29,13 +29,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--timeout", type=float, metavar="SECONDS", help="when to stop searching")
     formats.add_formats(parser)
-    domains.add_arguments(parser)
+    problem_options.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     certificate: BaseCertificate
     draw = formats.plotter(args.plot)
-    if (problem := domains.problem_from(args)) is not None:
+    if (problem := problem_options.problem_from(args)) is not None:
         if args.plot and not hasattr(problem, "plot"):
             raise InputError("a graph's nodes have no places to draw: plot its solution or a cost")
         certificate = prove(problem, timeout=args.timeout)

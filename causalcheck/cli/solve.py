@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 from causalcheck.cli import REFUTED, SUCCESS
 from causalcheck.cli.formats import plotter, print_page
 from causalcheck.errors import InputError, printable
-from causalcheck.solvers.methods import METHODS
-from causalcheck.views.pages import page_of
+from causalcheck.solvers.methods.names import METHODS
+from causalcheck.views.pages.results import page_of
 
 if TYPE_CHECKING:
     from causalcheck.files.problem_file import ProblemFile
@@ -87,8 +87,8 @@ def _keep_inputs(read: "ProblemFile", outputs: list[Path]) -> None:
 def _targets(read: "ProblemFile", given: list[str] | None) -> tuple[Any, Any]:
     import numpy as np
 
-    from causalcheck.files.cells import node_name, number
-    from causalcheck.problems.graph import Graph
+    from causalcheck.files.table_cells import node_name, number
+    from causalcheck.problems.graph.graph import Graph
 
     if not given:
         if read.targets is None:
@@ -111,8 +111,8 @@ def _targets(read: "ProblemFile", given: list[str] | None) -> tuple[Any, Any]:
 
 
 def _report(solution: "Solution", written: list[Path]) -> None:
-    from causalcheck.views.overview import MOST_NODES_LISTED
-    from causalcheck.views.summary import ADVICE_HEADING
+    from causalcheck.views.pages.cost_summary import ADVICE_HEADING
+    from causalcheck.views.pages.overview import MOST_NODES_LISTED
 
     page = page_of(solution.certificate)
     # The advice is on how to solve, which has just been done.

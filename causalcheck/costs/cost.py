@@ -16,8 +16,8 @@ from causalcheck.costs.doubts import joined_names
 from causalcheck.costs.normal_form import normalised
 from causalcheck.costs.symbolic import Reader, to_sympy
 from causalcheck.costs.validation import quick_validity
-from causalcheck.displayed import Displayed, view
 from causalcheck.errors import InputError, warn
+from causalcheck.upcalls import Displayed, above
 
 MAX_NODES = 20_000
 
@@ -91,7 +91,7 @@ class Cost(Displayed):
 
     def plot(self, *, params: Any = None, ax: Any = None) -> Any:
         """Draw it with its convex envelope, and return the axes. It needs the extra `plot`."""
-        return view("plots.certificates").plot(self._statement, None, "cost", params, ax)
+        return above("views.plots.certificates").plot(self._statement, None, "cost", params, ax)
 
     @classmethod
     def _unchecked(cls, statement: Statement) -> "Cost":

@@ -7,6 +7,7 @@ import numpy as np
 
 from causalcheck.checker.calculus import substitute
 from causalcheck.checker.expression import Expr, number
+from causalcheck.checker.floats import to_float
 from causalcheck.checker.inequalities import Sign
 from causalcheck.checker.intervals import point
 from causalcheck.checker.printing import show, show_condition
@@ -17,7 +18,7 @@ from causalcheck.checker.validity import continuity_goals, parameter_region, pos
 from causalcheck.errors import InputError
 from causalcheck.signs.definedness import culprit
 from causalcheck.signs.effort import SECOND, Effort, OutOfTime, Unproven
-from causalcheck.signs.floats import evaluate, nodes_of, to_float, with_noise
+from causalcheck.signs.floats import evaluate, nodes_of, with_noise
 from causalcheck.signs.sampling import Point, Sampler, in_order
 from causalcheck.signs.search import Search
 from causalcheck.signs.steps import Proof

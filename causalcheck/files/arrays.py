@@ -8,11 +8,11 @@ from typing import Any
 from numpy.typing import NDArray
 
 from causalcheck.errors import InputError, warn
-from causalcheck.files import cells
+from causalcheck.files import table_cells
 from causalcheck.files.access import read_text
+from causalcheck.files.delimited import Row, read_rows
 from causalcheck.files.kinds import NUMPY_KINDS, kind_of
 from causalcheck.files.numpy_files import read_numpy
-from causalcheck.files.rows import Row, read_rows
 
 _MISSING = re.compile(r"#[A-Z][A-Z/0]+[!?]?|(?i:n/?a|<na>|null|none)")
 _SYMBOLS = re.compile(r"(?![-=]{3})\W*")  # as a wall or a gap is drawn, but not a rule
@@ -50,9 +50,9 @@ def read_array(path: Path, decimal: str | None = None, *, field: bool = False) -
     def place(k: int) -> str:
         return f"{path}, line {rows[k // kept].line}, cell {first + k % kept + 1}"
 
-    values = cells.numbers(flat, decimal or cells.decimal_mark(flat, delimiter), place)
+    values = table_cells.numbers(flat, decimal or table_cells.decimal_mark(flat, delimiter), place)
     if not decimal:
-        cells.warn_of_thousands(flat, delimiter, place)
+        table_cells.warn_of_thousands(flat, delimiter, place)
     return values.reshape(len(rows), kept)
 
 
@@ -120,7 +120,7 @@ def _warn_of_titles(path: Path, titles: list[Row], width: int) -> None:
 
 def _is_number(cell: str) -> bool:
     """Or stands where a number should, so that its row is refused and not taken for a title."""
-    return cells.is_number(cell) or bool(_MISSING.fullmatch(cell)) or cell.lower() in _FLAGS
+    return table_cells.is_number(cell) or bool(_MISSING.fullmatch(cell)) or cell.lower() in _FLAGS
 
 
 def _width(path: Path, header: list[str], rows: list[Row]) -> int:

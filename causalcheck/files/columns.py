@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from causalcheck.errors import InputError
-from causalcheck.files.cells import node_name, node_names
 from causalcheck.files.kinds import NUMPY_KINDS, kind_of
 from causalcheck.files.numpy_files import read_numpy
 from causalcheck.files.sections import Section
+from causalcheck.files.table_cells import node_name, node_names
 from causalcheck.files.tables import Sheet, plain
 from causalcheck.problems.arrays import RowError
 

@@ -10,7 +10,7 @@ import numpy as np
 from causalcheck.errors import InputError
 from causalcheck.files.access import read_text
 from causalcheck.problems.arrays import RowError
-from causalcheck.problems.graph import Graph
+from causalcheck.problems.graph.graph import Graph
 
 _MOST_UNUSED_NODES = 5_000_000
 _OTHER_LINE = re.compile(r"\n(?!a[ \t])([^\n]*)")

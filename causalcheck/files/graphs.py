@@ -11,7 +11,7 @@ from causalcheck.files.columns import Columns
 from causalcheck.files.dimacs import read_dimacs
 from causalcheck.files.sections import Section
 from causalcheck.files.tables import plain
-from causalcheck.problems.graph import Graph
+from causalcheck.problems.graph.graph import Graph
 
 GRAPH_KEYS = ("nodes", "dimacs", "edges", "modes", "controls")
 

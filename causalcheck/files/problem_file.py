@@ -15,10 +15,10 @@ from causalcheck.files.dimacs import read_dimacs
 from causalcheck.files.graphs import GRAPH_KEYS, read_graph
 from causalcheck.files.kinds import kind_of
 from causalcheck.files.sections import Origin, Section
-from causalcheck.problems.graph import Graph
+from causalcheck.problems.graph.graph import Graph
 from causalcheck.problems.problem import Problem
 from causalcheck.problems.targets import read_targets
-from causalcheck.solvers.methods import check_method
+from causalcheck.solvers.methods.names import check_method
 
 FORMAT = 1
 
@@ -80,9 +80,9 @@ def _read_kind(top: Section) -> Problem:
         return read_graph(top)
     if len(given) > 1:
         raise top.error(given[1], f"this cannot be in the same file as [{given[0]}]")
-    from causalcheck.files import domains
+    from causalcheck.files import grids_and_meshes
 
-    read = domains.grid_from if given[0] == "grid" else domains.mesh_from
+    read = grids_and_meshes.grid_from if given[0] == "grid" else grids_and_meshes.mesh_from
     return read(top.child(given[0]))
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from causalcheck.errors import InputError
 from causalcheck.files.access import as_path, replacing, require_writable
-from causalcheck.problems.graph import Graph
+from causalcheck.problems.graph.graph import Graph
 from causalcheck.problems.problem import Problem
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def writer_for(path: Path, problem: Problem) -> Callable[[Path, "Solution"], Non
     if path.suffix.lower() not in _WRITERS:
         raise InputError(f"cannot write {path}: its name must end in {', '.join(_WRITERS)}")
     if _WRITERS[path.suffix.lower()] is _vtk:
-        from causalcheck.files.domains import require_vtk
+        from causalcheck.files.grids_and_meshes import require_vtk
 
         require_vtk(path, problem)
     require_writable(path)
@@ -129,7 +129,7 @@ def _finite(value: float | None) -> float | None:
 
 
 def _vtk(path: Path, solution: "Solution") -> None:
-    from causalcheck.files.domains import write_vtk
+    from causalcheck.files.grids_and_meshes import write_vtk
 
     write_vtk(path, solution)
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from causalcheck.errors import InputError, did_you_mean
-from causalcheck.files import cells
+from causalcheck.files import table_cells
 from causalcheck.files.arrays import read_array
 from causalcheck.files.kinds import NUMPY_KINDS, TEXT_KINDS, kind_of
 from causalcheck.files.tables import plain
@@ -121,6 +121,6 @@ def _read_fractions(value: Any) -> Any:
         return [_read_fractions(entry) for entry in value]
     if not isinstance(value, str):
         return value
-    if (number := cells.number(value)) is None:
+    if (number := table_cells.number(value)) is None:
         raise InputError(f"{value[:60]!r} is not a number, nor the name of a .csv or .npy file")
     return number

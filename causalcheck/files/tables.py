@@ -10,9 +10,9 @@ from typing import Any
 from numpy.typing import NDArray
 
 from causalcheck.errors import InputError, warn
-from causalcheck.files import cells
+from causalcheck.files import table_cells
 from causalcheck.files.access import read_text
-from causalcheck.files.rows import Row, read_rows
+from causalcheck.files.delimited import Row, read_rows
 from causalcheck.problems.arrays import Floats
 
 _DELIMITERS = ",;\t| "
@@ -65,7 +65,7 @@ class Sheet:
         """Of a title or a comment that has numbers just where the first row has them."""
 
         def kinds(given: list[str]) -> list[bool]:
-            return [cells.is_number(cell.removeprefix("# ")) for cell in given]
+            return [table_cells.is_number(cell.removeprefix("# ")) for cell in given]
 
         usual = kinds(self._cells[: len(self._header)])
         for row in skipped:
@@ -156,17 +156,17 @@ class Sheet:
             given = [cell or other for cell, other in zip(given, blank, strict=True)]
         if "" in given:
             raise InputError(f"{self._cell(column)(given.index(''))}: the cell is empty")
-        return cells.node_names(given)
+        return table_cells.node_names(given)
 
     def numbers(self, column: int, unused: Sequence[bool] | None = None) -> Floats:
         """A column of numbers. An empty cell is an error, or 0 in a row that is `unused`."""
         given = self.text(column)
         if unused is not None:
             given = ["0" if idle and not c else c for c, idle in zip(given, unused, strict=True)]
-        mark = self._decimal or cells.decimal_mark(chain(given, self._cells), self._delimiter)
-        values = cells.numbers(given, mark, self._cell(column))
+        mark = self._decimal or table_cells.decimal_mark(chain(given, self._cells), self._delimiter)
+        values = table_cells.numbers(given, mark, self._cell(column))
         if not self._decimal:
-            cells.warn_of_thousands(given, self._delimiter, self._cell(column))
+            table_cells.warn_of_thousands(given, self._delimiter, self._cell(column))
         return values
 
     def _cell(self, column: int) -> Callable[[int], str]:

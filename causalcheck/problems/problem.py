@@ -1,15 +1,12 @@
-"""What every kind of problem has: numbered nodes, and groups of modes for the prover."""
+"""What every kind of problem has: numbered nodes, and a place for what is worked out from it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self
 
-from causalcheck.displayed import Displayed
 from causalcheck.errors import InputError, warn
 from causalcheck.problems import foreign
 from causalcheck.problems.arrays import Floats, Integers, Nodes
-from causalcheck.proofs.groups import ProblemProof
-from causalcheck.proofs.mode_groups import Group
+from causalcheck.upcalls import Displayed
 
 
 class Placement(NamedTuple):
@@ -34,20 +31,12 @@ class Problem(Displayed, ABC):
         self._derived: dict[str, Any] = {}
 
     @abstractmethod
-    def _groups(self) -> Sequence[Group]:
-        """Every mode of the problem, grouped by cost."""
-
-    @abstractmethod
     def _locate(self, nodes: Any, what: str) -> Nodes:
         """The numbers of one node or of a list of nodes. `what` is their role, for messages."""
 
     @abstractmethod
     def _label(self, node: int) -> Any:
         """A node as the user names it."""
-
-    def _notes(self) -> Callable[[], Sequence[str]]:
-        """Gives what the certificate says besides. It must not keep the problem alive."""
-        return tuple
 
     def _require_solvable(self) -> None:
         """Raise if the problem says enough to be proven, but not to be solved."""
@@ -108,17 +97,3 @@ class Problem(Displayed, ABC):
         twin = object.__new__(type(self))
         twin.__dict__.update(self.__dict__)
         return twin
-
-
-def prove_problem(problem: Problem, *, timeout: float | None = None) -> ProblemProof:
-    """The proof of every mode, kept until the problem changes.
-
-    An unknown verdict is tried again only when a new `timeout` is given.
-    """
-    proof: ProblemProof | None = problem._derived.get("proof")
-    if proof is None or (
-        timeout not in (None, proof.timeout) and proof.certificate.verdict == "unknown"
-    ):
-        proof = ProblemProof(problem._groups(), timeout=timeout, notes=problem._notes())
-        problem._derived = {"proof": proof}
-    return proof

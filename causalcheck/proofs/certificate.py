@@ -11,8 +11,8 @@ from causalcheck.checker.printing import show_condition
 from causalcheck.checker.syntax import parse, parse_condition
 from causalcheck.costs.cost import Cost
 from causalcheck.costs.symbolic import SYMPY_LOCK, sp
-from causalcheck.displayed import Printed, view
 from causalcheck.errors import printable
+from causalcheck.upcalls import Printed, above
 
 
 class ReadOnlyDict(dict[Any, Any]):
@@ -115,7 +115,7 @@ class BaseCertificate(Printed):
 
     def derivation(self) -> Any:
         """The argument step by step, to read, to typeset, or to take formulas from."""
-        return view("derivation").derivation_of(self)
+        return above("views.derivation").derivation_of(self)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -192,7 +192,7 @@ class Certificate(BaseCertificate):
 
         `params` gives a parameter a value, or in a region a range. It needs the extra `plot`.
         """
-        draw = view("plots.certificates").plot
+        draw = above("views.plots.certificates").plot
         return draw(self.cost._statement, self._document, kind, params, ax)
 
 

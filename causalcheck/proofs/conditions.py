@@ -9,13 +9,14 @@ from flint import fmpq
 from causalcheck.checker.algebra import Ring
 from causalcheck.checker.calculus import substitute
 from causalcheck.checker.expression import ONE, Expr, add, content_and_primitive, mul, number, parts
+from causalcheck.checker.floats import to_float, to_rational
 from causalcheck.checker.intervals import point
 from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition
 from causalcheck.errors import InputError
-from causalcheck.proofs.formulas import is_negative
+from causalcheck.proofs.guesses.candidates import is_negative
 from causalcheck.proofs.task import Task
-from causalcheck.signs.floats import evaluate, simplest_between, to_float, to_rational
+from causalcheck.signs.floats import evaluate, simplest_between
 from causalcheck.signs.polynomials import to_expr
 from causalcheck.signs.sampling import Point
 

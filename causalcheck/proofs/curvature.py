@@ -8,11 +8,12 @@ from causalcheck.checker.calculus import has_kinks
 from causalcheck.checker.composition import CONVEX, Composition
 from causalcheck.checker.criteria import concave_goals, interior
 from causalcheck.checker.expression import Expr, add, parts
+from causalcheck.checker.floats import to_float
 from causalcheck.checker.replay import replay
 from causalcheck.errors import VerificationError
 from causalcheck.proofs.task import Task
 from causalcheck.signs.effort import Unproven
-from causalcheck.signs.floats import to_float, with_noise
+from causalcheck.signs.floats import with_noise
 from causalcheck.signs.sampling import Sampler
 
 

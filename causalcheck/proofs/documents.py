@@ -10,6 +10,7 @@ from causalcheck.checker.calculus import degree
 from causalcheck.checker.certificates import FORMAT
 from causalcheck.checker.claims import CRITERIA, Document, obligations, read_statement
 from causalcheck.checker.expression import ZERO, Expr
+from causalcheck.checker.floats import to_float, to_rational
 from causalcheck.checker.inequalities import Sign
 from causalcheck.checker.printing import show, show_condition
 from causalcheck.checker.regions import Region
@@ -17,7 +18,6 @@ from causalcheck.costs.symbolic import sp
 from causalcheck.proofs.strategy import Findings
 from causalcheck.proofs.task import Task
 from causalcheck.signs.effort import Unproven
-from causalcheck.signs.floats import to_float, to_rational
 from causalcheck.signs.steps import Proof
 
 _USUAL_NAME = re.compile(r"p|x[0-9]+")

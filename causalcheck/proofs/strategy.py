@@ -9,13 +9,10 @@ from causalcheck.checker.expression import ZERO, Expr, number, parts
 from causalcheck.checker.printing import show
 from causalcheck.checker.statement import Statement
 from causalcheck.checker.syntax import Condition
-from causalcheck.proofs import chord, hessian
-from causalcheck.proofs.ceiling import Quotients, Ray, prove_ceiling
-from causalcheck.proofs.concave import prove_concave
 from causalcheck.proofs.conditions import conditions_for, failing_values
-from causalcheck.proofs.estimates import Estimate, Guess, estimate
-from causalcheck.proofs.formulas import is_negative, rounded, tidy
-from causalcheck.proofs.homogeneous import (
+from causalcheck.proofs.criteria import chord, hessian
+from causalcheck.proofs.criteria.concave import prove_concave
+from causalcheck.proofs.criteria.homogeneous import (
     by_tangents,
     holding_reason,
     homogeneous_failure,
@@ -23,9 +20,12 @@ from causalcheck.proofs.homogeneous import (
     prove_strict,
     tangent_heights,
 )
-from causalcheck.proofs.norms import as_rational_norm, prove_at_vertices
-from causalcheck.proofs.places import centres
+from causalcheck.proofs.criteria.rational_norms import as_rational_norm, prove_at_vertices
+from causalcheck.proofs.guesses.candidates import is_negative, rounded, tidy
+from causalcheck.proofs.guesses.estimates import Estimate, Guess, estimate
+from causalcheck.proofs.guesses.exact_points import centres
 from causalcheck.proofs.task import Bound, Task
+from causalcheck.proofs.upper_bound import Quotients, Ray, prove_ceiling
 from causalcheck.proofs.witness import Refutation, refute
 from causalcheck.signs.effort import OutOfTime, Unproven
 from causalcheck.signs.floats import evaluate

@@ -11,6 +11,7 @@ import numpy as np
 from causalcheck.checker.calculus import substitute
 from causalcheck.checker.criteria import at, vertex
 from causalcheck.checker.expression import Expr, call
+from causalcheck.checker.floats import to_float
 from causalcheck.checker.inequalities import Relation, Sign
 from causalcheck.checker.regions import Region
 from causalcheck.checker.replay import Goal
@@ -18,7 +19,7 @@ from causalcheck.checker.statement import Statement
 from causalcheck.checker.validity import parameter_region
 from causalcheck.errors import InputError, VerificationError
 from causalcheck.signs.effort import SECOND, Unproven
-from causalcheck.signs.floats import Floats, evaluate, to_float
+from causalcheck.signs.floats import Floats, evaluate
 from causalcheck.signs.sampling import Point, Sampler
 from causalcheck.signs.search import Search
 from causalcheck.signs.steps import Proof, Step

@@ -14,15 +14,16 @@ from flint import fmpq
 
 from causalcheck.checker.criteria import at, vertex
 from causalcheck.checker.expression import Expr, number
+from causalcheck.checker.floats import to_float
 from causalcheck.checker.printing import show
 from causalcheck.checker.refutation import dot, witness_goals
 from causalcheck.errors import InputError, VerificationError
-from causalcheck.proofs.ceiling import Quotients, Ray, measured, prove_ceiling
-from causalcheck.proofs.formulas import is_negative, tidy
-from causalcheck.proofs.landscape import Rays, lowest, on_ray
+from causalcheck.proofs.guesses.candidates import is_negative, tidy
+from causalcheck.proofs.guesses.minima import Rays, lowest, on_ray
 from causalcheck.proofs.task import Task
+from causalcheck.proofs.upper_bound import Quotients, Ray, measured, prove_ceiling
 from causalcheck.signs.effort import Unproven
-from causalcheck.signs.floats import Floats, constant_value, evaluate, simplest_between, to_float
+from causalcheck.signs.floats import Floats, constant_value, evaluate, simplest_between
 from causalcheck.signs.steps import Proof
 
 MAX_EXACT_TEXT = 40

@@ -8,6 +8,7 @@ from flint import fmpq
 
 from causalcheck.checker.calculus import derivative, may_jump, substitute
 from causalcheck.checker.expression import ZERO, Expr, number
+from causalcheck.checker.floats import to_float, to_rational
 from causalcheck.checker.inequalities import MeanValueForm, Sign, mean_value_form
 from causalcheck.checker.intervals import INF, MINUS_INF, Interval
 from causalcheck.checker.regions import Region
@@ -18,8 +19,6 @@ from causalcheck.signs.floats import (
     nodes_of,
     simplest_between,
     snap,
-    to_float,
-    to_rational,
     with_noise,
 )
 from causalcheck.signs.polynomials import expanded, is_rational_function

@@ -9,7 +9,8 @@ from flint import fmpq, fmpq_mpoly
 from causalcheck.checker.algebra import Ring, is_zero
 from causalcheck.checker.calculus import derivative, substitute
 from causalcheck.checker.expression import HALF, ONE, ZERO, Expr, add, number
-from causalcheck.signs.floats import constant_value, nodes_of, simplest_between, to_rational
+from causalcheck.checker.floats import to_rational
+from causalcheck.signs.floats import constant_value, nodes_of, simplest_between
 from causalcheck.signs.polynomials import (
     ARITHMETIC,
     collect,

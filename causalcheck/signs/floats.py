@@ -11,7 +11,7 @@ from flint import fmpq
 from numpy.typing import NDArray
 
 from causalcheck.checker.expression import Expr, walk
-from causalcheck.checker.intervals import End
+from causalcheck.checker.floats import to_float
 from causalcheck.checker.regions import Region
 
 Floats = NDArray[np.float64]
@@ -31,19 +31,6 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 _ORDER_ONE = ("sin", "cos", "log", "xlogx", "acos", "acosh", "atan2")
 
 nodes_of = lru_cache(maxsize=2048)(walk)
-
-
-def to_float(value: End) -> float:
-    if isinstance(value, fmpq):
-        try:
-            return int(value.p) / int(value.q)
-        except OverflowError:
-            pass
-    return math.inf if value.p > 0 else -math.inf
-
-
-def to_rational(value: float) -> fmpq:
-    return fmpq(*float(value).as_integer_ratio())
 
 
 def simplest_between(lo: fmpq, hi: fmpq) -> fmpq:

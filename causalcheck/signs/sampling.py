@@ -10,8 +10,9 @@ import numpy as np
 from flint import fmpq
 
 from causalcheck.checker.expression import Expr
+from causalcheck.checker.floats import to_float, to_rational
 from causalcheck.checker.regions import Region
-from causalcheck.signs.floats import Floats, evaluate, snap, to_float, to_rational, with_noise
+from causalcheck.signs.floats import Floats, evaluate, snap, with_noise
 
 Point = dict[Expr, fmpq]
 

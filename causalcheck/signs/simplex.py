@@ -20,17 +20,13 @@ from causalcheck.checker.expression import (
     number,
     parts,
 )
+from causalcheck.checker.floats import to_rational
 from causalcheck.checker.inequalities import Sign
 from causalcheck.checker.intervals import Interval
 from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition
 from causalcheck.signs import factoring
-from causalcheck.signs.floats import (
-    constant_value,
-    evaluate,
-    simplest_between,
-    to_rational,
-)
+from causalcheck.signs.floats import constant_value, evaluate, simplest_between
 from causalcheck.signs.polynomials import (
     collect,
     is_polynomial,

@@ -20,11 +20,12 @@ from functools import cached_property
 from itertools import islice
 from typing import Any, NamedTuple
 
+from causalcheck.coverage.problems import prove_problem
 from causalcheck.errors import CausalcheckError, InputError, warn
 from causalcheck.problems import foreign
 from causalcheck.problems.arrays import as_array, positive_integer
-from causalcheck.problems.problem import Problem, prove_problem
-from causalcheck.solvers.methods import check_method
+from causalcheck.problems.problem import Problem
+from causalcheck.solvers.methods.names import check_method
 from causalcheck.solvers.solution import Solution
 from causalcheck.solvers.solve import solve, system_for
 

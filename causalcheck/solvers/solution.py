@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from causalcheck.displayed import Printed, view
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Floats, Nodes, frozen, positive_integer, require_room
 from causalcheck.problems.problem import Problem
 from causalcheck.problems.targets import Targets
-from causalcheck.solvers.iteration import residual
-from causalcheck.solvers.nearest import nearest_targets
+from causalcheck.solvers.methods.value_iteration import residual
+from causalcheck.solvers.nearest_targets import nearest_targets
 from causalcheck.solvers.policy import Policy, simulate
 from causalcheck.solvers.run import Run
 from causalcheck.solvers.system import System
+from causalcheck.upcalls import Printed, above
 
 if TYPE_CHECKING:
-    from causalcheck.proofs.groups import ProblemCertificate
+    from causalcheck.coverage.problem_proof import ProblemCertificate
 
 _BYTES_A_RUN = 64
 
@@ -116,7 +116,7 @@ class Solution(Printed):
 
     def plot(self, paths: Any = (), *, ax: Any = None) -> Any:
         """Draw the level sets, and the way from each start in `paths`. Needs the extra `plot`."""
-        return view("plots.solutions").plot(self, paths, ax)
+        return above("views.plots.solutions").plot(self, paths, ax)
 
     def __getstate__(self) -> dict[str, Any]:
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "values"}

@@ -7,26 +7,27 @@ from typing import Any
 
 import numpy as np
 
+from causalcheck.coverage.problems import prove_problem
 from causalcheck.errors import InputError, warn
 from causalcheck.problems import foreign
 from causalcheck.problems.arrays import positive_integer
-from causalcheck.problems.graph import Graph
-from causalcheck.problems.grid import Grid
-from causalcheck.problems.mesh import Mesh
-from causalcheck.problems.problem import Problem, prove_problem
+from causalcheck.problems.graph.graph import Graph
+from causalcheck.problems.grid.grid import Grid
+from causalcheck.problems.mesh.mesh import Mesh
+from causalcheck.problems.problem import Problem
 from causalcheck.problems.targets import read_nodes, read_targets
 from causalcheck.solvers.choice import Plan, choose
-from causalcheck.solvers.dial import dial
-from causalcheck.solvers.dijkstra import dijkstra
-from causalcheck.solvers.graph_system import GraphSystem
-from causalcheck.solvers.grid_system import GridSystem
-from causalcheck.solvers.iteration import iterate, residual
-from causalcheck.solvers.mesh_system import MeshSystem
-from causalcheck.solvers.methods import check_method
+from causalcheck.solvers.graph.system import GraphSystem
+from causalcheck.solvers.grid.system import GridSystem
+from causalcheck.solvers.mesh.system import MeshSystem
+from causalcheck.solvers.methods.dial import dial
+from causalcheck.solvers.methods.dijkstra import dijkstra
+from causalcheck.solvers.methods.names import check_method
+from causalcheck.solvers.methods.sweeps import apply_operator
+from causalcheck.solvers.methods.value_iteration import iterate, residual
 from causalcheck.solvers.progress import reporter
 from causalcheck.solvers.run import Horizon, Progress, Run
 from causalcheck.solvers.solution import Solution, shown
-from causalcheck.solvers.sweeps import apply_operator
 from causalcheck.solvers.system import System
 
 _MOST_THREADS = 64

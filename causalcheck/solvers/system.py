@@ -31,11 +31,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from causalcheck.compiler.jit import inline
+from causalcheck.coverage.problem_proof import ProblemProof
 from causalcheck.problems.arrays import Flags, Floats, Nodes
 from causalcheck.problems.problem import Problem
 from causalcheck.problems.targets import Targets
-from causalcheck.proofs.groups import ProblemProof
-from causalcheck.solvers.jit import inline
 from causalcheck.solvers.policy import Policy, likeliest_path
 
 # A queue keeps a node's place in `state`, as any number above CLOSED other than UNSEEN.

@@ -8,10 +8,11 @@ import sympy
 from causalcheck.checker.expression import Expr
 from causalcheck.checker.replay import expression
 from causalcheck.proofs.certificate import BaseCertificate, Certificate
-from causalcheck.views import evidence, latex, markdown, text
-from causalcheck.views.argument import cost_argument, problem_argument
 from causalcheck.views.blocks import Block
-from causalcheck.views.formulas import Formulas
+from causalcheck.views.pages import evidence
+from causalcheck.views.pages.argument import cost_argument, problem_argument
+from causalcheck.views.pages.derivatives import Formulas
+from causalcheck.views.writers import latex, markdown, text
 
 
 class BaseDerivation:

@@ -24,7 +24,7 @@ with atheris.instrument_imports(include=["causalcheck"]):
 TESTS = Path(__file__).parents[1]
 SLOW_SECONDS = 5
 SAMPLES = [path.read_text() for path in sorted((TESTS / "checker" / "samples").glob("*.json"))]
-COSTS = [entry["cost"] for entry in json.loads((TESTS / "prover" / "costs.json").read_text())]
+COSTS = [entry["cost"] for entry in json.loads((TESTS / "proofs" / "costs.json").read_text())]
 LEAVES = ["p", "p", "x1", "a", "pi", "0", "1", "2", "-1", "1/2", "1000", "10**300", "10**-400"]
 SHAPES = [
     *(f"(@{operator}@)" for operator in ("+", "+", "-", "*", "*", "/", "**")),

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from causalcheck.proofs import coverage
+from causalcheck.coverage import group_proof
 
-PROVING_LAYERS = ("checker", "signs", "costs", "proofs", "problems")
+PROVING_LAYERS = ("checker", "signs", "costs", "proofs", "problems", "coverage")
 HEADINGS = (
     "work",
     "ours (s)",
@@ -53,7 +53,7 @@ def timed(function: Callable[[], Any]) -> tuple[float, Any]:
 
 def forget_proofs() -> None:
     """Empty every cache of the layers that prove, so that the next proof starts from nothing."""
-    coverage._remembered.clear()
+    group_proof._remembered.clear()
     layers = tuple(f"causalcheck.{name}." for name in PROVING_LAYERS)
     for name, module in list(sys.modules.items()):
         for member in vars(module).values() if name.startswith(layers) else ():

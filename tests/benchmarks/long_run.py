@@ -11,8 +11,8 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 
 import causalcheck as cc
-from tests.prover.brute_force import wrong_claims
-from tests.prover.random_costs import KINDS, draw
+from tests.references.margins import wrong_claims
+from tests.references.random_costs import KINDS, draw
 
 SHARP = {2: 1e-6, 3: 1e-4}
 

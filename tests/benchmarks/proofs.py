@@ -7,7 +7,7 @@ from pathlib import Path
 
 import causalcheck as cc
 
-CORPUS = Path(__file__).parents[1] / "prover" / "costs.json"
+CORPUS = Path(__file__).parents[1] / "proofs" / "costs.json"
 
 
 def timed(function, *args):

@@ -18,8 +18,9 @@ from causalcheck.checker.intervals import INF, MINUS_INF, Interval
 from causalcheck.checker.printing import show
 from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition, parse, parse_condition
-from causalcheck.proofs.row_bounds import bounds
-from causalcheck.proofs.rows import least, unmet
+from causalcheck.checker.tables.conditions import unmet
+from causalcheck.checker.tables.row_bounds import bounds
+from causalcheck.coverage.least import least
 
 mp = mpmath.mp.clone()
 mp.prec = 400

@@ -3,13 +3,13 @@
 import numpy as np
 from numba import types
 
-from causalcheck.solvers.jit import inline
-from causalcheck.solvers.machine import Pointer, call, local_integers
+from causalcheck.compiler.intrinsics import Pointer, call, local_integers
+from causalcheck.compiler.jit import inline
 from causalcheck.solvers.minimisers.ellipsoid import minimise_by_cuts
-from causalcheck.solvers.minimisers.interior import minimise_inside
+from causalcheck.solvers.minimisers.interior_point import minimise_inside
 from causalcheck.solvers.minimisers.program import CONVEX, MOST, SIGNATURE, SMOOTH
-from causalcheck.solvers.minimisers.search import Search, begin, finish, free_count, resume
 from causalcheck.solvers.minimisers.segment import minimise_on_segment
+from causalcheck.solvers.minimisers.state import Search, begin, finish, free_count, resume
 
 BOUND_SIGNATURE = types.float64(*SIGNATURE.args[:5], SIGNATURE.args[0], types.int64)
 

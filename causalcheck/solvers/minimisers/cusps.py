@@ -14,13 +14,13 @@ import math
 import numpy as np
 from numba import types
 
-from causalcheck.solvers.jit import inline, routine
-from causalcheck.solvers.machine import Pointer, call, local_floats, local_integers, shift
-from causalcheck.solvers.minimisers import boxes
-from causalcheck.solvers.minimisers.boxes import SLOPES, Ranges
+from causalcheck.compiler.intrinsics import Pointer, call, local_floats, local_integers, shift
+from causalcheck.compiler.jit import inline, routine
+from causalcheck.solvers.minimisers import box_bounds
+from causalcheck.solvers.minimisers.box_bounds import SLOPES, Ranges
 from causalcheck.solvers.minimisers.convex import BOUND_SIGNATURE, convex_bound
 from causalcheck.solvers.minimisers.program import HEADER, MOST, MOST_SQUARED, RELAXED, SIZE
-from causalcheck.solvers.minimisers.search import (
+from causalcheck.solvers.minimisers.state import (
     BEST,
     ULPS,
     Search,
@@ -70,7 +70,7 @@ def bound_at_cusps(
         resume(program, parameters, w, xi, room, free),
         resume(relaxed, own, w, trial, room, free),
     )
-    ranges = boxes.ranges_in(
+    ranges = box_bounds.ranges_in(
         shift(relaxed, TAPE), n, shift(own, given + count), local_floats(SLOPES)
     )
     for k in range(given + count):
@@ -79,7 +79,7 @@ def bound_at_cusps(
 
     near, found = local_integers(MOST), 0
     for k in range(relaxed[SWITCH_COUNT]):
-        register = boxes.further_results(search, ranges)[3 * count + k]
+        register = box_bounds.further_results(search, ranges)[3 * count + k]
         near[found] = k
         found += ranges.low[register] <= 0 <= ranges.high[register]
     if not found:
@@ -87,17 +87,17 @@ def bound_at_cusps(
 
     bound, best = 0.0, room[BEST]
     limited = _choose_slopes(below, ranges, _OUTWEIGH * math.sqrt(1 + boxes_tried / 64))
-    kinks = boxes.kinds_of_kink(below, ranges)
-    shortfall = np.inf if kinks == boxes.OTHER_KINKS else boxes.convexify(below, ranges)
+    kinks = box_bounds.kinds_of_kink(below, ranges)
+    shortfall = np.inf if kinks == box_bounds.OTHER_KINKS else box_bounds.convexify(below, ranges)
     if shortfall < best:
-        bound = convex_bound(below, kinks == boxes.NO_KINK)
+        bound = convex_bound(below, kinks == box_bounds.NO_KINK)
         bound = bound if bound > 0 and not np.isnan(room[BEST]) else 0.0
     go_to_centre(search)
     improved, room[BEST] = room[BEST] < best, best  # what was recorded is no value of the cost
     for j in range(n if improved else 0):
         search.x[j] = trial[j] if trial[j] > _TRACE * search.upper[j] else search.lower[j]
     if improved or not bound:
-        _project(search, shift(ranges.high, boxes.register_count(ranges.tape, n)), near, found)
+        _project(search, shift(ranges.high, box_bounds.register_count(ranges.tape, n)), near, found)
         go_to_centre(search)
     by_chords = limited and 2 * shortfall < room[BEST] - bound
     for j in range(n):
@@ -108,14 +108,14 @@ def bound_at_cusps(
 
 @routine
 def _enclose(below: Search, ranges: Ranges) -> None:
-    boxes.freeze(below, ranges)
-    boxes.enclose(below, ranges)
+    box_bounds.freeze(below, ranges)
+    box_bounds.enclose(below, ranges)
 
 
 @inline
 def _choose_slopes(below: Search, ranges: Ranges, outweigh: float) -> bool:
     """Sets each K, and encloses the relaxation. True if a chord is less steep than is wanted."""
-    count, results = below.program[CHORD_COUNT], boxes.further_results(below, ranges)
+    count, results = below.program[CHORD_COUNT], box_bounds.further_results(below, ranges)
     slopes = shift(below.parameters, below.program[PARAMETER_COUNT])
     steepest, effect = local_floats(MOST), local_floats(MOST)
     for k in range(count):

@@ -9,16 +9,10 @@ import math
 
 import numpy as np
 
-from causalcheck.solvers.jit import inline, routine
-from causalcheck.solvers.machine import Pointer, local_floats, local_integers, wide
+from causalcheck.compiler.intrinsics import Pointer, local_floats, local_integers, wide
+from causalcheck.compiler.jit import inline, routine
 from causalcheck.solvers.minimisers.program import MOST, MOST_SQUARED
-from causalcheck.solvers.minimisers.search import (
-    Search,
-    free_count,
-    go_to_centre,
-    probe,
-    settled,
-)
+from causalcheck.solvers.minimisers.state import Search, free_count, go_to_centre, probe, settled
 
 _STEPS_A_SQUARED_DIMENSION = 1500
 _DEEPEST_CUT = 0.5

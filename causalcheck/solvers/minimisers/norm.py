@@ -13,9 +13,9 @@ import math
 
 import numpy as np
 
-from causalcheck.solvers.jit import inline
-from causalcheck.solvers.machine import Pointer, call, local_floats, local_integers, shift
-from causalcheck.solvers.minimisers.linear import factorise, substitute
+from causalcheck.compiler.intrinsics import Pointer, call, local_floats, local_integers, shift
+from causalcheck.compiler.jit import inline
+from causalcheck.solvers.minimisers.linear_systems import factorise, substitute
 from causalcheck.solvers.minimisers.program import (
     ACCURACY,
     FROZEN,

@@ -9,8 +9,8 @@ import numpy as np
 from numba import types
 
 from causalcheck.checker.statement import MAX_SUCCESSORS
-from causalcheck.solvers.jit import inline
-from causalcheck.solvers.machine import Pointer, call, shift
+from causalcheck.compiler.intrinsics import Pointer, call, shift
+from causalcheck.compiler.jit import inline
 
 # The relative accuracy of a minimum, measured from the least value among the successors.
 ACCURACY = 2.0**-44

@@ -27,7 +27,7 @@ from causalcheck.checker.expression import (
 from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition
 from causalcheck.solvers.minimisers.program import MOST
-from causalcheck.solvers.minimisers.rewriting import for_floats
+from causalcheck.solvers.minimisers.stable_forms import for_floats
 
 # −u log u is steep at 0 as a root is, and counts as one here.
 _SIGNS = {"root": 1, "xlogx": -1}

@@ -7,9 +7,9 @@ is taken on a face or exactly at a kink, where it may be infinite or belong to t
 
 import numpy as np
 
-from causalcheck.solvers.jit import inline, routine
+from causalcheck.compiler.jit import inline, routine
 from causalcheck.solvers.minimisers.program import triangle
-from causalcheck.solvers.minimisers.search import Search, probe, settled
+from causalcheck.solvers.minimisers.state import Search, probe, settled
 
 _START = 0.4990234567891234  # no kink that anyone writes is here
 _NEAR_END = 2.0**-47 * 1.2345

@@ -15,12 +15,13 @@ from causalcheck.checker.replay import expression
 from causalcheck.checker.statement import Statement
 from causalcheck.errors import InputError
 from causalcheck.signs.floats import Floats, evaluate
-from causalcheck.views import evidence, figures
-from causalcheck.views.evidence import Ray
+from causalcheck.views import figures
+from causalcheck.views.pages import evidence
+from causalcheck.views.pages.evidence import Ray
 from causalcheck.views.plots import canvas
 from causalcheck.views.plots.canvas import BLUE, GREEN, GREY, LITERAL, ORANGE, RED
 from causalcheck.views.plots.parameters import Values, in_words
-from causalcheck.views.text import notation
+from causalcheck.views.writers.text import notation
 
 _SAMPLES = 801
 _ROWS_OF_TRIANGLE = 60

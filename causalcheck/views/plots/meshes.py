@@ -7,7 +7,7 @@ import numpy as np
 
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Floats
-from causalcheck.problems.mesh import Mesh
+from causalcheck.problems.mesh.mesh import Mesh
 from causalcheck.views.plots import canvas
 from causalcheck.views.plots.canvas import RED
 

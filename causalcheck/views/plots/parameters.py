@@ -9,14 +9,14 @@ from flint import fmpq
 
 from causalcheck.checker.calculus import substitute
 from causalcheck.checker.expression import Expr, number
+from causalcheck.checker.floats import to_float
 from causalcheck.checker.printing import show_condition
 from causalcheck.checker.regions import Region
 from causalcheck.checker.statement import Statement
 from causalcheck.checker.syntax import Condition
+from causalcheck.checker.tables import row_bounds
 from causalcheck.checker.validity import parameter_region
 from causalcheck.errors import InputError
-from causalcheck.proofs import row_bounds
-from causalcheck.signs.floats import to_float
 
 Values = dict[Expr, Expr]
 Ranges = dict[Expr, tuple[float, float]]

@@ -7,15 +7,16 @@ import numpy as np
 from causalcheck.checker.calculus import substitute
 from causalcheck.checker.claims import Document
 from causalcheck.checker.expression import Expr
+from causalcheck.checker.floats import to_float
 from causalcheck.checker.replay import expression
 from causalcheck.checker.statement import Statement
 from causalcheck.checker.syntax import Condition, parse_condition
 from causalcheck.errors import InputError
-from causalcheck.signs.floats import Floats, evaluate, to_float
+from causalcheck.signs.floats import Floats, evaluate
 from causalcheck.views.plots import canvas
 from causalcheck.views.plots.canvas import BLUE, GREEN, GREY, RED
 from causalcheck.views.plots.parameters import Ranges, Values, extent, in_words
-from causalcheck.views.text import notation
+from causalcheck.views.writers.text import notation
 
 _SAMPLES = 400
 

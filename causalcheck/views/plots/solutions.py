@@ -6,9 +6,9 @@ import numpy as np
 
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Floats
-from causalcheck.problems.grid import Grid
-from causalcheck.problems.mesh import Mesh
-from causalcheck.views.overview import title
+from causalcheck.problems.grid.grid import Grid
+from causalcheck.problems.mesh.mesh import Mesh
+from causalcheck.views.pages.overview import title
 from causalcheck.views.plots import canvas, meshes
 from causalcheck.views.plots.canvas import BLUE, GREY, LITERAL, RED
 

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from causalcheck.coverage.problems import failing_modes
 from causalcheck.errors import InputError
-from causalcheck.problems.grid import Grid
-from causalcheck.problems.profiles import Formula
+from causalcheck.problems.grid.grid import Grid
+from causalcheck.problems.speed.profiles import Formula
 from causalcheck.views.plots import canvas
 from causalcheck.views.plots.canvas import BLUE, GREEN, GREY, RED
 
@@ -15,7 +16,7 @@ _DIRECTIONS = 1441
 
 def _telling_node(grid: Grid) -> tuple[int, ...]:
     """One with a mode that fails, if any has, and otherwise the open node nearest the centre."""
-    for _, failing in grid._failing():
+    for _, failing in failing_modes(grid):
         if failing is not None:
             return grid._label(int(failing[0]))
     nodes = np.argwhere(~grid.obstacles)

@@ -7,14 +7,15 @@ from flint import fmpq
 
 from causalcheck.checker.criteria import at
 from causalcheck.checker.expression import ZERO, Expr, number
+from causalcheck.checker.floats import to_float
 from causalcheck.checker.refutation import dot
 from causalcheck.checker.replay import expression, expressions
-from causalcheck.signs.floats import constant_value, to_float
+from causalcheck.signs.floats import constant_value
 from causalcheck.views import figures
 from causalcheck.views.plots import canvas
 from causalcheck.views.plots.canvas import BLUE, GREEN, GREY, RED
 from causalcheck.views.plots.costs import Scene
-from causalcheck.views.text import notation
+from causalcheck.views.writers.text import notation
 
 _STEPS = 60
 _REACH = 3

@@ -1,0 +1,1 @@
+"""Trusted: interval bounds and exact signs for every row of a table of parameter values."""

@@ -1,0 +1,1 @@
+"""How Python becomes machine code. It knows no mathematics."""

@@ -1,0 +1,142 @@
+"""The chord criterion for finite controls.
+
+A control has cost c and goes to the other nodes k with probabilities p_k; a self-transition only
+repeats it, so its value V solves V Σp = c + Σ p_k W_k. Fix a successor j, and suppose that some
+mixture of the node's choices with fewer successors, weighted by λ ≥ 0, sends exactly p_k to each
+k ≠ j and nothing to j, at total cost m.
+If the control is optimal, that mixture is no better than V, so
+p_j (V − W_j) ≥ c − m. The margin is at least the least (c − m) / p_j. If it is 0, then in a tie a
+choice with fewer successors is optimal too, which is what Dijkstra's method needs.
+
+The first mixture tried is that of the cheapest deterministic steps, for all rows at once, in floats
+with a bound on their rounding. Rows in doubt are redone in rationals. For the rest, a linear
+program suggests mixtures that use other controls, and those are made exact before they count.
+Floats are read as their shortest decimals.
+"""
+
+import time
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from causalcheck.coverage.mixtures import Mixtures
+from causalcheck.problems.arrays import Floats, Integers, Nodes, decimal
+from causalcheck.problems.graph.choices import Controls, Table
+
+_MOST_EXACT_ENTRIES = 100_000  # past this, rows in doubt are left unproven
+_MOST_SHARPENED_ENTRIES = 2_000  # past this, δ is the rounded bound
+_TINY = 2.0**-1000  # covers underflow
+
+
+class Margin(NamedTuple):
+    delta: Fraction | None
+    failing: Integers
+
+
+def control_margins(table: Table) -> list[Callable[[float], Margin]]:
+    """For each block of controls, what finds by a deadline a δ, or the rows that have none."""
+    if not table.controls:
+        return []
+    steps, mixtures = _Steps(table), Mixtures(table)
+    return [partial(_margin, rows, steps, mixtures) for rows in table.controls]
+
+
+class _Steps:
+    """The cheapest deterministic step between two nodes: an edge, or a control that is sure."""
+
+    def __init__(self, table: Table) -> None:
+        self._size = table.size
+        keys = [self._keys(table.edges.nodes, table.edges.successors).ravel(), np.array([2**62])]
+        costs = [table.edges.costs, np.array([np.inf])]
+        for rows in table.controls:
+            sure = (rows.probabilities == 1) & ((rows.probabilities > 0).sum(axis=1) == 1)[:, None]
+            keys.append(self._keys(rows.nodes, rows.successors)[sure])
+            costs.append(rows.costs[sure.any(axis=1)])
+        every = np.concatenate(keys)
+        order = np.argsort(every, kind="stable")
+        starts = np.flatnonzero(np.diff(every[order], prepend=-1))
+        self._sorted = every[order[starts]]
+        self._costs = np.minimum.reduceat(np.concatenate(costs)[order], starts)
+
+    def _keys(self, nodes: Nodes, successors: Nodes) -> Integers:
+        return nodes.astype(np.int64)[:, None] * self._size + successors
+
+    def costs(self, nodes: Nodes, successors: Nodes) -> Floats:
+        keys = self._keys(nodes, successors)
+        places = np.searchsorted(self._sorted, keys)
+        return np.where(self._sorted[places] == keys, self._costs[places], np.inf)
+
+
+def _margin(rows: Controls, steps: _Steps, mixtures: Mixtures, deadline: float) -> Margin:
+    chances = np.where(rows.successors != rows.nodes[:, None], rows.probabilities, 0.0)
+    prices = np.where(chances > 0, steps.costs(rows.nodes, rows.successors), 0.0)
+    low, high = _bounds(rows.costs, chances, prices)
+
+    def exact(chosen: Integers, most: int) -> list[Fraction | None] | None:
+        table = np.column_stack([rows.costs[chosen], chances[chosen], prices[chosen]])
+        return _exact_margins(table, most)
+
+    proven: list[Fraction] = []
+    failing = low < 0
+    doubtful = np.flatnonzero(failing & (high >= 0))
+    for row, margin in zip(doubtful, exact(doubtful, _MOST_EXACT_ENTRIES) or (), strict=False):
+        if margin is not None:
+            failing[row] = False
+            proven.append(margin)
+    unproven = np.flatnonzero(failing)
+    # One row without a proof rules out label-setting, so the search stops at the first.
+    for place, row in enumerate(unproven):
+        late = time.monotonic() > deadline
+        margin = None if late else mixtures.margin(rows, int(row), len(unproven) - place)
+        if margin is None:
+            return Margin(None, unproven[place:])
+        proven.append(margin)
+
+    clear = np.flatnonzero((low >= 0) & (low < np.inf))
+    if len(clear):
+        least = clear[low[clear] <= high[clear].min()]
+        sharp = exact(least, _MOST_SHARPENED_ENTRIES) or [Fraction(low[clear].min())]
+        proven += [margin or Fraction(0) for margin in set(sharp)]
+    # Controls that never leave are never taken, and any δ holds for them.
+    return Margin(min(proven, default=decimal(rows.costs.max())), np.empty(0, np.int64))
+
+
+def _bounds(costs: Floats, chances: Floats, prices: Floats) -> tuple[Floats, Floats]:
+    """Floats below and above each row's least (c − m) / p_j; inf if it has no successor."""
+    with np.errstate(all="ignore"):
+        terms = chances * prices
+        others = np.zeros_like(terms)  # summed from both ends, since a difference would cancel
+        others[:, 1:] += np.cumsum(terms[:, :-1], axis=1)
+        others[:, :-1] += np.cumsum(terms[:, :0:-1], axis=1)[:, ::-1]
+        # Reading a decimal, a product and each sum are wrong by at most 2⁻⁵³ of their size, and
+        # the factor 4 covers the difference and the quotient below.
+        error = (terms.shape[1] + 8) * 2.0**-51 * (costs[:, None] + others) + _TINY
+        gain = costs[:, None] - others
+        usable = np.isfinite(others) & ((chances == 0) | (chances > _TINY)).all(1)[:, None]
+        low = np.where(usable, np.minimum((gain - error) / chances, 2.0**1000), -np.inf)
+        high = np.where(usable, (gain + error) / chances, -np.inf)
+    unused = chances == 0
+    return np.where(unused, np.inf, low).min(axis=1), np.where(unused, np.inf, high).min(axis=1)
+
+
+def _exact_margins(table: Floats, most: int) -> list[Fraction | None] | None:
+    """For rows of (c, chances, prices), each margin that is not negative. None if too many."""
+    if not len(table):
+        return []
+    packed = np.ascontiguousarray(table).view(np.dtype((np.void, 8 * table.shape[1]))).ravel()
+    _, firsts, places = np.unique(packed, return_index=True, return_inverse=True)
+    width = table.shape[1] // 2
+    if len(firsts) * width > most:
+        return None
+    margins: list[Fraction | None] = []
+    for cost, *row in table[firsts].tolist():
+        used = [(decimal(p), price) for p, price in zip(row[:width], row[width:], strict=True) if p]
+        # A lone successor needs no step of its own; with more, each has one or the row is not here.
+        terms = [p * decimal(price) if len(used) > 1 else Fraction(0) for p, price in used]
+        gain = decimal(cost) - sum(terms)
+        margin = min((gain + term) / p for term, (p, _) in zip(terms, used, strict=True))
+        margins.append(margin if margin >= 0 else None)
+    return [margins[place] for place in places]

@@ -1,0 +1,1 @@
+"""Graphs with edges, modes and controls."""

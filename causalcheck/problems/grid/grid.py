@@ -1,0 +1,246 @@
+"""The least time to a target on a grid, as a stochastic shortest path problem.
+
+A mode is a set of neighbours at offsets zⱼ. The control ξ heads for the point z = Σ ξⱼ zⱼ, at the
+cost |z| / f, where f is the speed at the node in that direction. No mode is stored.
+"""
+
+import itertools
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from causalcheck.errors import InputError
+from causalcheck.problems.arrays import (
+    Floats,
+    as_array,
+    first,
+    floats,
+    integer_array,
+    real_array,
+    require_room,
+)
+from causalcheck.problems.grid import stencils
+from causalcheck.problems.grid.nodes import GridNodes
+from causalcheck.problems.grid.repair import repaired
+from causalcheck.problems.grid.stencils import Mode, Stencil
+from causalcheck.problems.grid.wide_steps import skip_corners, without_skips
+from causalcheck.problems.problem import Placement
+from causalcheck.problems.speed.fields import SCALE_LIMIT, Domain, lay_speed, speed_range
+from causalcheck.problems.speed.profiles import Formula, Norm
+from causalcheck.problems.speed.speed import MAX_DIMENSION, Speed
+from causalcheck.upcalls import above
+
+_BYTES_A_NODE = 21
+# With this, a length over a speed, and a sum of 2³¹ of those, are normal floats.
+_SPEED_LIMIT = 1e230
+
+
+class Grid(GridNodes):
+    """A grid in up to 8 dimensions, with a speed that is read at the node being updated.
+
+    `speed` is an array, a number or a `Speed`. `shape` is needed only if no array gives it.
+    `spacing` is one number, or one for each axis; so is `periodic`, in booleans.
+
+    A node is an obstacle if its speed is 0 or masked, or if `obstacles` is true there. No step
+    enters an obstacle's cell or passes between two that touch, so a wall one node thick is tight.
+
+    `stencil` is a count of neighbours (4 or 8; 6 or 26), or a list of modes, each a list of
+    offsets. "auto" splits modes, node by node, until they are causal with a δ of `min_delta` or
+    more. For a speed that is the same in all directions, and no `min_delta`, it is 8 neighbours in
+    the plane and 2d elsewhere. A split or wide stencil loses the steps that would skip a layer over
+    4 times slower than their node.
+
+    >>> Grid(np.ones((3, 5)), spacing=(20, 10), stencil=4)
+    <Grid of 3 × 5 nodes, spacing 20 × 10, 4 neighbours>
+    >>> Grid(Speed.ellipse(10, 1, np.pi / 6), shape=(50, 50))
+    <Grid of 50 × 50 nodes, spacing 1 × 1, 10 neighbours>
+    """
+
+    _stencil: Stencil
+    _minds_layers: bool  # whether steps that skip a slow layer are left out
+
+    def __init__(
+        self,
+        speed: Any,
+        spacing: Any = 1.0,
+        stencil: Any = "auto",
+        *,
+        shape: Any = None,
+        obstacles: Any = None,
+        periodic: Any = False,
+        min_delta: float = 0.0,
+    ) -> None:
+        self._speed_notes = speed._notes if isinstance(speed, Speed) else ()
+        dimensions = getattr(speed, "dims", ())
+        if not isinstance(speed, Speed) and not np.ma.isMA(speed):
+            speed = real_array(speed, "the speeds")
+        known = _read_shape(shape, speed, obstacles)
+        self._shapeless = known is None
+        super().__init__(known or (1,) * _guess_dimension(speed, spacing, stencil))
+        self._dimensions = dimensions
+        self._warn_of_labels(obstacles, "obstacles")
+        d = len(self.shape)
+        self._spacing = _read_spacing(spacing, d)
+        self._periodic = _read_periodic(periodic, d)
+        automatic = isinstance(stencil, str) and stencil == "auto"
+        if not (isinstance(min_delta, Real) and 0 <= float(min_delta) < np.inf):
+            raise InputError(f"min_delta must be a number, 0 or more, not {min_delta!r}")
+        if min_delta and not automatic:
+            raise InputError("min_delta needs stencil='auto', since it splits modes")
+        self._stencil = stencils.read_stencil({2: 8}.get(d, 2 * d) if automatic else stencil, d)
+
+        # A border of obstacles saves the kernels a test for the edge.
+        bordered = tuple(length + 2 for length in self.shape)
+        require_room(math.prod(bordered), _BYTES_A_NODE, "grid nodes")
+        self._bordered = np.zeros(bordered)
+        speeds = self._bordered[self._inside]
+        domain = Domain(self.shape, d, self._coordinate, self._name)
+        self._profile = lay_speed(speed, obstacles, domain, speeds)
+        self._speed_range, self._has_obstacles = speed_range(speeds, self._name, _SPEED_LIMIT)
+        if isinstance(self._profile, Norm):
+            _check_times(self._profile, self._spacing)
+        if split := automatic and (self._profile or min_delta):
+            self._stencil = self._repaired(float(min_delta))
+        self._minds_layers = bool(split or np.abs(self._stencil.offsets).max() > 1)
+        if self._minds_layers:
+            self._stencil = without_skips(self, self._stencil)
+
+    def modes(self, node: Any) -> tuple[Mode, ...]:
+        """The modes of a node as offsets, in the order in which a policy numbers them.
+
+        >>> Grid(np.ones((3, 3)), stencil=4).modes((1, 1))[:2]
+        (((1, 0), (0, 1)), ((1, 0), (0, -1)))
+        """
+        numbers = self._stencil.numbers_at(self._locate_one(node, "the node"))
+        return tuple(self._stencil.modes[number] for number in numbers)
+
+    def failing_modes(self, node: Any) -> tuple[Mode, ...]:
+        """Those modes of a node that are not proven causal."""
+        flat = self._locate_one(node, "the node")
+        failing = above("coverage.problems").failing_modes(self)
+        numbers = {k for k, nodes in failing if nodes is None or flat in nodes}
+        numbers.intersection_update(self._stencil.numbers_at(flat))
+        return tuple(self._stencil.modes[number] for number in sorted(numbers))
+
+    def plot(self, node: Any = None, *, ax: Any = None) -> Any:
+        """Draw a node's speed over its stencil, with the failing modes marked."""
+        return above("views.plots.stencils").plot(self, node, ax)
+
+    def __repr__(self) -> str:
+        nodes = "any number of" if self._shapeless else " × ".join(map(str, self.shape))
+        spacing = " × ".join(f"{h:g}" for h in self.spacing)
+        return f"<Grid of {nodes} nodes, spacing {spacing}, {stencils.describe(self._stencil)}>"
+
+    def _coordinate(self, axis: int) -> Floats:
+        if self._shapeless:
+            raise InputError("a speed that depends on the position needs the grid's shape")
+        return np.indices(self.shape, np.float64, sparse=True)[axis] * self.spacing[axis]
+
+    def _repaired(self, delta: float) -> Stencil:
+        if isinstance(self._profile, Formula) and self._profile.unknowns:
+            raise InputError(
+                f"stencil='auto' needs a value for {', '.join(self._profile.unknowns)}: give it in "
+                "params, or choose a stencil to prove it for every value"
+            )
+        profile = self._profile or Norm.euclidean(len(self.shape))
+        return repaired(profile, self.spacing, self._speeds > 0, delta * self._speed_range[1])
+
+    def _require_solvable(self) -> None:
+        if isinstance(self._profile, Formula):
+            self._profile.require_values()
+        if self._shapeless:
+            raise InputError("no array gives this grid a shape: to solve on it, pass shape=")
+
+    def _place(self, targets: Any) -> Placement | None:
+        given = as_array(targets, "the targets")
+        if given.dtype.kind != "f" or (given == np.floor(given)).all():
+            return None
+        points = self._points(given, "a target")
+        found = []
+        for corner in itertools.product((0, 1), repeat=len(self.shape)):
+            corners = np.floor(points) + corner
+            near = np.flatnonzero((corners <= np.ceil(points)).all(axis=1))
+            if self._has_obstacles:
+                near = near[[self._sees(corners[k], points[k]) for k in near]]
+            if self._minds_layers:
+                offsets = np.rint(points[near]) - corners[near]
+                near = near[~skip_corners(self, self._flat(corners[near]), offsets)]
+            nodes, steps = self._flat(corners[near]), (points - corners)[near] * self.spacing
+            times = np.zeros(len(near))
+            moves = steps.any(axis=1)
+            if moves.any():
+                times[moves] = self._times(nodes[moves], list(steps[moves].T))
+            found.append((nodes, near, times))
+        nodes, owners, times = map(np.concatenate, zip(*found, strict=True))
+        if (bad := first(np.bincount(owners, minlength=len(points)) == 0)) is not None:
+            raise InputError(f"the target at {tuple(points[bad].tolist())} touches an obstacle")
+        return Placement(nodes, owners, times, points)
+
+
+def _read_shape(given: Any, speed: Any, obstacles: Any) -> tuple[int, ...] | None:
+    if given is not None:
+        lengths = np.atleast_1d(integer_array(given, "shape"))
+        if lengths.ndim != 1 or not lengths.size or not np.all((lengths > 0) & (lengths < np.inf)):
+            raise InputError(f"shape must be a positive whole number for each axis, not {given!r}")
+        shape = tuple(map(int, lengths))
+    else:
+        arrays = [*speed._params.values()] if isinstance(speed, Speed) else [speed]
+        arrays += [] if obstacles is None else [as_array(obstacles, "obstacles")]
+        shapes = [array.shape for array in arrays if array.ndim]
+        if not shapes:
+            return None
+        alike = [shape for shape in shapes if len(shape) == max(map(len, shapes))]
+        shape = tuple(map(max, zip(*alike, strict=True)))
+    if len(shape) > MAX_DIMENSION or 0 in shape:
+        raise InputError(
+            f"a grid has from 1 to {MAX_DIMENSION} axes, none empty, but the shape is {shape}"
+        )
+    return shape
+
+
+def _guess_dimension(speed: Any, spacing: Any, stencil: Any) -> int:
+    if isinstance(speed, Speed) and speed._direction:
+        return len(speed._direction)
+    if (
+        np.ndim(lengths := real_array(spacing, "spacing")) == 1
+        and 1 < len(lengths) <= MAX_DIMENSION
+    ):
+        return len(lengths)
+    least = speed._least_dimension() if isinstance(speed, Speed) else 1
+    if isinstance(stencil, list | tuple) and stencil:
+        least = max(least, *as_array(stencil[0], "a mode").shape[1:2], 1)
+    return max(least, 3 if isinstance(stencil, int) and stencil in (6, 26) else 2)
+
+
+def _read_spacing(spacing: Any, dimension: int) -> tuple[float, ...]:
+    steps = floats(spacing, "spacing")
+    if steps.shape not in ((), (dimension,)) or not ((steps > 0) & (steps < np.inf)).all():
+        raise InputError(
+            f"spacing must be one positive number, or one for each of the {dimension} axes, "
+            f"not {steps.tolist()}"
+        )
+    if not 1 / SCALE_LIMIT < steps.min() <= steps.max() < SCALE_LIMIT:
+        raise InputError(f"the spacing is past the limit, a factor {SCALE_LIMIT:g} from 1")
+    return tuple(np.broadcast_to(steps, dimension).tolist())
+
+
+def _check_times(norm: Norm, spacing: tuple[float, ...]) -> None:
+    """An update takes the fourth power of a step's time, which must be a normal float."""
+    for step in np.diag(spacing).tolist():
+        times = np.sqrt(norm.product(slice(None), step, step))
+        if not 1 / SCALE_LIMIT < times.min() <= times.max() < SCALE_LIMIT:
+            raise InputError(
+                f"the spacing over the speed is past the limit, a factor {SCALE_LIMIT:g} from 1"
+            )
+
+
+def _read_periodic(periodic: Any, dimension: int) -> tuple[bool, ...]:
+    flags = as_array(periodic, "periodic")
+    if flags.dtype.kind != "b" or flags.shape not in ((), (dimension,)):
+        raise InputError(
+            f"periodic must be True or False, or one of those for each of the {dimension} axes, "
+            f"not {periodic!r}"
+        )
+    return tuple(np.broadcast_to(flags, dimension).tolist())

@@ -1,0 +1,136 @@
+"""A mesh's corners as the modes that are proven and solved: without flat ones, and repaired."""
+
+import itertools
+
+import numpy as np
+
+from causalcheck.errors import warn
+from causalcheck.problems.arrays import Flags, Floats, Nodes
+from causalcheck.problems.mesh.corners import Corners, corners_of, joined
+from causalcheck.problems.mesh.unfolding import unfold
+from causalcheck.problems.slow_layers import CONTRAST
+from causalcheck.problems.speed.profiles import (
+    FORMULA_ROOM,
+    Formula,
+    Norm,
+    Profile,
+    is_definite,
+    lower_triangle,
+)
+
+_MOST_NAMED = 10
+
+
+class MeshModes:
+    """`mixed` has the modes with several successors, and `single` the steps that are in none.
+
+    `gram` is that of the mixed modes' steps in space. `coefficients` is as `Norm` gives them, with
+    the speed included, and is empty for a `Formula`.
+    """
+
+    def __init__(
+        self, points: Floats, cells: Nodes, speeds: Floats, profile: Profile | None, repair: bool
+    ) -> None:
+        self._speeds, self._profile = speeds, profile
+        self.repair_notes: list[str] = []
+        corners = corners_of(points, cells)
+        self._adopt(corners)
+        usable = speeds.take(corners.owners) > 0 if not speeds.all() else np.True_
+        sound = self._sound() if corners.width > 1 else np.zeros(len(corners.owners), np.bool_)
+        self.single = corners.take(np.flatnonzero(~sound & usable)).sides()
+        if corners.width > 1 and not sound.all():
+            _warn_of_flat(corners.cells[~sound])
+        kept = sound & usable
+        failing = np.flatnonzero(kept & self._fails(corners) if repair else False)
+        if len(failing) and corners.width == 2:
+            kept[failing] = False
+            times = self.times if self._may_have_layers() else None
+            split, stuck = unfold(
+                points, cells, speeds > 0, corners.take(failing), failing, self._fails, times
+            )
+            self._adopt(joined([corners.take(kept), split]))
+            self.single = joined([self.single, stuck.sides()])
+            self._note_repair(corners.cells[failing], stuck.cells)
+        elif not kept.all():
+            self._adopt(corners.take(kept))
+        if len(failing) and corners.width > 2:
+            self.repair_notes.append("only triangles can be repaired, so nothing was")
+        self.single_times = self.times(self.single.owners, self.single.steps[0])
+
+    def times(self, owners: Nodes, steps: Floats) -> Floats:
+        """For steps with a line for each axis. One of no length takes no time."""
+        times, moving = np.zeros(len(owners)), steps.any(axis=0)
+        if moving.any():
+            profile = self._profile or Norm.euclidean(len(steps))
+            times[moving] = profile.times(owners[moving], list(steps[:, moving]))
+        return times / self._speeds[owners]
+
+    def _adopt(self, corners: Corners) -> None:
+        self.mixed, self.gram = corners, _gram(corners)
+        self.coefficients: list[Floats] = []
+        if isinstance(self._profile, Norm) and corners.width > 1:
+            self.coefficients = self._profile.coefficients(corners.owners, _lists(corners))
+        elif self._profile is None and (self._speeds == 1).all():
+            self.coefficients = self.gram
+        elif self._profile is None:
+            squares = np.where(self._speeds > 0, self._speeds**2, 1).take(corners.owners)
+            self.coefficients = [entry / squares for entry in self.gram]
+
+    def _may_have_layers(self) -> bool:
+        if self._profile:
+            return self._profile.varies
+        return bool(self._speeds.max() > CONTRAST * self._speeds[self._speeds > 0].min())
+
+    def _sound(self) -> Flags:
+        gram = self.coefficients[: len(self.gram)] or self.gram
+        return is_definite(gram, self.coefficients[len(self.gram) :], self.mixed.width)
+
+    def _fails(self, corners: Corners) -> Flags:
+        if self._profile is None:
+            return obtuse(corners)
+        # A formula's proof needs room. A norm's does not, and a right angle is better left alone.
+        room = FORMULA_ROOM if isinstance(self._profile, Formula) else 0.0
+        failing = np.zeros(len(corners.owners), np.bool_)
+        for u, v in itertools.combinations(_lists(corners), 2) if len(failing) else ():
+            with np.errstate(all="ignore"):
+                margin, time = self._profile.margin(corners.owners, u, v)
+            failing |= margin < room * time
+        return failing
+
+    def _note_repair(self, failing: Nodes, stuck: Nodes) -> None:
+        self.repair_notes.append(f"unfolding split {len(failing):,} angles, in {named(failing)}")
+        if len(stuck):
+            self.repair_notes.append(
+                f"{len(stuck):,} wedge(s) met the boundary, a slow layer or another limit of "
+                f"unfolding, so they fall back on their two sides, in {named(stuck)}"
+            )
+
+
+def _lists(corners: Corners) -> list[list[Floats]]:
+    return [list(step) for step in corners.steps]
+
+
+def _gram(corners: Corners) -> list[Floats]:
+    steps = corners.steps
+    return [np.einsum("am,am->m", steps[i], steps[j]) for i, j in lower_triangle(corners.width)]
+
+
+def obtuse(corners: Corners) -> Flags:
+    found = np.zeros(len(corners.owners), np.bool_)
+    for u, v in itertools.combinations(corners.steps, 2):
+        found |= np.einsum("am,am->m", u, v) < 0
+    return found
+
+
+def named(cells: Nodes) -> str:
+    """A count of cells, and the first few."""
+    distinct = np.flatnonzero(np.bincount(cells))
+    listed = ", ".join(map(str, distinct[:_MOST_NAMED])) + ", ..." * (len(distinct) > _MOST_NAMED)
+    return f"cell {listed}" if len(distinct) == 1 else f"{len(distinct):,} cells ({listed})"
+
+
+def _warn_of_flat(cells: Nodes) -> None:
+    warn(
+        f"the mesh has a repeated vertex, or next to no area or volume, in {named(cells)}: "
+        "only the edges are used there"
+    )

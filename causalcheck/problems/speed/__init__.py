@@ -1,0 +1,1 @@
+"""Speed profiles, which grids and meshes share."""

@@ -1,0 +1,1 @@
+"""Guesses in floating point, and the exact candidates that are made from them."""

@@ -1,0 +1,127 @@
+"""What follows from a graph's arcs alone, whatever the costs."""
+
+import numpy as np
+
+from causalcheck.compiler.intrinsics import raw, wide
+from causalcheck.compiler.jit import bookkeeping
+from causalcheck.problems.arrays import Flags, Floats, Nodes
+from causalcheck.problems.graph.choices import Controls, Table
+from causalcheck.solvers.graph.kernels import Data, dependents
+from causalcheck.solvers.graph.layout import grouped
+
+
+def sweep_order(table: Table, backward: Data, targets: Nodes, fan: int) -> Nodes | None:
+    """The other nodes, each after its successors, or None if they have a cycle (Kahn's method)."""
+    waiting, queue = np.zeros(table.size, np.int32), np.empty(table.size, np.int32)
+    for rows in (table.edges, *table.modes, *table.controls):
+        _count_successors(rows.nodes, rows.successors, waiting)
+    waiting[targets] = -1
+    sinks = np.flatnonzero(waiting == 0)
+    end = len(targets) + len(sinks)
+    queue[: len(targets)], queue[len(targets) : end] = targets, sinks
+    end = _peel(backward, waiting, queue, end, np.empty(fan + 1, np.int32))
+    return queue[len(targets) :] if end == table.size else None
+
+
+@bookkeeping
+def _count_successors(nodes: Nodes, successors: Nodes, counts: Nodes) -> None:
+    for k in range(len(nodes)):
+        for j in range(successors.shape[1]):
+            raw(counts)[nodes[k]] += successors[k, j] != nodes[k]
+
+
+@bookkeeping
+def _peel(backward: Data, waiting: Nodes, queue: Nodes, end: int, found: Nodes) -> int:
+    done = 0
+    while done < end:
+        for k in range(dependents(backward, wide(queue[done]), found)):
+            waiting[found[k]] -= 1
+            if waiting[found[k]] == 0:
+                queue[end] = found[k]
+                end += 1
+        done += 1
+    return end
+
+
+def stranded(table: Table, values: Floats) -> tuple[Nodes, Floats]:
+    """The nodes at inf that reach a finite value with probability 1, and their steps from one.
+
+    They are the largest set from which a finite value can be reached by options that cannot leave
+    the set. An option is a control, or one successor of an edge or a mode. Each round discards the
+    nodes with no such way, the options that may lead to them, and the nodes left with no option.
+    """
+    unknown = values == np.inf
+    owners: list[Nodes] = []
+    options: list[Nodes] = []
+    ends: list[Nodes] = []
+    for rows in (table.edges, *table.modes, *table.controls):
+        wanted = unknown[rows.nodes]
+        nodes, successors = rows.nodes[wanted], rows.successors[wanted]
+        if not isinstance(rows, Controls):
+            nodes, successors = np.repeat(nodes, successors.shape[1]), successors.reshape(-1, 1)
+        moves = successors != nodes[:, None]
+        leaves = moves.any(axis=1)
+        options.append((sum(map(len, owners)) + np.nonzero(moves[leaves])[0]).astype(np.int32))
+        owners.append(nodes[leaves])
+        ends.append(successors[moves])
+    owner = np.concatenate(owners)
+    starts, leading = grouped(np.concatenate(ends), np.concatenate(options), table.size)
+    left = np.bincount(owner, minlength=table.size).astype(np.int32)
+    usable, alive = np.ones(len(owner), np.bool_), unknown.copy()
+    known = np.flatnonzero(~unknown & (starts[1:-1] > starts[:-2]))
+    queue = np.empty(table.size, np.int32)
+    while True:
+        steps = -unknown.astype(np.int32)
+        queue[: len(known)] = known
+        end = _reach(starts, leading, owner, usable, alive, steps, queue, len(known))
+        lost = np.flatnonzero(alive & (steps < 0))
+        if not len(lost):
+            nodes = queue[len(known) : end]
+            return nodes, steps[nodes].astype(np.float64)
+        alive[lost], queue[: len(lost)] = False, lost
+        _discard(starts, leading, owner, usable, alive, left, queue, len(lost))
+
+
+@bookkeeping
+def _reach(
+    starts: Nodes,
+    leading: Nodes,
+    owner: Nodes,
+    usable: Flags,
+    alive: Flags,
+    steps: Nodes,
+    queue: Nodes,
+    end: int,
+) -> int:
+    done = 0
+    while done < end:
+        for k in range(starts[queue[done]], starts[queue[done] + 1]):
+            node = owner[leading[k]]
+            if usable[leading[k]] and alive[node] and steps[node] < 0:
+                steps[node], queue[end] = steps[queue[done]] + 1, node
+                end += 1
+        done += 1
+    return end
+
+
+@bookkeeping
+def _discard(
+    starts: Nodes,
+    leading: Nodes,
+    owner: Nodes,
+    usable: Flags,
+    alive: Flags,
+    left: Nodes,
+    stack: Nodes,
+    height: int,
+) -> None:
+    while height:
+        height -= 1
+        lost = stack[height]
+        for k in range(starts[lost], starts[lost + 1]):
+            node = owner[leading[k]]
+            left[node] -= usable[leading[k]]
+            usable[leading[k]] = False
+            if alive[node] and left[node] == 0:
+                alive[node], stack[height] = False, node
+                height += 1

@@ -1,0 +1,1 @@
+"""A grid as the methods see it."""

@@ -1,0 +1,1 @@
+"""A mesh as the methods see it."""

@@ -1,0 +1,161 @@
+"""A mesh as the solvers see it."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from causalcheck.coverage.problem_proof import ProblemProof
+from causalcheck.coverage.problems import failing_rows, mesh_groups
+from causalcheck.errors import ConvergenceError
+from causalcheck.problems.arrays import Floats, Nodes
+from causalcheck.problems.mesh.mesh import Mesh
+from causalcheck.problems.targets import Targets
+from causalcheck.solvers.mesh import kernels
+from causalcheck.solvers.mesh.kernels import Data, listed
+from causalcheck.solvers.minimisers.profile_programs import compile_profile
+from causalcheck.solvers.policy import Policy
+from causalcheck.solvers.system import BLOCKED, Kernel, System
+
+_TIMES_SAMPLED = 1 << 10
+_TIE = 2.0**-49
+
+
+class _Controls(NamedTuple):
+    places: Nodes  # in the list of the modes that each node owns; -1 if it has none to use
+    prices: Floats
+    xi: Floats
+
+
+class _Layout:
+    def __init__(self, mesh: Mesh) -> None:
+        modes, absent = mesh._modes, len(mesh.points)
+        mixed, single = modes.mixed, modes.single
+        n, count = max(2, mixed.width), len(mixed.owners)
+        links = np.full((count + len(single.owners), 1 + n), absent, np.int32)
+        for column, line in enumerate((mixed.owners, *mixed.successors)):
+            links[:count, column] = line
+        links[count:, 0], links[count:, 1] = single.owners, single.successors[0]
+
+        columns, program = modes.coefficients, np.empty(0, np.int64)
+        self.room, self.stride = 0, 1 << 16
+        price: Callable[..., float]
+        price = kernels.price_triangle if n == 2 else kernels.price_tetrahedron
+        if group := mesh_groups(mesh).formula:
+            compiled = compile_profile(group)
+            columns, program, self.room = list(compiled.parameters.T), compiled.words, compiled.room
+            price, self.stride = kernels.price_formula, max(1, compiled.stride // 32)
+        numbers = np.empty((len(links), max(1, len(columns))))
+        for k, line in enumerate(columns):
+            numbers[:count, k] = line
+        numbers[count:, 0] = modes.single_times
+
+        owned, readers = listed(links, 0, 1, absent + 1), listed(links, 1, 1 + n, absent + 1)
+        drifting = len(modes.coefficients) > len(modes.gram)
+        none = np.empty(0)
+        self.data = Data(links, numbers, owned, readers, absent, drifting, program, none, program)
+        self.kernels = kernels.kernels(price, n)
+        self.fan = max(1, int(np.diff(readers.starts[: absent + 1]).max()))
+        some = mixed.take(slice(None, None, 1 + count // _TIMES_SAMPLED))
+        times = np.append(modes.times(some.owners, some.steps[0]), modes.single_times)
+        self.largest_cost = float(times.max(initial=0.0)) or 1.0
+        self.least_cost = float(times.min(where=times > 0, initial=self.largest_cost))
+
+
+class MeshSystem(System):
+    def __init__(self, mesh: Mesh, proof: ProblemProof) -> None:
+        super().__init__(mesh, proof)
+        if "layout" not in mesh._derived:
+            mesh._derived["layout"] = _Layout(mesh)
+        layout: _Layout = mesh._derived["layout"]
+        self._mesh, self._layout, self._fault = mesh, layout, np.array([-1])
+        self.size, self.fan, self.stride = len(mesh.points) + 1, layout.fan, layout.stride
+        self.largest_cost = layout.largest_cost
+
+    def least_cost(self) -> float:
+        return self._layout.least_cost
+
+    def _data(self) -> Data:
+        """With scratch space of its own, so that threads can share a problem or a solution."""
+        return self._layout.data._replace(work=np.empty(self._layout.room), fault=self._fault)
+
+    def relax(self) -> Kernel:
+        return Kernel(self._layout.kernels.relax, self._data())
+
+    def offers(self) -> Kernel:
+        unproven = np.zeros(len(self._layout.data.links), np.uint8)
+        unproven[failing_rows(self._mesh)] = True
+        return Kernel(self._layout.kernels.offers, (self._data(), unproven))
+
+    def update(self) -> Kernel:
+        return Kernel(self._layout.kernels.update, self._data())
+
+    def dependents(self) -> Kernel:
+        return Kernel(kernels.dependents, self._data())
+
+    def new_state(self) -> Nodes:
+        return np.where(np.append(self._mesh._speeds, 0) > 0, np.int32(0), np.int32(BLOCKED))
+
+    def present(self, values: Floats) -> Floats:
+        return values[:-1]
+
+    def check(self) -> None:
+        if (mode := self._fault[0]) >= 0:
+            mixed = self._mesh._modes.mixed
+            raise ConvergenceError(
+                f"the best direction was not found at vertex {mixed.owners[mode]} of cell "
+                f"{mixed.cells[mode]}: the speed is not finite and positive in every direction "
+                "there, or its search passed a limit"
+            )
+
+    def policy(self, values: Floats, targets: Nodes) -> Policy:
+        data, moving = self._data(), np.isfinite(values[:-1])
+        moving[targets] = False
+        nodes = np.flatnonzero(moving).astype(np.int32)
+        controls = self._controls(data, nodes, values)
+        policy = self._policy(data, nodes, values, controls)
+        if not (controls.prices <= values[nodes] * _TIE).any():
+            return policy
+        # Steps that cost nothing can tie in a cycle. Its nodes choose again, among those that end.
+        from causalcheck.solvers.methods.policy_evaluation import reaching  # SciPy is slow to load
+
+        rows = np.flatnonzero(~reaching(policy.transitions, ~moving)[nodes])
+        ending = values.copy()
+        ending[nodes[rows]] = np.inf
+        while len(rows):
+            with np.errstate(invalid="ignore"):
+                fresh = self._controls(data, nodes[rows], ending)
+                ends = ending[data.links[data.owned.modes[fresh.places], 1:]]
+                worth = fresh.prices + (fresh.xi * ends).sum(axis=1, where=fresh.xi > 0)
+            tied = (fresh.places >= 0) & (worth <= values[nodes[rows]] * (1 + _TIE))
+            if not tied.any():
+                break
+            done, rows = rows[tied], rows[~tied]
+            controls.places[done], controls.prices[done] = fresh.places[tied], fresh.prices[tied]
+            controls.xi[done], ending[nodes[done]] = fresh.xi[tied], values[nodes[done]]
+        return self._policy(data, nodes, values, controls)
+
+    def _controls(self, data: Data, nodes: Nodes, values: Floats) -> _Controls:
+        xi = np.empty((len(nodes), data.links.shape[1] - 1))
+        out = _Controls(np.empty_like(nodes), np.empty(len(nodes)), xi)
+        for start in range(0, len(nodes), self.stride):
+            some = slice(start, start + self.stride)
+            self._layout.kernels.choose(data, nodes[some], values, *(a[some] for a in out))
+            self.check()
+        return out
+
+    def _policy(self, data: Data, nodes: Nodes, values: Floats, controls: _Controls) -> Policy:
+        places, prices, xi = controls
+        modes, costs = np.full(self.size - 1, -1, np.int32), values[:-1].copy()
+        modes[nodes], costs[nodes] = places - data.owned.starts[nodes], prices
+        starts = np.zeros(self.size, np.int64)
+        starts[nodes + 1] = (xi > 0).sum(axis=1)
+        successors = data.links[data.owned.modes[places], 1:][xi > 0]
+        return Policy(modes, costs, np.cumsum(starts), successors, xi[xi > 0], self._mesh)
+
+    def path(
+        self, values: Floats, policy: Callable[[], Policy], start: Any, targets: Targets
+    ) -> Floats:
+        from causalcheck.solvers.mesh.path import trace  # SciPy is slow to load
+
+        return trace(self._mesh, policy(), start)

@@ -1,0 +1,1 @@
+"""How a page is written: as text, HTML, Markdown or LaTeX."""
