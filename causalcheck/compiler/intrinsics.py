@@ -9,27 +9,20 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from causalcheck.compiler import jit
+
 # A C pointer in compiled code. Unlike an array's, its index is not tested for a negative sign.
 Pointer: TypeAlias = Any
 
 # Any integer as 64 bits, so that Numba compiles a function for one type of argument only.
 wide = cast(Callable[[Any], int], np.int64)
 
+# The pointer to a contiguous array's first entry.
+raw: Callable[[Any], Pointer] = jit.route.raw  # type: ignore[attr-defined]
+
 
 def _intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
     return cast(Callable[..., Any], intrinsic(definition))
-
-
-@_intrinsic
-def raw(_: Any, array: Any) -> Any:
-    """The pointer to a contiguous array's first entry."""
-    if array.layout != "C":
-        return None
-
-    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        return context.make_array(array)(context, builder, args[0]).data
-
-    return types.CPointer(array.dtype)(array), build
 
 
 @_intrinsic
@@ -77,13 +70,12 @@ local_integers = _on_stack(types.int64)
 def prefetch(_: Any, pointer: Any, index: Any) -> Any:
     """Start to load `pointer[index]`, which need not exist."""
 
-    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+    def build(_context: Any, builder: Any, _: Any, args: Any) -> None:
         word, address = ir.IntType(32), ir.IntType(8).as_pointer()
         kind = ir.FunctionType(ir.VoidType(), [address, word, word, word])
         function = builder.module.declare_intrinsic("llvm.prefetch", [address], kind)
         place = builder.bitcast(builder.gep(args[0], [args[1]]), address)
         builder.call(function, [place, word(0), word(3), word(1)])
-        return context.get_dummy_value()
 
     return types.void(pointer, types.int64), build
 
@@ -102,24 +94,22 @@ def acquire(_: Any, pointer: Any, index: Any) -> Any:
 def release(_: Any, pointer: Any, index: Any, word: Any) -> Any:
     """Store a 64-bit word for another thread to acquire."""
 
-    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+    def build(_context: Any, builder: Any, _: Any, args: Any) -> None:
         builder.store_atomic(args[2], builder.gep(args[0], [args[1]]), "release", 8)
-        return context.get_dummy_value()
 
     return types.void(pointer, types.int64, types.int64), build
 
 
 @_intrinsic
-def give_way(_: Any) -> Any:
+def yield_thread(_: Any) -> Any:
     """Let another thread have this core."""
 
-    def build(context: Any, builder: Any, _: Any, _args: Any) -> Any:
+    def build(_context: Any, builder: Any, _: Any, _args: Any) -> None:
         name = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
         kind = ir.FunctionType(ir.IntType(32), [])
         builder.call(
             builder.module.globals.get(name) or ir.Function(builder.module, kind, name), []
         )
-        return context.get_dummy_value()
 
     return types.void(), build
 

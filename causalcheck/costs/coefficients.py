@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from causalcheck.checker.expression import Expr, add, mul, number, rebuild, symbol, walk
+from causalcheck.checker.expression import Expr, add, mul, rebuild, symbol, walk
 from causalcheck.checker.floats import to_float
 from causalcheck.checker.intervals import Interval, point
 from causalcheck.checker.regions import Region
+from causalcheck.checker.tables.columns import Columns, distinct, exact
 from causalcheck.checker.tables.conditions import constant_at
-from causalcheck.checker.tables.row_bounds import Columns, distinct, exact
 from causalcheck.signs.floats import Floats, evaluate
 
 _ROUNDING = 2.0**-53
@@ -38,7 +38,7 @@ def with_accurate_coefficients(
                 new[part] = name(part)
                 found[new[part]] = values
             elif values is not None and np.isfinite(values):
-                new[part] = number(exact(float(values)))
+                new[part] = exact(float(values))
         return new[part]
 
     for node in (node for node in walk(expr) if not is_fixed(node)):
@@ -62,9 +62,9 @@ def _corrected(part: Expr, columns: Columns) -> Floats | None:
         return None
     values = np.array(values)
     for given, rows in distinct(part, columns, doubtful):
-        span = Region({x: point(value) for x, value in given.items()}).enclose(part)
+        span = Region({x: point(v.value) for x, v in given.items()}).enclose(part)
         if not _is_tight(span):
-            span = Region().enclose(constant_at(part, {x: number(v) for x, v in given.items()}))
+            span = Region().enclose(constant_at(part, given))
         if span is None and any(node.op == "atan2" for node in walk(part)):
             continue  # on its cut it has no enclosure, and the float is right
         # What hundreds of digits cannot tell from 0 is 0 to a float.

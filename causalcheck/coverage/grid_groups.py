@@ -20,6 +20,7 @@ from flint import fmpq
 from causalcheck.checker.expression import ONE, symbol
 from causalcheck.checker.statement import Statement
 from causalcheck.checker.syntax import Condition
+from causalcheck.checker.tables.columns import exact
 from causalcheck.costs.cost import Cost
 from causalcheck.coverage.groups import ModeGroup, PendingGroup, Screened
 from causalcheck.coverage.norm_screening import ROUNDED, Screen
@@ -28,7 +29,6 @@ from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Integers, Nodes, decimal
 from causalcheck.problems.grid.grid import Grid
 from causalcheck.problems.grid.stencils import Mode, steps_of
-from causalcheck.problems.speed.fields import exact
 from causalcheck.problems.speed.profiles import (
     Formula,
     Norm,

@@ -8,14 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from causalcheck.checker.expression import Expr, number
+from causalcheck.checker.expression import Expr
 from causalcheck.checker.printing import show_condition
 from causalcheck.checker.regions import Region
 from causalcheck.checker.statement import Statement
 from causalcheck.checker.syntax import Condition, parse, parse_condition
 from causalcheck.checker.tables import conditions as table
 from causalcheck.checker.tables.cases import split
-from causalcheck.checker.tables.row_bounds import Columns, Rows, among, ranges, values_at
+from causalcheck.checker.tables.columns import Columns, Rows, among, ranges, values_at
 from causalcheck.checker.validity import parameter_region
 from causalcheck.costs.cost import Cost
 from causalcheck.costs.validation import quick_validity
@@ -241,7 +241,7 @@ class Coverage:
     def _of_row(self, row: int) -> Iterator[Statement]:
         """Gives the cost with a row's values put in, and names the row in any error."""
         statement = self.group.cost._statement
-        values = {x: number(v) for x, v in values_at(self.columns, row).items()}
+        values = values_at(self.columns, row)
         try:
             yield Statement(table.with_values(statement.cost, values), statement.xi)
         except InputError as error:

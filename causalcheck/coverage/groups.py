@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from causalcheck.checker.tables.row_bounds import Rows
+from causalcheck.checker.tables.columns import Rows
 from causalcheck.costs.cost import Cost
 from causalcheck.signs.floats import Floats
 

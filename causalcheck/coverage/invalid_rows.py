@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from causalcheck.checker.expression import Expr, walk
 from causalcheck.checker.statement import Statement
-from causalcheck.checker.tables.enclosures import enclose
-from causalcheck.checker.tables.row_bounds import Columns, Ends, Rows, of_decimals
+from causalcheck.checker.tables.columns import Columns, Rows
+from causalcheck.checker.tables.intervals import Ends, enclose, of_decimals
 from causalcheck.signs.floats import Floats, evaluate
 
 _MOST_SUSPECTS = 16

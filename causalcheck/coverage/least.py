@@ -13,8 +13,9 @@ from causalcheck.checker.expression import (
 from causalcheck.checker.floats import to_rational
 from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition
+from causalcheck.checker.tables.columns import Columns, distinct
 from causalcheck.checker.tables.conditions import constant_at
-from causalcheck.checker.tables.row_bounds import Columns, bounds, distinct
+from causalcheck.checker.tables.intervals import bounds
 from causalcheck.proofs.guesses.candidates import tidy
 from causalcheck.signs.floats import constant_value, simplest_between
 
@@ -32,7 +33,7 @@ def least(expr: Expr, columns: Columns, count: int) -> Expr:
     if len(groups) > MAX_CONTENDERS:
         floor = to_rational(max(np.nan_to_num(lo[contenders]).min(), 0))
         return number(simplest_between(floor - floor / 10**14, floor))
-    values = [constant_at(expr, {x: number(v) for x, v in given.items()}) for given, _ in groups]
+    values = [constant_at(expr, given) for given, _ in groups]
     return tidy(least_constant(values), Region())
 
 

@@ -20,12 +20,12 @@ import numpy as np
 
 from causalcheck.checker.expression import Expr, add, symbol
 from causalcheck.checker.syntax import Condition
+from causalcheck.checker.tables.columns import exact
 from causalcheck.checker.tables.conditions import unmet
 from causalcheck.costs.cost import Cost
 from causalcheck.coverage.groups import FixedGroup, ModeGroup, Screened
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Floats, Integers, decimal
-from causalcheck.problems.speed.fields import exact
 from causalcheck.problems.speed.profiles import is_definite, lower_triangle, norm_statement
 
 ROUNDED = "the coefficients of each mode's cost are the floats computed from the input"

@@ -14,7 +14,7 @@ from causalcheck.checker.expression import Expr, number
 from causalcheck.checker.problem_claims import check_parts
 from causalcheck.checker.statement import Statement
 from causalcheck.checker.syntax import parse
-from causalcheck.checker.tables.row_bounds import Rows
+from causalcheck.checker.tables.columns import Rows
 from causalcheck.costs.cost import Cost
 from causalcheck.costs.symbolic import to_sympy
 from causalcheck.coverage.group_proof import Coverage, Part

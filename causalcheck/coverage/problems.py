@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from causalcheck.checker.tables.row_bounds import Rows
+from causalcheck.checker.tables.columns import Rows
 from causalcheck.coverage.graph_groups import graph_groups
 from causalcheck.coverage.grid_groups import GridGroup, ModeAtNodes, grid_groups, grid_notes
 from causalcheck.coverage.groups import Group

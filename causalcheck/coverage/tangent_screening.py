@@ -21,10 +21,9 @@ import numpy as np
 from causalcheck.checker.calculus import degree, derivative, may_jump
 from causalcheck.checker.expression import symbol, walk
 from causalcheck.checker.replay import replay
-from causalcheck.checker.tables import row_bounds
+from causalcheck.checker.tables.columns import exact
 from causalcheck.checker.tables.conditions import with_values
-from causalcheck.checker.tables.enclosures import enclose
-from causalcheck.checker.tables.row_bounds import Ends
+from causalcheck.checker.tables.intervals import Ends, enclose, of_decimals
 from causalcheck.checker.validity import continuity_goals, positivity_goal
 from causalcheck.costs.cost import Cost
 from causalcheck.costs.validation import quick_validity
@@ -32,7 +31,6 @@ from causalcheck.coverage.group_proof import Coverage
 from causalcheck.coverage.groups import FixedGroup, ModeGroup, Screened
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Flags, Floats, Integers
-from causalcheck.problems.speed.fields import exact
 
 _SHARPNESS = 0.5  # of the least slope seen
 _NARROWEST = 2.0**-14
@@ -112,8 +110,7 @@ class _Search:
         self._leaves = 1 << (len(self.order) - 1).bit_length()
         padded = np.pad(self.order, (0, self._leaves - len(self.order)), mode="edge")
         columns = {
-            symbol(name): row_bounds.of_decimals(column[padded])
-            for name, column in group.params.items()
+            symbol(name): of_decimals(column[padded]) for name, column in group.params.items()
         }
         known = enclose([node for node in nodes if node.symbols.isdisjoint(self._xi)], columns)
         needed = {self._cost, *self._slopes, *(arg for node in self._moving for arg in node.args)}

@@ -25,7 +25,7 @@ from causalcheck.proofs.guesses.candidates import is_negative, rounded, tidy
 from causalcheck.proofs.guesses.estimates import Estimate, Guess, estimate
 from causalcheck.proofs.guesses.exact_points import centres
 from causalcheck.proofs.task import Bound, Task
-from causalcheck.proofs.upper_bound import Quotients, Ray, prove_ceiling
+from causalcheck.proofs.upper_bound import Quotients, Ray, prove_upper_bound
 from causalcheck.proofs.witness import Refutation, refute
 from causalcheck.signs.effort import OutOfTime, Unproven
 from causalcheck.signs.floats import evaluate
@@ -57,7 +57,7 @@ class Findings:
 
 def investigate(task: Task, report_all: bool = True) -> Findings:
     """With `report_all` off, criteria that cannot better the bound are left untried."""
-    study = _Study(task, report_all)
+    study = _Investigation(task, report_all)
     try:
         study.run()
     except OutOfTime:
@@ -68,24 +68,24 @@ def investigate(task: Task, report_all: bool = True) -> Findings:
     return study.findings
 
 
-class _Study:
+class _Investigation:
     def __init__(self, task: Task, report_all: bool) -> None:
         self.task, self.report_all, self.findings = task, report_all, Findings()
         self.deciding = DECIDING * task.patience**3
 
     def run(self) -> None:
         task, findings = self.task, self.findings
-        terrain = Quotients(task)
-        if not self.report_all and self.settled_at_a_vertex(terrain):
+        objective = Quotients(task)
+        if not self.report_all and self.settled_at_a_vertex(objective):
             return
         task.seeds += centres(task)
         self.record("concave", prove_concave(task, REPORTING * 2))
         if findings.best:
-            self.bound_above([ray for j in task.distinct for ray in terrain.corners(j)])
+            self.bound_above([ray for j in task.distinct for ray in objective.corners(j)])
             return
         tangents = estimate(task, tangent_heights(task), task.distinct)
         task.learn(tangents.spot.point(task))
-        margin = estimate(task, terrain, task.distinct)
+        margin = estimate(task, objective, task.distinct)
         seeds = len(task.seeds)
         self.bound_above(margin.found)
         if not self.refuted(margin):
@@ -101,7 +101,7 @@ class _Study:
         findings.criteria.setdefault("chord", chord.chord_failure(task, margin))
         self.report(tangents)
 
-    def settled_at_a_vertex(self, terrain: Quotients) -> bool:
+    def settled_at_a_vertex(self, objective: Quotients) -> bool:
         """A short cut for a norm, whose margin is found at a vertex without any search."""
         task, cost = self.task, self.task.statement.cost
         moving = [
@@ -110,9 +110,9 @@ class _Study:
         if len(moving) != 1 or not is_quadratic_norm(moving[0], task.statement.variables):
             return False
         if norm := as_rational_norm(task.statement, moving[0]):
-            rays = terrain.at_vertex(*norm.lowest_pair())
+            rays = objective.at_vertex(*norm.lowest_pair())
         else:
-            rays = [ray for j in task.distinct for ray in terrain.corners(j)]
+            rays = [ray for j in task.distinct for ray in objective.corners(j)]
         self.bound_above(rays)
         upper = self.findings.upper.value if self.findings.upper else None
         if upper is not None and is_negative(upper) and not upper.symbols:
@@ -140,7 +140,7 @@ class _Study:
         return bool((gaps > margin).any() and not (gaps < -max(margin, 1e-12)).any())
 
     def bound_above(self, rays: list[Ray]) -> None:
-        bound, older = prove_ceiling(self.task, rays)[0], self.findings.upper
+        bound, older = prove_upper_bound(self.task, rays)[0], self.findings.upper
         if bound.value is not None and (
             older is None or older.value is None or self.exceeds(older.value, bound.value, 0)
         ):
@@ -148,11 +148,11 @@ class _Study:
 
     def keep_upper_readable(self, rays: list[Ray], length: int) -> None:
         """A formula from places that are not exact is long, and sharp only for a few values."""
-        upper, terrain = self.findings.upper, Quotients(self.task)
+        upper, objective = self.findings.upper, Quotients(self.task)
         if upper and upper.value and len(show(upper.value)) > length:
             exact = [ray for ray in rays if ray.exact]
-            exact += [ray for j in self.task.distinct for ray in terrain.at_vertex(j, j)]
-            if (simpler := prove_ceiling(self.task, exact)[0]).value is not None:
+            exact += [ray for j in self.task.distinct for ray in objective.at_vertex(j, j)]
+            if (simpler := prove_upper_bound(self.task, exact)[0]).value is not None:
                 self.findings.upper = simpler
 
     def bound_below(self, margin: Estimate[Ray], tangents: Estimate[Guess]) -> Estimate[Ray]:

@@ -161,7 +161,7 @@ class Quotients:
         return list(heights), True
 
 
-def prove_ceiling(task: Task, rays: list[Ray]) -> tuple[Bound, list[Ray]]:
+def prove_upper_bound(task: Task, rays: list[Ray]) -> tuple[Bound, list[Ray]]:
     """The least upper bound that the rays can be shown to give, and the rays that give it."""
     goal, pending = Ceiling(task.statement, ZERO), list(rays)
     proven: dict[Ray, Proof] = {}

@@ -21,7 +21,7 @@ from causalcheck.errors import InputError, VerificationError
 from causalcheck.proofs.guesses.candidates import is_negative, tidy
 from causalcheck.proofs.guesses.minima import Rays, lowest, on_ray
 from causalcheck.proofs.task import Task
-from causalcheck.proofs.upper_bound import Quotients, Ray, measured, prove_ceiling
+from causalcheck.proofs.upper_bound import Quotients, Ray, measured, prove_upper_bound
 from causalcheck.signs.effort import Unproven
 from causalcheck.signs.floats import Floats, constant_value, evaluate, simplest_between
 from causalcheck.signs.steps import Proof
@@ -53,9 +53,9 @@ def _simplest_first(task: Task, rays: list[Ray]) -> Iterator[Ray]:
         if not failing:
             yield ray
         for k in failing[:1]:
-            terrain = Quotients(task)
-            spot = lowest(task, k, terrain.height(k), support=ray.support)
-            inner = prove_ceiling(task, terrain.near(spot))[1]
+            objective = Quotients(task)
+            spot = lowest(task, k, objective.height(k), support=ray.support)
+            inner = prove_upper_bound(task, objective.near(spot))[1]
             yield from _simplest_first(task, [r for r in inner if is_negative(r.value)])
 
 

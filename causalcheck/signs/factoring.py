@@ -15,6 +15,7 @@ from causalcheck.signs.polynomials import (
     ARITHMETIC,
     collect,
     expanded,
+    factored,
     is_rational_function,
     to_expr,
     used_atoms,
@@ -25,11 +26,6 @@ from causalcheck.signs.survey import Survey
 
 MAX_NODES = 400
 MAX_FACTORED_TERMS = 400
-
-
-def _factored(ring: Ring, polynomial: fmpq_mpoly, sign: int = 1) -> list[Expr]:
-    content, found = polynomial.factor()
-    return [number(content) ** sign, *(to_expr(ring, f) ** (int(k) * sign) for f, k in found)]
 
 
 def is_algebraic(expr: Expr) -> bool:
@@ -45,7 +41,7 @@ def factors(survey: Survey) -> Iterator[Step]:
     above, below = ring.ratio(expr)
     if not above or max(len(above), len(below)) > MAX_FACTORED_TERMS:
         return
-    top = _factored(ring, above)
+    top = factored(ring, above)
     moving = [factor for factor in top if factor.symbols]
     simpler = len(moving) != 1 or moving[0].op == "pow" or not below.is_constant()
     # Multiplied out, an expression with functions in it gets far wider intervals.
@@ -53,7 +49,7 @@ def factors(survey: Survey) -> Iterator[Step]:
     if not is_algebraic(expr) and (longer or not simpler):
         return
     if simpler or len(nodes_of(moving[0])) < len(nodes_of(expr)) - 4:
-        signed = signed_factors(survey.sampler, [*top, *_factored(ring, below, -1)])
+        signed = signed_factors(survey.sampler, [*top, *factored(ring, below, -1)])
         if signed and expr not in signed:
             yield identity([signed])
 

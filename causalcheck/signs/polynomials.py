@@ -34,6 +34,11 @@ def to_expr(ring: Ring, polynomial: fmpq_mpoly) -> Expr:
     )
 
 
+def factored(ring: Ring, polynomial: fmpq_mpoly, sign: int = 1) -> list[Expr]:
+    content, found = polynomial.factor()
+    return [number(content) ** sign, *(to_expr(ring, f) ** (int(k) * sign) for f, k in found)]
+
+
 def _power(atom: Expr, exponent: int) -> Expr:
     return power(atom.args[0], atom.value * exponent) if atom.op == "root" else atom**exponent
 

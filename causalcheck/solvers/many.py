@@ -26,10 +26,11 @@ from causalcheck.problems import foreign
 from causalcheck.problems.arrays import as_array, positive_integer
 from causalcheck.problems.problem import Problem
 from causalcheck.solvers.methods.names import check_method
+from causalcheck.solvers.progress import compile_notice
 from causalcheck.solvers.solution import Solution
 from causalcheck.solvers.solve import solve, system_for
 
-_MOST_GUESTS = 2  # the problems that a worker keeps for other processes
+_MOST_KEPT = 2  # the problems that a worker keeps for other processes
 
 
 def solve_many(
@@ -72,7 +73,8 @@ def solve_many(
     if not (executor is None or isinstance(executor, Executor)):
         raise InputError(f"executor must be an Executor or a Dask Client, not {executor!r}")
     workers = _cores() if workers is None else positive_integer(workers, "workers")
-    system_for(problem, timeout)  # here, and not once in each thread
+    with compile_notice(options.get("progress")):
+        system_for(problem, timeout)  # here, and not once in each thread
     job = _Job(copy(problem), {"exit_costs": exit_costs, "method": method, **options})
     return _stream(job, iter(target_sets), executor, workers)
 
@@ -98,7 +100,7 @@ class _Job:
     abandoned: bool = False
 
     @cached_property
-    def parcel(self) -> bytes:
+    def pickled(self) -> bytes:
         return pickle.dumps(_Job(self.problem, self.options))
 
     @property
@@ -144,7 +146,7 @@ def _stream(
             running = [task.future for task in tasks if not task.future.done()]
             missed = [task for task in tasks if _missed(task.future)]
             for task in missed:
-                task.future = pool.submit(_work, token, task.targets, job.parcel)
+                task.future = pool.submit(_work, token, task.targets, job.pickled)
             if tasks[0].future.done() and not _missed(tasks[0].future):
                 yield _result(job, tasks.popleft())
             elif not missed:
@@ -168,16 +170,16 @@ def _result(job: _Job, task: _Task) -> Solution:
         raise type(error)(f"target set {task.number}: {error}") from None
     if isinstance(result, Solution):
         return result
-    solution: Solution = _Unpacker(result or b"", job).load()
+    solution: Solution = _Unpickler(result or b"", job).load()
     return solution
 
 
-def _work(token: _Token, targets: Any, parcel: bytes | None) -> Solution | bytes | None:
+def _work(token: _Token, targets: Any, pickled: bytes | None) -> Solution | bytes | None:
     """Runs on a worker. None asks for the parcel."""
     job = _OWN.get(token) or _GUESTS.get(token)
-    if job is None and parcel is not None:
-        job = _GUESTS.setdefault(token, pickle.loads(parcel))
-        for old in list(_GUESTS)[:-_MOST_GUESTS]:
+    if job is None and pickled is not None:
+        job = _GUESTS.setdefault(token, pickle.loads(pickled))
+        for old in list(_GUESTS)[:-_MOST_KEPT]:
             _GUESTS.pop(old, None)
     if job is None:
         return None
@@ -185,20 +187,20 @@ def _work(token: _Token, targets: Any, parcel: bytes | None) -> Solution | bytes
     if token in _OWN and token.process == os.getpid():
         return solution
     packed = io.BytesIO()
-    _Packer(packed, [solution._problem, *job.shared[1:]]).dump(solution)
+    _Pickler(packed, [solution._problem, *job.shared[1:]]).dump(solution)
     return packed.getvalue()
 
 
-class _Packer(pickle.Pickler):
+class _Pickler(pickle.Pickler):
     def __init__(self, file: io.BytesIO, shared: list[object]) -> None:
         super().__init__(file, pickle.HIGHEST_PROTOCOL)
-        self._places = {id(thing): place for place, thing in enumerate(shared)}
+        self._coordinates = {id(thing): place for place, thing in enumerate(shared)}
 
     def persistent_id(self, thing: object) -> int | None:
-        return self._places.get(id(thing))
+        return self._coordinates.get(id(thing))
 
 
-class _Unpacker(pickle.Unpickler):
+class _Unpickler(pickle.Unpickler):
     def __init__(self, packed: bytes, job: _Job) -> None:
         super().__init__(io.BytesIO(packed))
         self._shared = job.shared

@@ -1,11 +1,16 @@
-"""A progress bar on the terminal, shown only once a solve has proved to be long."""
+"""What a terminal shows during a solve: that it is compiling, and a bar once it has proved long."""
 
+import functools
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from typing import Any
 
+import numba
+from numba.core import event  # its documented Event API
+
+from causalcheck.compiler.jit import IS_TESTED
 from causalcheck.errors import InputError
 from causalcheck.solvers.run import Progress
 
@@ -19,11 +24,43 @@ def reporter(progress: Progress | bool | None) -> Iterator[Progress | None]:
         yield progress
     elif progress not in (None, True, False):
         raise InputError("progress must be True, False or a function of (stage, done, total)")
-    elif progress or (progress is None and sys.stderr is not None and sys.stderr.isatty()):
+    elif progress or (progress is None and _on_terminal()):
         with ExitStack() as stack:
             yield _Bar(stack, time.monotonic() + (0 if progress else QUIET_SECONDS))
     else:
         yield None
+
+
+def compile_notice(progress: Progress | bool | None) -> AbstractContextManager[object]:
+    """Inside it, the first compile of the process is announced. Loading from the cache is none."""
+    if progress is False or not _on_terminal():
+        return nullcontext()
+    listening: AbstractContextManager[object] = event.install_listener("numba:compile", _Notice())
+    return listening
+
+
+def _on_terminal() -> bool:
+    with suppress(AttributeError, ValueError):  # there is no stream, or it is closed
+        return sys.stderr.isatty()
+    return False
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    def on_start(self, started: Any) -> None:
+        # Another thread may be compiling the user's own code.
+        if started.data["dispatcher"].py_func.__module__.startswith("causalcheck."):
+            _announce()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+@functools.cache
+def _announce() -> None:
+    untested = f"It is not kept, since Numba {numba.__version__} is a release that was not tested."
+    after = "The code is kept for later runs." if IS_TESTED else untested
+    with suppress(OSError):
+        print(f"Compiling the solver, which can take ten seconds or more. {after}", file=sys.stderr)
 
 
 class _Bar:

@@ -12,7 +12,7 @@ from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Floats, Nodes, frozen, positive_integer, require_room
 from causalcheck.problems.problem import Problem
 from causalcheck.problems.targets import Targets
-from causalcheck.solvers.methods.value_iteration import residual
+from causalcheck.solvers.methods.error_bounds import residual
 from causalcheck.solvers.nearest_targets import nearest_targets
 from causalcheck.solvers.policy import Policy, simulate
 from causalcheck.solvers.run import Run

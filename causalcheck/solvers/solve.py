@@ -20,12 +20,14 @@ from causalcheck.solvers.choice import Plan, choose
 from causalcheck.solvers.graph.system import GraphSystem
 from causalcheck.solvers.grid.system import GridSystem
 from causalcheck.solvers.mesh.system import MeshSystem
-from causalcheck.solvers.methods.dial import dial
+from causalcheck.solvers.methods.dial_threads import dial_on_threads
 from causalcheck.solvers.methods.dijkstra import dijkstra
+from causalcheck.solvers.methods.error_bounds import residual
+from causalcheck.solvers.methods.label_correcting import label_correcting
 from causalcheck.solvers.methods.names import check_method
-from causalcheck.solvers.methods.sweeps import apply_operator
-from causalcheck.solvers.methods.value_iteration import iterate, residual
-from causalcheck.solvers.progress import reporter
+from causalcheck.solvers.methods.topological import topological
+from causalcheck.solvers.methods.value_iteration import value_iteration
+from causalcheck.solvers.progress import compile_notice, reporter
 from causalcheck.solvers.run import Horizon, Progress, Run
 from causalcheck.solvers.solution import Solution, shown
 from causalcheck.solvers.system import System
@@ -72,7 +74,8 @@ def solve(
     On a grid, Dial's method can share its work among `threads`, and gives the same values.
 
     `timeout` is the prover's budget in seconds. `progress` is a function of (stage, done, total),
-    or whether to show a bar; by default a long solve shows one on a terminal.
+    or whether to show a bar; by default a long solve shows one on a terminal. Unless it is
+    False, a terminal is also told when a solve has to compile.
 
     >>> import causalcheck as cc
     >>> solution = cc.solve(cc.Grid([[1, 1], [1, 1]], stencil=4), [(0, 0)])
@@ -94,20 +97,21 @@ def solve(
     if stop_at is not None and not len(wanted):
         raise InputError("stop_at has no node: give a list of nodes, or a mask with a true entry")
 
-    system = system_for(problem, timeout)
-    nodes = system.embed(goals.nodes)
-    horizon = Horizon(
-        np.inf if max_value is None or max_value > sys.float_info.max else float(max_value),
-        system.embed(wanted) if len(wanted) else None,
-    )
-    plan = choose(method, system, nodes, assume_causal)
-    values = np.full(system.size, np.inf)
-    values[nodes] = goals.costs
-    with reporter(progress) as report:
-        run = Run(system, values, nodes, report)
-        remark, error_bound = _execute(
-            plan, run, horizon, int(threads), float(tolerance), max_iterations
+    with compile_notice(progress):
+        system = system_for(problem, timeout)
+        nodes = system.embed(goals.nodes)
+        horizon = Horizon(
+            np.inf if max_value is None or max_value > sys.float_info.max else float(max_value),
+            system.embed(wanted) if len(wanted) else None,
         )
+        plan = choose(method, system, nodes, assume_causal)
+        values = np.full(system.size, np.inf)
+        values[nodes] = goals.costs
+        with reporter(progress) as report:
+            run = Run(system, values, nodes, report)
+            remark, error_bound = _execute(
+                plan, run, horizon, int(threads), float(tolerance), max_iterations
+            )
     if (cutoff := float(horizon.cutoff(values))) < np.inf:
         remark += f"; values above {cutoff:.6g} were not asked for, and are inf"
         if plan.method in ("dial", "dijkstra") and not plan.assumed:
@@ -150,17 +154,18 @@ def _execute(
     max_iterations: int | None,
 ) -> tuple[str, float | None]:
     """Fill in the values. Returns what to add to the reason, and the error bound."""
-    values, remark = run.labels.values, ""
+    remark = ""
     horizon = Horizon() if plan.assumed else horizon  # the residual test needs every value
     if plan.order is not None:
-        apply_operator(run, plan.order, values, values, plan.method)
+        topological(run, plan.order)
     elif plan.delta is not None:
-        threads = dial(run, plan.delta, horizon, threads)
+        threads = dial_on_threads(run, plan.delta, horizon, threads)
         remark = f"; it ran on {threads} threads" * (threads > 1)
     elif plan.method == "dijkstra":
         dijkstra(run, horizon)
     else:
-        sweeps, error = iterate(run, plan.method, tolerance, max_iterations)
+        iterate = label_correcting if plan.method == "label-correcting" else value_iteration
+        sweeps, error = iterate(run, tolerance, max_iterations)
         return _judge_iteration(run, sweeps, error, tolerance)
     if not plan.assumed:
         return remark, 0.0

@@ -47,19 +47,19 @@ CLOSED = WAITING
 
 
 @inline
-def _no_warning(data: Any, node: int, values: Floats, state: Nodes) -> None:
+def _no_prefetch(data: Any, node: int, values: Floats, state: Nodes) -> None:
     pass
 
 
 class Kernel(NamedTuple):
     """A compiled function, and the tuple that is its first argument.
 
-    Dial's method knows which nodes come next, and tells `warn` so that it can start to load them.
+    Dial's method knows which nodes come next, and calls `prefetch` to start loading their memory.
     """
 
     function: Callable[..., Any]
     data: Any
-    warn: Callable[..., None] = _no_warning
+    prefetch: Callable[..., None] = _no_prefetch
 
 
 class System(ABC):
@@ -134,15 +134,15 @@ class System(ABC):
         """`update` over modes and controls alone, if there are edges too. It tightens a bound."""
         return None
 
-    def offers(self) -> Kernel | None:
+    def candidates(self) -> Kernel | None:
         """A kernel that does the work of label-correcting mode by mode, where that is quicker.
 
-        offers(data, node, values, state, found, worths) -> count. Like `relax`, but it lowers
-        nothing, and lists accepted nodes too: each with a value that is less than its own.
+        candidates(data, node, values, state, found, new_values) -> count. Like `relax`, but it
+        lowers nothing, and lists accepted nodes too: each with a value that is less than its own.
         """
         return None
 
-    def stranded(self, values: Floats, targets: Nodes) -> tuple[Nodes, Floats]:
+    def reached_by_chance(self, values: Floats, targets: Nodes) -> tuple[Nodes, Floats]:
         """Nodes at inf that reach a target with probability 1, and their steps to a finite value.
 
         There are none if each successor can be chosen outright, as in a mode.

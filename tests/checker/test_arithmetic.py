@@ -19,7 +19,7 @@ from causalcheck.checker.printing import show
 from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition, parse, parse_condition
 from causalcheck.checker.tables.conditions import unmet
-from causalcheck.checker.tables.row_bounds import bounds
+from causalcheck.checker.tables.intervals import bounds
 from causalcheck.coverage.least import least
 
 mp = mpmath.mp.clone()

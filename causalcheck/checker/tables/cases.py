@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from causalcheck.checker.calculus import substitute
-from causalcheck.checker.expression import ZERO, Expr, mul, number, power, walk
+from causalcheck.checker.expression import ZERO, Expr, mul, power, walk
 from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition
+from causalcheck.checker.tables.columns import Columns, Rows, among, distinct, ranges
 from causalcheck.checker.tables.conditions import as_power, is_exponent, signs, with_values
-from causalcheck.checker.tables.row_bounds import Columns, Rows, among, bounds, distinct, ranges
+from causalcheck.checker.tables.intervals import bounds
 
 # Each case costs a proof and a compilation.
 MAX_CASES = 100
@@ -99,7 +100,7 @@ def _powers(base: Expr, exponent: Expr) -> _Decision:
             groups = list(itertools.islice(found, MAX_CASES // 2))
         cases = []
         for values, rows in groups:
-            value = with_values(exponent, {x: number(v) for x, v in values.items()})
+            value = with_values(exponent, values)
             cases += [Case(rows, power(base, value.value))] if is_exponent(value) else []
         return cases
 

@@ -10,7 +10,6 @@ from causalcheck.checker.expression import (
     UNDEFINED,
     Expr,
     mul,
-    number,
     parts,
     power,
     rebuild,
@@ -18,7 +17,8 @@ from causalcheck.checker.expression import (
 )
 from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition
-from causalcheck.checker.tables.row_bounds import Columns, Floats, Rows, bounds, distinct
+from causalcheck.checker.tables.columns import Columns, Floats, Rows, distinct
+from causalcheck.checker.tables.intervals import bounds
 
 
 def with_values(expr: Expr, values: dict[Expr, Expr]) -> Expr:
@@ -63,7 +63,7 @@ def unmet(condition: Condition, columns: Columns, count: int, deadline: float) -
     ):
         if turn > 1000 and time.monotonic() > deadline:
             break
-        value = constant_at(condition.expr, {x: number(v) for x, v in values.items()})
+        value = constant_at(condition.expr, values)
         if Region().satisfies(Condition(value, condition.strict)):
             open_rows[rows] = False
         elif not Region().enclose(value) or Region().satisfies(
@@ -80,7 +80,7 @@ def signs(expr: Expr, columns: Columns, count: int) -> Floats:
     lo, hi = bounds(expr, columns, count)
     result = np.select([lo > 0, hi < 0, (lo == 0) & (hi == 0)], [1.0, -1.0, 0.0], np.nan)
     for values, rows in distinct(expr, columns, np.flatnonzero(np.isnan(result))):
-        value = constant_at(expr, {x: number(v) for x, v in values.items()})
+        value = constant_at(expr, values)
         if span := Region().enclose(value):
             zero = 0.0 if span.lo <= 0 <= span.hi and is_zero(value) else np.nan
             result[rows] = 1.0 if span.positive else -1.0 if (-span).positive else zero

@@ -27,7 +27,7 @@ from causalcheck.problems.grid.repair import repaired
 from causalcheck.problems.grid.stencils import Mode, Stencil
 from causalcheck.problems.grid.wide_steps import skip_corners, without_skips
 from causalcheck.problems.problem import Placement
-from causalcheck.problems.speed.fields import SCALE_LIMIT, Domain, lay_speed, speed_range
+from causalcheck.problems.speed.fields import SCALE_LIMIT, Domain, evaluate_speed, speed_range
 from causalcheck.problems.speed.profiles import Formula, Norm
 from causalcheck.problems.speed.speed import MAX_DIMENSION, Speed
 from causalcheck.upcalls import above
@@ -97,7 +97,7 @@ class Grid(GridNodes):
         self._bordered = np.zeros(bordered)
         speeds = self._bordered[self._inside]
         domain = Domain(self.shape, d, self._coordinate, self._name)
-        self._profile = lay_speed(speed, obstacles, domain, speeds)
+        self._profile = evaluate_speed(speed, obstacles, domain, speeds)
         self._speed_range, self._has_obstacles = speed_range(speeds, self._name, _SPEED_LIMIT)
         if isinstance(self._profile, Norm):
             _check_times(self._profile, self._spacing)

@@ -42,7 +42,7 @@ def without_skips(grid: GridNodes, stencil: Stencil) -> Stencil:
         lost = np.zeros(len(nodes), np.uint8)  # a bit for each step
         for k, step in enumerate(mode):
             if step in skipping:
-                lost[_places(nodes, skipping[step])] |= 1 << k
+                lost[_positions(nodes, skipping[step])] |= 1 << k
         kept.append((mode, nodes[lost == 0]))
         for bits in np.unique(lost[lost > 0]).tolist():
             rest = tuple(step for k, step in enumerate(mode) if not bits >> k & 1)
@@ -205,14 +205,14 @@ def _merged(
     for mode in sorted(parts, key=len, reverse=True):
         nodes = np.unique(np.concatenate(parts[mode]))
         for number in set.intersection(*(having[step] for step in mode)):
-            nodes = np.delete(nodes, _places(nodes, modes[number][1]))
+            nodes = np.delete(nodes, _positions(nodes, modes[number][1]))
         for step in mode:
             having[step].add(len(modes))
         modes.append((mode, nodes))
     return [(mode, nodes) for mode, nodes in modes if len(nodes)]
 
 
-def _places(nodes: Nodes, wanted: Nodes) -> Integers:
+def _positions(nodes: Nodes, wanted: Nodes) -> Integers:
     """Where in `nodes` those are that are also in `wanted`. Both are in rising order."""
     if len(wanted) > len(nodes):
         return np.flatnonzero(wanted.take(wanted.searchsorted(nodes), mode="clip") == nodes)

@@ -15,7 +15,7 @@ from causalcheck.problems.mesh.corners import corners_of
 from causalcheck.problems.mesh.inputs import read_cells, read_points, read_vertices
 from causalcheck.problems.mesh.modes import MeshModes, obtuse
 from causalcheck.problems.problem import Problem
-from causalcheck.problems.speed.fields import SCALE_LIMIT, Domain, lay_speed, speed_range
+from causalcheck.problems.speed.fields import SCALE_LIMIT, Domain, evaluate_speed, speed_range
 from causalcheck.problems.speed.profiles import Formula
 from causalcheck.problems.speed.speed import Speed
 from causalcheck.upcalls import above
@@ -57,15 +57,17 @@ class Mesh(Problem):
         # Files give a planar mesh a third coordinate, which a planar speed does not have.
         flat = self._points.shape[1] == 3 and not np.ptp(self._points[:, 2])
         planar = flat and isinstance(speed, Speed) and speed._least_dimension() <= 2
-        self._places = self._points[:, :2] if planar else self._points
+        self._coordinates = self._points[:, :2] if planar else self._points
         self._speeds = np.empty(self._shape)
-        domain = Domain(self._shape, self._places.shape[1], self._places.T.__getitem__, self._name)
-        self._profile = lay_speed(speed, obstacles, domain, self._speeds)
+        domain = Domain(
+            self._shape, self._coordinates.shape[1], self._coordinates.T.__getitem__, self._name
+        )
+        self._profile = evaluate_speed(speed, obstacles, domain, self._speeds)
         if isinstance(self._profile, Formula):
             self._profile.require_values()
         self._speed_range = speed_range(self._speeds, self._name, SCALE_LIMIT**0.5)[0]
         self._modes = MeshModes(
-            self._places, self._cells, self._speeds, self._profile, bool(repair)
+            self._coordinates, self._cells, self._speeds, self._profile, bool(repair)
         )
 
     @classmethod
@@ -102,7 +104,7 @@ class Mesh(Problem):
     @property
     def obtuse_cells(self) -> Nodes:
         """The cells in which two edges meet at more than a right angle, repaired or not."""
-        corners = corners_of(self._places, self._cells)
+        corners = corners_of(self._coordinates, self._cells)
         return np.unique(corners.cells[obtuse(corners)])
 
     @property

@@ -8,14 +8,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from causalcheck.checker.calculus import substitute
-from causalcheck.checker.expression import Expr, call, number, rebuild, symbol, walk
+from causalcheck.checker.expression import Expr, call, rebuild, symbol, walk
 from causalcheck.checker.intervals import UNIT
 from causalcheck.checker.printing import show
 from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition
 from causalcheck.checker.tables.cases import split
+from causalcheck.checker.tables.columns import exact, ranges
 from causalcheck.checker.tables.conditions import as_power, signs
-from causalcheck.checker.tables.row_bounds import exact, ranges
 from causalcheck.costs.coefficients import with_accurate_coefficients
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Flags, Floats, first
@@ -104,6 +104,6 @@ class FieldDecisions:
 
     def _field(self, name: str, values: Floats) -> Expr:
         if values.min() == values.max():
-            return number(exact(values.flat[0]))
+            return exact(values.flat[0])
         self._fields[symbol(name)] = values
         return symbol(name)

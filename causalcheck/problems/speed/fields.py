@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from causalcheck.checker.calculus import substitute
-from causalcheck.checker.expression import ZERO, Expr, number, symbol, walk
+from causalcheck.checker.expression import ZERO, Expr, symbol, walk
 from causalcheck.checker.functions import FUNCTIONS
 from causalcheck.checker.printing import show, show_condition
 from causalcheck.checker.syntax import Condition
-from causalcheck.checker.tables import row_bounds
+from causalcheck.checker.tables.columns import among, exact
 from causalcheck.checker.tables.conditions import unmet, with_values
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Flags, Floats, as_array, first, real_array
@@ -35,11 +35,7 @@ class Domain(NamedTuple):
     name: Callable[[int], str]
 
 
-def exact(value: float) -> Expr:
-    return number(row_bounds.exact(value))
-
-
-def lay_speed(speed: Any, obstacles: Any, domain: Domain, out: Floats) -> Profile | None:
+def evaluate_speed(speed: Any, obstacles: Any, domain: Domain, out: Floats) -> Profile | None:
     """Fill `out` with the speeds, 0 at obstacles. With a profile, they are 1 at the other nodes."""
     masks = [] if obstacles is None else [_read_obstacles(obstacles, domain)]
     profile = None
@@ -47,7 +43,7 @@ def lay_speed(speed: Any, obstacles: Any, domain: Domain, out: Floats) -> Profil
         blocked = np.zeros(domain.shape, np.bool_)
         for mask in (*masks, *speed._masks):
             blocked |= _spread(mask, domain, "a masked parameter")
-        profile, speeds = _Binding(speed, domain, blocked.reshape(-1)).result()
+        profile, speeds = _SpeedAtNodes(speed, domain, blocked.reshape(-1)).result()
         out[...] = speeds.reshape(domain.shape) if speeds.size > 1 else speeds
         masks = [blocked]
     else:
@@ -98,7 +94,7 @@ def _spread(array: Any, domain: Domain, what: str) -> Any:
     raise InputError(f"{what} has shape {array.shape}: give one number, or shape {domain.shape}")
 
 
-class _Binding:
+class _SpeedAtNodes:
     """Marks in `blocked` the nodes at which the speed is 0 in every direction."""
 
     def __init__(self, speed: Speed, domain: Domain, blocked: Flags) -> None:
@@ -185,7 +181,7 @@ class _Binding:
                 value = self._evaluate(condition.expr)
                 holds = value > 0 if condition.strict else value >= 0
                 doubtful = np.flatnonzero(~holds & ~self._blocked)  # floats may have missed a tie
-                some = row_bounds.among(self._fields, doubtful)
+                some = among(self._fields, doubtful)
                 for row in np.concatenate(unmet(condition, some, len(doubtful), np.inf))[:1]:
                     fault = f"breaks the condition {show_condition(stated)}"
                     self._refuse(doubtful[row], "the speed", fault)

@@ -5,10 +5,11 @@ subexpression is written as h(z) / |z|^d with h homogeneous of degree d, so that
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from flint import fmpq, fmpq_mpoly_ctx
+from flint import fmpq
 
+from causalcheck.checker.algebra import Ring
 from causalcheck.checker.calculus import degree as degree_of
 from causalcheck.checker.calculus import substitute
 from causalcheck.checker.expression import (
@@ -20,14 +21,19 @@ from causalcheck.checker.expression import (
     base_and_exponent,
     call,
     mul,
-    number,
     parts,
     rebuild,
+    symbol,
     walk,
 )
-from causalcheck.signs.polynomials import expanded, is_polynomial
-
-_MOST_TERMS = 2_000
+from causalcheck.errors import InputError
+from causalcheck.signs.polynomials import (
+    ARITHMETIC,
+    collect,
+    expanded,
+    factored,
+    is_polynomial,
+)
 
 
 def travel_time(speed: Expr, direction: Sequence[Expr]) -> Expr:
@@ -113,7 +119,7 @@ class NormForm(NamedTuple):
 
 def norm_form(time: Expr, direction: Sequence[Expr]) -> NormForm | None:
     """The coefficients, if exact algebra shows that F is an ellipse, with or without a current."""
-    moving = [node for node in walk(time) if not node.symbols.isdisjoint(direction)]
+    moving = {node for node in walk(time) if not node.symbols.isdisjoint(direction)}
     roots = [node for node in moving if node.op == "root"]
     if (
         any(node.op not in ("symbol", "add", "mul", "pow", "root") for node in moving)
@@ -121,118 +127,41 @@ def norm_form(time: Expr, direction: Sequence[Expr]) -> NormForm | None:
         or any(root.value.q != 2 for root in roots)
     ):
         return None
-    field = _Field(moving, direction)
+    # The parts of F that are even and odd in the root are the drift and the norm.
+    root, fixed = symbol("#root"), (node for node in walk(time) if node not in moving)
+    atoms = {node: symbol(f"#{k}") for k, node in enumerate(fixed) if node.op not in ARITHMETIC}
+    radicand, restored = substitute(roots[0].args[0], atoms), {x: node for node, x in atoms.items()}
+    plus, minus = (
+        substitute(time, atoms | {node: signed ** int(node.value.p) for node in roots})
+        for signed in (root, -root)
+    )
+    pairs = [(u, v) for i, u in enumerate(direction) for v in direction[: i + 1]]
+    squares = [u * v * (1 if u is v else 2) for u, v in pairs]
+    found = []
     try:
-        plain, rooted, below = field.value(time)
-    except (OverflowError, ZeroDivisionError):
+        for even, monomials in (
+            ((plus - minus) ** 2 / 4, squares),
+            ((plus + minus) / 2, direction),
+        ):
+            ratio = expanded(even)
+            powers = (node for node in walk(ratio) if node.op == "pow" and node.args[0] is root)
+            plain = substitute(ratio, {node: radicand ** (node.value // 2) for node in powers})
+            found.append(_coefficients(plain, monomials, direction))
+    except InputError:  # too large to expand
         return None
-    d = len(direction)
-    units = [tuple(int(i == k) for k in range(d)) for i in range(d)]
-    pairs = [(i, j) for i in range(d) for j in range(i + 1)]
-    squares = [tuple(a + b for a, b in zip(units[i], units[j], strict=True)) for i, j in pairs]
-    drift = field.coefficients(plain, below, units)
-    metric = field.coefficients(rooted**2 * field.radicand, below**2, squares)
-    if drift is None or metric is None:
+    if not all(found):
         return None
-    halved = (entry if i == j else entry / 2 for entry, (i, j) in zip(metric, pairs, strict=True))
-    return NormForm(tuple(halved), drift)
+    return NormForm(*(tuple(substitute(entry, restored) for entry in part) for part in found))
 
 
-_Element = tuple[Any, Any, Any]
-
-
-class _Field:
-    """Numbers (a + b √radicand) / c, for polynomials in z and in whatever is free of z."""
-
-    def __init__(self, moving: list[Expr], direction: Sequence[Expr]) -> None:
-        self._moving, self._dimension = set(moving), len(direction)
-        leaves = dict.fromkeys(direction)
-        for node in walk(*moving):
-            if node not in self._moving and not _is_arithmetic(node):
-                leaves[node] = None
-        self._leaves = list(leaves)
-        self._ring = fmpq_mpoly_ctx.get(("v", len(leaves)), "lex")
-        self._zero, self._one = self._ring.constant(0), self._ring.constant(1)
-        self._known: dict[Expr, _Element] = {
-            leaf: (variable, self._zero, self._one)
-            for leaf, variable in zip(leaves, self._ring.gens(), strict=True)
-        }
-        self.radicand = self._zero
-
-    def value(self, node: Expr) -> _Element:
-        if node not in self._known:
-            self._known[node] = self._compute(node)
-        return self._known[node]
-
-    def _compute(self, node: Expr) -> _Element:
-        if node.op == "number":
-            return self._ring.constant(node.value), self._zero, self._one
-        result, *others = map(self.value, node.args)
-        if node.op == "root":
-            # The sign of c is lost here, which is why F is known only up to that of its root.
-            self.radicand = result[0] * result[2]
-            return self._power((self._zero, self._one, result[2]), int(node.value.p))
-        if node.op == "pow":
-            return self._power(result, node.value)
-        for d, e, f in others:
-            a, b, c = result
-            added = node.op == "add"
-            result = (
-                self._reduced(a * f + d * c, b * f + e * c, c * f)
-                if added
-                else self._times(result, (d, e, f))
-            )
-        return result
-
-    def _times(self, left: _Element, right: _Element) -> _Element:
-        (a, b, c), (d, e, f) = left, right
-        return self._reduced(a * d + b * e * self.radicand, a * e + b * d, c * f)
-
-    def _power(self, base: _Element, exponent: int) -> _Element:
-        if exponent < 0:
-            a, b, c = base
-            base = self._reduced(a * c, -b * c, a * a - b * b * self.radicand)
-        result = base
-        for _ in range(abs(exponent) - 1):
-            result = self._times(result, base)
-        return result
-
-    def _reduced(self, a: Any, b: Any, c: Any) -> _Element:
-        if c.is_zero():
-            raise ZeroDivisionError
-        if len(a) + len(b) + len(c) > _MOST_TERMS:
-            raise OverflowError
-        common = c.gcd(a).gcd(b)
-        return a / common, b / common, c / common
-
-    def coefficients(
-        self, above: Any, below: Any, monomials: list[tuple[int, ...]]
-    ) -> tuple[Expr, ...] | None:
-        """Those of a quotient, if it is a polynomial in z with no other monomials."""
-        common, d = below.gcd(above), self._dimension
-        above, below = above / common, below / common
-        terms: dict[tuple[int, ...], dict[Any, Any]] = {monomial: {} for monomial in monomials}
-        for powers, coefficient in above.to_dict().items():
-            if any(below.degrees()[:d]) or powers[:d] not in terms:
-                return None
-            terms[powers[:d]][(0,) * d + powers[d:]] = coefficient
-        divisor = self._expression(below)
-        return tuple(self._expression(self._ring.from_dict(t)) / divisor for t in terms.values())
-
-    def _expression(self, polynomial: Any) -> Expr:
-        """Factored, which loses the fewest digits in floats."""
-        if polynomial.is_zero():
-            return ZERO
-        content, factors = polynomial.factor()
-        product = number(content)
-        for factor, exponent in factors:
-            terms = (
-                mul(ONE * c, *(v ** int(k) for v, k in zip(self._leaves, powers, strict=True)))
-                for powers, c in factor.to_dict().items()
-            )
-            product *= add(*terms) ** int(exponent)
-        return product
-
-
-def _is_arithmetic(node: Expr) -> bool:
-    return node.op in ("number", "add", "mul", "pow")
+def _coefficients(expr: Expr, monomials: Sequence[Expr], direction: Sequence[Expr]) -> list[Expr]:
+    """Those of the monomials, if it is a sum of them; else none. Factored, to spare digits."""
+    ring = Ring(expr, *direction)
+    indices = [ring.ratio(a).above.degrees().index(1) for a in direction]
+    above, below = ring.ratio(expr)
+    terms, found = collect(ring, above, indices), []
+    for monomial in monomials:
+        ((powers, scale),) = collect(ring, ring.ratio(monomial).above, indices).items()
+        term = terms.pop(powers, ring.constant(fmpq(0)).above) / scale
+        found.append(mul(*factored(ring, term), *factored(ring, below, -1)))
+    return [] if terms or any(below.degrees()[i] for i in indices) else found

@@ -38,19 +38,19 @@ _THINNEST = fmpq(1, 2**60)
 
 
 def prove_chord(task: Task, first: Estimate[Ray], seconds: float) -> tuple[Bound, Estimate[Ray]]:
-    terrain = Quotients(task)
+    objective = Quotients(task)
 
     def attempt(bound: Expr, own: dict[int, Expr]) -> Proof:
         move = step("chord", each_successor(task, bound, own))
         proof = [move]
         for goal in task.apply(Margin(task.statement, bound), move):
             if isinstance(goal, Chord):
-                proof += _Cells(task, terrain.face(goal.j), goal).prove(goal)
+                proof += _Cells(task, objective.face(goal.j), goal).prove(goal)
             else:
                 proof += task.search.prove(goal)
         return proof
 
-    last, proven = settle(task, terrain, first, attempt, seconds)
+    last, proven = settle(task, objective, first, attempt, seconds)
     return (Bound(proven[0], HOLDS, proven[1]) if proven else chord_failure(task, last)), last
 
 

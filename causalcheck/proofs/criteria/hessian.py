@@ -82,7 +82,7 @@ def prove_hessian(task: Task, seconds: float) -> Bound:
     if has_kinks(cost, variables):
         return Bound(None, KINKED)
     cheapest = least_vertex_cost(task)
-    terrain = (
+    objective = (
         Spectrum(task, cheapest)
         if task.count > 3
         else Heights(
@@ -94,7 +94,7 @@ def prove_hessian(task: Task, seconds: float) -> Bound:
         move = step("hessian", tidy(cheapest - bound, task.region))
         return task.take(Margin(task.statement, bound), move)
 
-    last, proven = settle(task, terrain, estimate(task, terrain, [0]), attempt, seconds)
+    last, proven = settle(task, objective, estimate(task, objective, [0]), attempt, seconds)
     if proven:
         return Bound(proven[0], HOLDS, proven[1])
     spot = last.spot

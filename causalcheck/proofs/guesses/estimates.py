@@ -51,7 +51,7 @@ class Guess:
     exact: bool
 
 
-class Terrain(Protocol[_Value]):
+class Objective(Protocol[_Value]):
     """For each successor j, a function on the simplex whose infimum bounds the margin."""
 
     def corners(self, j: int) -> list[_Value]:
@@ -101,13 +101,13 @@ def _is_below(spot: Spot, values: Iterable[Value], margin: float = AGREEMENT) ->
     return spot.value < level - margin * spot.scale
 
 
-def estimate(task: Task, terrain: Terrain[_Value], successors: list[int]) -> Estimate[_Value]:
-    found = {j: terrain.corners(j) for j in successors}
+def estimate(task: Task, objective: Objective[_Value], successors: list[int]) -> Estimate[_Value]:
+    found = {j: objective.corners(j) for j in successors}
     if task.statement.parameters:
-        return _formula(task, terrain, found)
-    spots = [lowest(task, j, terrain.height(j)) for j in successors]
+        return _formula(task, objective, found)
+    spots = [lowest(task, j, objective.height(j)) for j in successors]
     spot = min(spots, key=lambda each: each.value)
-    values = [*(entry for entries in found.values() for entry in entries), *terrain.near(spot)]
+    values = [*(entry for entries in found.values() for entry in entries), *objective.near(spot)]
     best: list[Value] = [*_fewest(task, values)]
     if _is_below(spot, best, max(AGREEMENT, task.tolerance / 4)) and np.isfinite(spot.value):
         best = [_as_decimal(spot)]
@@ -133,7 +133,7 @@ def _as_decimal(spot: Spot) -> Guess:
 
 
 def _formula(
-    task: Task, terrain: Terrain[_Value], found: dict[int, list[_Value]]
+    task: Task, objective: Objective[_Value], found: dict[int, list[_Value]]
 ) -> Estimate[_Value]:
     """The least of a few formulas, each added where the floats go below those before it."""
 
@@ -142,7 +142,7 @@ def _formula(
 
     def dip(j: int, values: list[_Value]) -> tuple[Spot, bool]:
         reference = least_of(entry.value for entry in values) if values else None
-        spot = lowest(task, j, terrain.height(j), reference)
+        spot = lowest(task, j, objective.height(j), reference)
         return spot, _is_below(spot, values, 100 * AGREEMENT)
 
     own: dict[int, list[Value]] = {}
@@ -155,7 +155,7 @@ def _formula(
             if not below_all:
                 break
             task.learn(task.parameter_space.rational(spot.parameters))
-            matches = [v for v in terrain.near(spot) if not _is_below(spot, [v], 100 * AGREEMENT)]
+            matches = [v for v in objective.near(spot) if not _is_below(spot, [v], 100 * AGREEMENT)]
             found[j] += matches[:1]
             added += 1
             complete = bool(matches) and added <= MAX_FORMULAS
@@ -165,16 +165,20 @@ def _formula(
             own[j] = [*mine]
     if complete and everything():
         return Estimate([*_fewest(task, everything())], own, everything(), spot, list(found))
-    spot = min((lowest(task, j, terrain.height(j)) for j in found), key=lambda each: each.value)
+    spot = min((lowest(task, j, objective.height(j)) for j in found), key=lambda each: each.value)
     guess = _as_decimal(spot) if np.isfinite(spot.value) else Guess(ZERO, False)
-    return Estimate([guess], {}, [*everything(), *terrain.near(spot)], spot, list(found))
+    return Estimate([guess], {}, [*everything(), *objective.near(spot)], spot, list(found))
 
 
 Attempt = Callable[[Expr, dict[int, Expr]], Proof]
 
 
 def settle(
-    task: Task, terrain: Terrain[_Value], first: Estimate[_Value], attempt: Attempt, seconds: float
+    task: Task,
+    objective: Objective[_Value],
+    first: Estimate[_Value],
+    attempt: Attempt,
+    seconds: float,
 ) -> tuple[Estimate[_Value], tuple[Expr, Proof] | None]:
     """The last estimate, and the best bound near it that `attempt` proves, if one is not negative.
 
@@ -195,7 +199,7 @@ def settle(
             except Unproven as failure:
                 failed = slack
                 if task.learn(failure.point) and not best:
-                    newer = estimate(task, terrain, first.successors)
+                    newer = estimate(task, objective, first.successors)
                     if _has_dropped(task, newer, current):
                         current = newer
                         break

@@ -125,9 +125,9 @@ def relax_edges(
     index, u = data.lists, raw(values)
     starts, value = raw(index.arc_starts), u[node]
     for k in range(starts[node], starts[node + 1]):
-        tail, offer = raw(index.ends)[k], value + raw(index.costs)[k]
-        if offer < u[tail] and raw(state)[tail] > CLOSED:
-            u[tail], raw(lowered)[count] = offer, tail
+        tail, push = raw(index.ends)[k], value + raw(index.costs)[k]
+        if push < u[tail] and raw(state)[tail] > CLOSED:
+            u[tail], raw(lowered)[count] = push, tail
             count += 1
             prefetch(starts, tail)
     return count
@@ -143,9 +143,9 @@ def relax(data: Data, node: int, values: Floats, state: Nodes, lowered: Nodes, c
     for k in range(starts[node], starts[node + 1]):
         owner = raw(store.records)[places[k] + NODE]
         if raw(state)[owner] > CLOSED:
-            offer = _accepted_value(store, places[k], u, raw(state))
-            if offer < u[owner]:
-                u[owner], raw(lowered)[count] = offer, owner
+            push = _accepted_value(store, places[k], u, raw(state))
+            if push < u[owner]:
+                u[owner], raw(lowered)[count] = push, owner
                 count += 1
                 prefetch(starts, owner)
     return count
@@ -188,19 +188,19 @@ def dependents(data: Data, node: int, found: Nodes) -> int:
 
 
 @entry
-def price_records(
-    store: Store, places: Nodes, values: Floats, worth: Floats, costs: Floats, xi: Floats
+def evaluate_records(
+    store: Store, places: Nodes, values: Floats, totals: Floats, costs: Floats, xi: Floats
 ) -> None:
     """For each of these records of one width, its value, and the cost and ξ that give it."""
     for k in range(len(places)):
         record, row = shift(raw(store.records), places[k]), shift(raw(xi), k * xi.shape[1])
         if record[PROGRAM] == CONTROL:
-            worth[k], costs[k] = (
+            totals[k], costs[k] = (
                 _control_value(store, record, raw(values)),
                 store.numbers[record[NUMBERS]],
             )
             for j in range(record[WIDTH]):
                 row[j] = store.numbers[record[NUMBERS] + 1 + j]
         else:
-            worth[k] = _mode_value(store, places[k], raw(values), row, np.inf)
+            totals[k] = _mode_value(store, places[k], raw(values), row, np.inf)
             costs[k] = _mode_cost(store, record, row)

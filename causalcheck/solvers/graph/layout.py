@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from causalcheck.compiler.intrinsics import raw
-from causalcheck.compiler.jit import bookkeeping
+from causalcheck.compiler.jit import entry_unless_small
 from causalcheck.coverage.graph_groups import mode_group
 from causalcheck.coverage.problem_proof import ProblemProof
 from causalcheck.problems.arrays import Floats, Integers, Nodes, require_room
@@ -129,7 +129,7 @@ def _starts(keys: Nodes, size: int) -> Nodes:
     return starts
 
 
-@bookkeeping
+@entry_unless_small
 def _count(keys: Nodes, starts: Nodes) -> None:
     for key in keys:
         raw(starts)[key + 2] += 1
@@ -137,7 +137,7 @@ def _count(keys: Nodes, starts: Nodes) -> None:
         raw(starts)[k] += raw(starts)[k - 1]
 
 
-@bookkeeping
+@entry_unless_small
 def _sort_arcs(
     near: Nodes, far: Nodes, costs: Floats, cursors: Nodes, ends: Nodes, ordered: Floats
 ) -> None:
@@ -147,7 +147,7 @@ def _sort_arcs(
         raw(cursors)[near[k]] = place + 1
 
 
-@bookkeeping
+@entry_unless_small
 def _sort_items(keys: Nodes, items: Nodes, cursors: Nodes, ordered: Nodes) -> None:
     for k in range(len(keys)):
         raw(ordered)[raw(cursors)[keys[k]]] = items[k]

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from causalcheck.compiler.jit import bookkeeping
+from causalcheck.compiler.jit import entry_unless_small
 from causalcheck.problems.arrays import Flags, Floats, Integers, Nodes
 from causalcheck.problems.problem import Problem
-from causalcheck.solvers.graph.kernels import Store, price_records
+from causalcheck.solvers.graph.kernels import Store, evaluate_records
 from causalcheck.solvers.graph.layout import Layout, grouped
 from causalcheck.solvers.policy import Policy
 
@@ -22,7 +22,7 @@ _TIE = 1 + 2.0**-49
 class _Choices(NamedTuple):
     nodes: Nodes
     modes: Nodes
-    worth: Floats
+    totals: Floats
     costs: Floats
     successors: Nodes
     xi: Floats
@@ -32,7 +32,7 @@ def graph_policy(
     problem: Problem, layout: Layout, store: Store, values: Floats, targets: Nodes
 ) -> Policy:
     blocks = _best_choices(layout, store, values, targets)
-    nodes, modes, worth, costs, successors, xi = (
+    nodes, modes, totals, costs, successors, xi = (
         np.concatenate([part.ravel() for part in column]) for column in zip(*blocks, strict=True)
     )
     widths = np.concatenate([np.full(len(b.nodes), b.xi.shape[1]) for b in blocks])
@@ -40,7 +40,7 @@ def graph_policy(
 
     # Values that are wrong may leave nodes out of the search: those keep a cheapest choice.
     chosen = np.full(len(values), -1, np.int32)
-    descending = np.argsort(-worth)
+    descending = np.argsort(-totals)
     chosen[nodes[descending]] = descending
     queue, fixed = np.empty(len(values), np.int32), np.zeros(len(values), np.bool_)
     queue[: len(targets)], fixed[targets] = targets, True
@@ -63,32 +63,32 @@ def _best_choices(layout: Layout, store: Store, values: Floats, targets: Nodes) 
     """For each block of rows, those that attain their node's minimum but for rounding."""
     table, edges = layout.table, layout.table.edges
     heads = edges.successors[:, 0]
-    worth = np.where(heads == edges.nodes, np.inf, edges.costs + values[heads])
+    totals = np.where(heads == edges.nodes, np.inf, edges.costs + values[heads])
     sure = np.ones(edges.successors.shape)
     numbers = table.mode_numbers(edges)
-    blocks = [_Choices(edges.nodes, numbers, worth, edges.costs, edges.successors, sure)]
+    blocks = [_Choices(edges.nodes, numbers, totals, edges.costs, edges.successors, sure)]
     for rows, places in zip(layout.blocks, layout.places, strict=True):
-        worth, costs, xi = (
+        totals, costs, xi = (
             np.empty(len(places)),
             np.empty(len(places)),
             np.zeros(rows.successors.shape),
         )
         for start in range(0, len(places), layout.stride):
             part = slice(start, start + layout.stride)
-            price_records(store, places[part], values, worth[part], costs[part], xi[part])
+            evaluate_records(store, places[part], values, totals[part], costs[part], xi[part])
         blocks.append(
-            _Choices(rows.nodes, table.mode_numbers(rows), worth, costs, rows.successors, xi)
+            _Choices(rows.nodes, table.mode_numbers(rows), totals, costs, rows.successors, xi)
         )
 
     best = np.full(len(values), np.inf)
     for block in blocks:
-        np.minimum.at(best, block.nodes, block.worth)
+        np.minimum.at(best, block.nodes, block.totals)
     best[(best == np.inf) | (values == np.inf)] = best[targets] = -1
-    tight = [block.worth <= best[block.nodes] * _TIE for block in blocks]
+    tight = [block.totals <= best[block.nodes] * _TIE for block in blocks]
     return [_Choices(*(c[kept] for c in block)) for block, kept in zip(blocks, tight, strict=True)]
 
 
-@bookkeeping
+@entry_unless_small
 def _fix_outwards(
     starts: Nodes, leading: Nodes, owner: Nodes, chosen: Nodes, fixed: Flags, queue: Nodes, end: int
 ) -> None:

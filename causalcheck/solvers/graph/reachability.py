@@ -3,7 +3,7 @@
 import numpy as np
 
 from causalcheck.compiler.intrinsics import raw, wide
-from causalcheck.compiler.jit import bookkeeping
+from causalcheck.compiler.jit import entry_unless_small
 from causalcheck.problems.arrays import Flags, Floats, Nodes
 from causalcheck.problems.graph.choices import Controls, Table
 from causalcheck.solvers.graph.kernels import Data, dependents
@@ -23,14 +23,14 @@ def sweep_order(table: Table, backward: Data, targets: Nodes, fan: int) -> Nodes
     return queue[len(targets) :] if end == table.size else None
 
 
-@bookkeeping
+@entry_unless_small
 def _count_successors(nodes: Nodes, successors: Nodes, counts: Nodes) -> None:
     for k in range(len(nodes)):
         for j in range(successors.shape[1]):
             raw(counts)[nodes[k]] += successors[k, j] != nodes[k]
 
 
-@bookkeeping
+@entry_unless_small
 def _peel(backward: Data, waiting: Nodes, queue: Nodes, end: int, found: Nodes) -> int:
     done = 0
     while done < end:
@@ -43,7 +43,7 @@ def _peel(backward: Data, waiting: Nodes, queue: Nodes, end: int, found: Nodes) 
     return end
 
 
-def stranded(table: Table, values: Floats) -> tuple[Nodes, Floats]:
+def reached_by_chance(table: Table, values: Floats) -> tuple[Nodes, Floats]:
     """The nodes at inf that reach a finite value with probability 1, and their steps from one.
 
     They are the largest set from which a finite value can be reached by options that cannot leave
@@ -82,7 +82,7 @@ def stranded(table: Table, values: Floats) -> tuple[Nodes, Floats]:
         _discard(starts, leading, owner, usable, alive, left, queue, len(lost))
 
 
-@bookkeeping
+@entry_unless_small
 def _reach(
     starts: Nodes,
     leading: Nodes,
@@ -104,7 +104,7 @@ def _reach(
     return end
 
 
-@bookkeeping
+@entry_unless_small
 def _discard(
     starts: Nodes,
     leading: Nodes,

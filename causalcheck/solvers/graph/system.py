@@ -68,10 +68,10 @@ class GraphSystem(System):
             flags[rows.nodes[outcome.failing]] = True
         return flags
 
-    def stranded(self, values: Floats, targets: Nodes) -> tuple[Nodes, Floats]:
+    def reached_by_chance(self, values: Floats, targets: Nodes) -> tuple[Nodes, Floats]:
         if not self._layout.table.controls or values.max() < np.inf:
-            return super().stranded(values, targets)
-        return reachability.stranded(self._layout.table, values)
+            return super().reached_by_chance(values, targets)
+        return reachability.reached_by_chance(self._layout.table, values)
 
     def check(self) -> None:
         if (place := int(self._fault[0])) < 0:

@@ -14,7 +14,7 @@ a mode need only be tried when its later successor is accepted.
 Two things spare most of the work. A neighbour that is no higher than the accepted node gains
 nothing from it, and there is nearly always one on each axis: then only the quadrant that lies
 uphill is relaxed. And a diagonal step is left out if a node beside it is within the limit on d,
-since that node will offer less in its turn.
+since that node will give less in its turn.
 
 A diagonal step needs an open node beside it, so it never passes between two obstacles.
 """
@@ -99,7 +99,7 @@ def _uphill(u: Pointer, node: int, along: int) -> tuple[int, float]:
 
 
 @inline
-def _fetch(data: Plane, node: int, values: Floats, state: Nodes) -> None:
+def _prefetch_node(data: Plane, node: int, values: Floats, state: Nodes) -> None:
     """Start to load a node's cache lines. Memory is what limits a solve."""
     prefetch(raw(values), node)
     prefetch(raw(data.speed), node)
@@ -107,11 +107,11 @@ def _fetch(data: Plane, node: int, values: Floats, state: Nodes) -> None:
 
 
 @inline
-def warn(data: Plane, node: int, values: Floats, state: Nodes) -> None:
+def prefetch_stencil(data: Plane, node: int, values: Floats, state: Nodes) -> None:
     """Start to load what relaxing this node reads."""
     width = data.axes[0].along
     for i in (node - width, node, node + width):
-        _fetch(data, i, values, state)
+        _prefetch_node(data, i, values, state)
 
 
 @inline
@@ -121,7 +121,7 @@ def relax_4(
     u, speed = raw(values), raw(data.speed)
     value, (rows, columns) = u[node], data.axes
     (row, above), (column, beside) = _uphill(u, node, rows.along), _uphill(u, node, wide(1))
-    _fetch(data, node + 2 * (row + column), values, state)
+    _prefetch_node(data, node + 2 * (row + column), values, state)
     for _ in range(1 if max(above, beside) <= value else 2):
         for axis, i in ((rows, node + row), (columns, node + column)):
             other = min(u[i - axis.across], u[i + axis.across])
@@ -137,7 +137,7 @@ def relax_8(
     u, speed = raw(values), raw(data.speed)
     value, (rows, columns) = u[node], data.axes
     (row, above), (column, beside) = _uphill(u, node, rows.along), _uphill(u, node, wide(1))
-    _fetch(data, node + 2 * (row + column), values, state)
+    _prefetch_node(data, node + 2 * (row + column), values, state)
     for turn in range(1 if max(above, beside) <= value else 4):
         i, j, corner = node + row, node + column, node + row + column
         at_i = _octant(rows, speed[i], value, beside)

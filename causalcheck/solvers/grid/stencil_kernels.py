@@ -101,7 +101,7 @@ def _row(costs: Costs, node: int) -> Pointer:
 
 
 @inline
-def price_norm(data: Data, node: int, face: Pointer, w: Pointer, xi: Pointer, _: float) -> float:
+def minimise_norm(data: Data, node: int, face: Pointer, w: Pointer, xi: Pointer, _: float) -> float:
     """The least of C(ξ) + ξ·w inside a face. Writes ξ, and spoils `w`."""
     costs, n, speed = data.costs, wide(face[SIZE]), raw(data.lattice.speed)[node]
     row, weights = _row(costs, node), shift(raw(costs.weights), face[NUMBERS])
@@ -119,10 +119,10 @@ def price_norm(data: Data, node: int, face: Pointer, w: Pointer, xi: Pointer, _:
 
 
 @inline
-def price_formula(
+def minimise_formula(
     data: Data, node: int, face: Pointer, w: Pointer, xi: Pointer, cutoff: float
 ) -> float:
-    """As `price_norm`, but over the closed face, and only an upper bound if not below `cutoff`."""
+    """As `minimise_norm`, but on the closed face, and only an upper bound from `cutoff` on."""
     if data.fault[0] >= 0:  # the solve is lost, and each further failure could be slow
         return np.inf
     columns, row = shift(raw(data.costs.programs), face[NUMBERS]), _row(data.costs, node)
@@ -175,7 +175,7 @@ class Kernels(NamedTuple):
 
 
 @functools.cache
-def kernels(price: Callable[..., float]) -> Kernels:
+def kernels(minimum: Callable[..., float]) -> Kernels:
     @inline
     def relax(
         data: Data, node: int, values: Floats, state: Nodes, lowered: Nodes, count: int
@@ -197,7 +197,7 @@ def kernels(price: Callable[..., float]) -> Kernels:
                     ready &= raw(state)[successor] == ACCEPTED
                 if ready and _allowed(data, owner, face):
                     base = _rebase(wide(face[SIZE]), w)
-                    best = min(best, base + price(data, owner, face, w, xi, best - base))
+                    best = min(best, base + minimum(data, owner, face, w, xi, best - base))
             raw(lowered)[count] = owner
             count += best < u[owner]
             u[owner] = best
@@ -219,7 +219,7 @@ def kernels(price: Callable[..., float]) -> Kernels:
                 ready &= w[j] < np.inf
             base = _rebase(wide(face[SIZE]), w) if ready else np.inf
             if base < best and _allowed(data, node, face):
-                above = price(data, node, face, w, xi, best - base)
+                above = minimum(data, node, face, w, xi, best - base)
                 if base + above < best:
                     best, which, rise = base + above, number, above
                     for j in range(face[SIZE]):

@@ -80,8 +80,8 @@ class GridSystem(System):
     @property
     def _general(self) -> stencil_kernels.Kernels:
         formula = isinstance(self._grid._profile, Formula)
-        price = stencil_kernels.price_formula if formula else stencil_kernels.price_norm
-        return stencil_kernels.kernels(price)
+        minimum = stencil_kernels.minimise_formula if formula else stencil_kernels.minimise_norm
+        return stencil_kernels.kernels(minimum)
 
     def relax(self) -> Kernel:
         return self._own[0] if self._own else Kernel(self._general.relax, self._data())
@@ -179,7 +179,7 @@ def _own_kernels(grid: Grid) -> tuple[Kernel, ...]:
             Kernel(
                 plane_kernels.relax_4 if along_axes else plane_kernels.relax_8,
                 plane,
-                plane_kernels.warn,
+                plane_kernels.prefetch_stencil,
             ),
             Kernel(plane_kernels.update_4 if along_axes else plane_kernels.update_8, plane),
             Kernel(plane_kernels.dependents, plane),

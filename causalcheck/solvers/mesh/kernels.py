@@ -48,7 +48,7 @@ class Data(NamedTuple):
 
 
 @inline
-def price_triangle(data: Data, mode: int, w: Pointer, xi: Pointer, _: float) -> float:
+def minimise_triangle(data: Data, mode: int, w: Pointer, xi: Pointer, _: float) -> float:
     """The least of C(ξ) + ξ·w. Writes ξ, and spoils `w`."""
     g = shift(raw(data.numbers), mode * data.numbers.shape[1])
     w0, w1 = (w[0] + g[3], w[1] + g[4]) if data.drifting else (w[0], w[1])
@@ -60,7 +60,7 @@ def price_triangle(data: Data, mode: int, w: Pointer, xi: Pointer, _: float) -> 
 
 
 @inline
-def price_tetrahedron(data: Data, mode: int, w: Pointer, xi: Pointer, _: float) -> float:
+def minimise_tetrahedron(data: Data, mode: int, w: Pointer, xi: Pointer, _: float) -> float:
     g = shift(raw(data.numbers), mode * data.numbers.shape[1])
     for j in range(3 * data.drifting):
         w[j] += g[6 + j]
@@ -78,7 +78,7 @@ def price_tetrahedron(data: Data, mode: int, w: Pointer, xi: Pointer, _: float) 
 
 
 @inline
-def price_formula(data: Data, mode: int, w: Pointer, xi: Pointer, cutoff: float) -> float:
+def minimise_formula(data: Data, mode: int, w: Pointer, xi: Pointer, cutoff: float) -> float:
     if data.fault[0] >= 0:  # the solve is lost, and each further failure could be slow
         return np.inf
     parameters = shift(raw(data.numbers), mode * data.numbers.shape[1])
@@ -91,23 +91,23 @@ def price_formula(data: Data, mode: int, w: Pointer, xi: Pointer, cutoff: float)
 
 class Kernels(NamedTuple):
     relax: Callable[..., int]
-    offers: Callable[..., int]
+    candidates: Callable[..., int]
     update: Callable[..., float]
     choose: Callable[..., None]
 
 
 @functools.cache
-def kernels(price: Callable[..., float], n: int) -> Kernels:
+def kernels(minimum: Callable[..., float], n: int) -> Kernels:
     @inline
-    def worth(data: Data, mode: int, w: Pointer, xi: Pointer, cutoff: float) -> float:
+    def mode_value(data: Data, mode: int, w: Pointer, xi: Pointer, cutoff: float) -> float:
         if raw(data.links)[mode * (n + 1) + 2] != data.absent:
-            return price(data, mode, w, xi, cutoff)
+            return minimum(data, mode, w, xi, cutoff)
         for j in range(n):
             xi[j] = j == 0
         return float(w[0] + raw(data.numbers)[mode * data.numbers.shape[1]])
 
     @inline
-    def fetch(data: Data, lists: Lists, node: int) -> None:
+    def prefetch_modes(data: Data, lists: Lists, node: int) -> None:
         """Start to load all of a node's modes, before the branches on each one hold that up."""
         for k in range(raw(lists.starts)[node], raw(lists.starts)[node + 1]):
             mode = wide(raw(lists.modes)[k])
@@ -119,7 +119,7 @@ def kernels(price: Callable[..., float], n: int) -> Kernels:
         data: Data, node: int, values: Floats, state: Nodes, lowered: Nodes, count: int
     ) -> int:
         u, starts, w, xi = raw(values), raw(data.readers.starts), local_floats(3), local_floats(3)
-        fetch(data, data.readers, node)
+        prefetch_modes(data, data.readers, node)
         for k in range(starts[node], starts[node + 1]):
             mode = wide(raw(data.readers.modes)[k])
             link = shift(raw(data.links), mode * (n + 1))
@@ -127,24 +127,24 @@ def kernels(price: Callable[..., float], n: int) -> Kernels:
                 for j in range(n):
                     w[j] = select(raw(state)[link[1 + j]] == ACCEPTED, u[link[1 + j]], np.inf)
                 old = u[link[0]]
-                new = worth(data, mode, w, xi, old)
+                new = mode_value(data, mode, w, xi, old)
                 u[link[0]], raw(lowered)[count] = min(old, new), link[0]
                 count += new < old
         return count
 
     @inline
-    def offers(
+    def candidates(
         both: tuple[Data, NDArray[np.uint8]],
         node: int,
         values: Floats,
         state: Nodes,
         found: Nodes,
-        worths: Floats,
+        new_values: Floats,
     ) -> int:
         data, unproven = both
         u, starts, w, xi = raw(values), raw(data.readers.starts), local_floats(3), local_floats(3)
         count = 0
-        fetch(data, data.readers, node)
+        prefetch_modes(data, data.readers, node)
         for k in range(starts[node], starts[node + 1]):
             mode = wide(raw(data.readers.modes)[k])
             link = shift(raw(data.links), mode * (n + 1))
@@ -152,8 +152,8 @@ def kernels(price: Callable[..., float], n: int) -> Kernels:
             if (u[node] < u[link[0]]) | (raw(unproven)[mode] != 0):
                 for j in range(n):
                     w[j] = select(raw(state)[link[1 + j]] == ACCEPTED, u[link[1 + j]], np.inf)
-                value = worth(data, mode, w, xi, u[link[0]])
-                raw(found)[count], raw(worths)[count] = link[0], value
+                value = mode_value(data, mode, w, xi, u[link[0]])
+                raw(found)[count], raw(new_values)[count] = link[0], value
                 count += value < u[link[0]]
         return count
 
@@ -161,14 +161,14 @@ def kernels(price: Callable[..., float], n: int) -> Kernels:
     def best_mode(data: Data, node: int, values: Floats) -> tuple[float, int]:
         starts, w, xi = raw(data.owned.starts), local_floats(3), local_floats(3)
         best, which = np.inf, -1
-        fetch(data, data.owned, node)
+        prefetch_modes(data, data.owned, node)
         for k in range(starts[node], starts[node + 1]):
             mode, least = wide(raw(data.owned.modes)[k]), np.inf
             for j in range(n):
                 w[j] = raw(values)[raw(data.links)[mode * (n + 1) + 1 + j]]
                 least = min(least, w[j])
             if least < best:
-                value = worth(data, mode, w, xi, best)
+                value = mode_value(data, mode, w, xi, best)
                 best, which = (value, k) if value < best else (best, which)
         return best, which
 
@@ -189,11 +189,11 @@ def kernels(price: Callable[..., float], n: int) -> Kernels:
                 base = min(base, values[data.links[mode, 1 + j]])
             for j in range(n):
                 w[j] = values[data.links[mode, 1 + j]] - base
-            costs[k] = worth(data, mode, w, shift(raw(xi), k * n), np.inf)
+            costs[k] = mode_value(data, mode, w, shift(raw(xi), k * n), np.inf)
             for j in range(n):
                 costs[k] -= xi[k, j] * (values[data.links[mode, 1 + j]] - base) if xi[k, j] else 0.0
 
-    return Kernels(relax, offers, update, choose)
+    return Kernels(relax, candidates, update, choose)
 
 
 @inline

@@ -72,11 +72,11 @@ def _sparse(vertices: Any, weights: Floats, count: int) -> _Points:
 
 def _route(mesh: Mesh, policy: Policy, start: object) -> list[int]:
     """Each vertex is the successor that keeps nearest to the line of the best directions."""
-    route, shift = [policy._start(start)], np.zeros(mesh._places.shape[1])
+    route, shift = [policy._start(start)], np.zeros(mesh._coordinates.shape[1])
     seen = set(route)
     while policy.mode[route[-1]] >= 0:
         successors, xi = policy._row(route[-1])
-        steps = mesh._places[successors] - mesh._places[route[-1]]
+        steps = mesh._coordinates[successors] - mesh._coordinates[route[-1]]
         heading, shifts = xi @ steps, shift - steps
         shifts -= np.outer(shifts @ heading / (heading @ heading or 1.0), heading)
         best = int(np.square(shifts).sum(axis=1).argmin())
@@ -124,7 +124,7 @@ def _beside(mesh: Mesh, path: _Points, near: Any, move: float) -> _Points:
 
 def _on_chords(mesh: Mesh, path: _Points, near: Any, turn: int) -> _Points:
     """The point of each side that is nearest to the line of a chord, if it is inside the side."""
-    places, (rows, cells), found = path @ mesh._places, near.nonzero(), []
+    places, (rows, cells), found = path @ mesh._coordinates, near.nonzero(), []
     last = len(places) - 1
     for power in range(1 + turn % 2, last.bit_length() + 2, 2):
         span = 1 << power
@@ -133,7 +133,7 @@ def _on_chords(mesh: Mesh, path: _Points, near: Any, turn: int) -> _Points:
         chords, sides = _sides(mesh, chords, np.tile(cells, 2))
         start, end = (places[np.clip((chords + k) * span - lag, 0, last)] for k in (0, 1))
         # Least squares for a side's first vertex + Σ weight × edge = start + t × (end − start).
-        corners = mesh._places[sides]
+        corners = mesh._coordinates[sides]
         basis = np.concatenate([corners[:, 1:] - corners[:, :1], (start - end)[:, None]], axis=1)
         lengths = np.linalg.norm(basis, axis=2)
         lengths[lengths == 0] = np.inf
@@ -171,7 +171,7 @@ def _quickest(
     is_target = stopping & (sizes == 1)
     allowed = (starts != ends) & ~is_target[starts] & (~stopping[starts] | is_target[ends])
     starts, ends = starts[allowed], ends[allowed]
-    places = points @ mesh._places
+    places = points @ mesh._coordinates
     middles = (points[starts] + points[ends]).tocoo()
     steps = (places[ends] - places[starts]).T.take(middles.row, axis=1)
     shares = mesh._modes.times(middles.col, steps) * middles.data / 2

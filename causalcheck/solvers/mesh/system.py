@@ -23,7 +23,7 @@ _TIE = 2.0**-49
 
 class _Controls(NamedTuple):
     places: Nodes  # in the list of the modes that each node owns; -1 if it has none to use
-    prices: Floats
+    step_costs: Floats
     xi: Floats
 
 
@@ -39,12 +39,12 @@ class _Layout:
 
         columns, program = modes.coefficients, np.empty(0, np.int64)
         self.room, self.stride = 0, 1 << 16
-        price: Callable[..., float]
-        price = kernels.price_triangle if n == 2 else kernels.price_tetrahedron
+        minimum: Callable[..., float]
+        minimum = kernels.minimise_triangle if n == 2 else kernels.minimise_tetrahedron
         if group := mesh_groups(mesh).formula:
             compiled = compile_profile(group)
             columns, program, self.room = list(compiled.parameters.T), compiled.words, compiled.room
-            price, self.stride = kernels.price_formula, max(1, compiled.stride // 32)
+            minimum, self.stride = kernels.minimise_formula, max(1, compiled.stride // 32)
         numbers = np.empty((len(links), max(1, len(columns))))
         for k, line in enumerate(columns):
             numbers[:count, k] = line
@@ -54,7 +54,7 @@ class _Layout:
         drifting = len(modes.coefficients) > len(modes.gram)
         none = np.empty(0)
         self.data = Data(links, numbers, owned, readers, absent, drifting, program, none, program)
-        self.kernels = kernels.kernels(price, n)
+        self.kernels = kernels.kernels(minimum, n)
         self.fan = max(1, int(np.diff(readers.starts[: absent + 1]).max()))
         some = mixed.take(slice(None, None, 1 + count // _TIMES_SAMPLED))
         times = np.append(modes.times(some.owners, some.steps[0]), modes.single_times)
@@ -82,10 +82,10 @@ class MeshSystem(System):
     def relax(self) -> Kernel:
         return Kernel(self._layout.kernels.relax, self._data())
 
-    def offers(self) -> Kernel:
+    def candidates(self) -> Kernel:
         unproven = np.zeros(len(self._layout.data.links), np.uint8)
         unproven[failing_rows(self._mesh)] = True
-        return Kernel(self._layout.kernels.offers, (self._data(), unproven))
+        return Kernel(self._layout.kernels.candidates, (self._data(), unproven))
 
     def update(self) -> Kernel:
         return Kernel(self._layout.kernels.update, self._data())
@@ -114,7 +114,7 @@ class MeshSystem(System):
         nodes = np.flatnonzero(moving).astype(np.int32)
         controls = self._controls(data, nodes, values)
         policy = self._policy(data, nodes, values, controls)
-        if not (controls.prices <= values[nodes] * _TIE).any():
+        if not (controls.step_costs <= values[nodes] * _TIE).any():
             return policy
         # Steps that cost nothing can tie in a cycle. Its nodes choose again, among those that end.
         from causalcheck.solvers.methods.policy_evaluation import reaching  # SciPy is slow to load
@@ -126,12 +126,15 @@ class MeshSystem(System):
             with np.errstate(invalid="ignore"):
                 fresh = self._controls(data, nodes[rows], ending)
                 ends = ending[data.links[data.owned.modes[fresh.places], 1:]]
-                worth = fresh.prices + (fresh.xi * ends).sum(axis=1, where=fresh.xi > 0)
-            tied = (fresh.places >= 0) & (worth <= values[nodes[rows]] * (1 + _TIE))
+                totals = fresh.step_costs + (fresh.xi * ends).sum(axis=1, where=fresh.xi > 0)
+            tied = (fresh.places >= 0) & (totals <= values[nodes[rows]] * (1 + _TIE))
             if not tied.any():
                 break
             done, rows = rows[tied], rows[~tied]
-            controls.places[done], controls.prices[done] = fresh.places[tied], fresh.prices[tied]
+            controls.places[done], controls.step_costs[done] = (
+                fresh.places[tied],
+                fresh.step_costs[tied],
+            )
             controls.xi[done], ending[nodes[done]] = fresh.xi[tied], values[nodes[done]]
         return self._policy(data, nodes, values, controls)
 
@@ -145,9 +148,9 @@ class MeshSystem(System):
         return out
 
     def _policy(self, data: Data, nodes: Nodes, values: Floats, controls: _Controls) -> Policy:
-        places, prices, xi = controls
+        places, step_costs, xi = controls
         modes, costs = np.full(self.size - 1, -1, np.int32), values[:-1].copy()
-        modes[nodes], costs[nodes] = places - data.owned.starts[nodes], prices
+        modes[nodes], costs[nodes] = places - data.owned.starts[nodes], step_costs
         starts = np.zeros(self.size, np.int64)
         starts[nodes + 1] = (xi > 0).sum(axis=1)
         successors = data.links[data.owned.modes[places], 1:][xi > 0]

@@ -14,7 +14,7 @@ from causalcheck.compiler.jit import inline
 from causalcheck.problems.arrays import Floats, Nodes
 
 ROOT = 3
-SLACK = ROOT + 8
+_SLACK = ROOT + 8
 
 
 class Heap(NamedTuple):
@@ -24,7 +24,7 @@ class Heap(NamedTuple):
 
 def new_heap(room: int, old: Heap | None = None) -> Heap:
     """A heap with room for so many nodes, holding those of the old one."""
-    length = room + SLACK
+    length = room + _SLACK
     padded = np.full(length + 8, np.inf)
     start = -padded.ctypes.data % 64 // 8
     heap = Heap(padded[start : start + length], np.zeros(length, np.int32))
@@ -36,11 +36,16 @@ def new_heap(room: int, old: Heap | None = None) -> Heap:
 
 def with_room(heap: Heap, end: int, more: int) -> Heap:
     """The heap, enlarged if that is needed to take `more` nodes."""
-    return heap if end + more + SLACK <= len(heap.keys) else new_heap(2 * (end + more), heap)
+    return heap if end + more + _SLACK <= len(heap.keys) else new_heap(2 * (end + more), heap)
 
 
 @inline
-def lift(heap: Heap, state: Nodes, place: int, node: int, key: float) -> None:
+def has_room(heap: Heap, end: int, more: int) -> bool:
+    return end + more + _SLACK <= len(heap.keys)
+
+
+@inline
+def _sift_up(heap: Heap, state: Nodes, place: int, node: int, key: float) -> None:
     """Put a node at a place, or above it as far as its key requires."""
     keys, nodes, places = raw(heap.keys), raw(heap.nodes), raw(state)
     while place > ROOT:
@@ -57,16 +62,16 @@ def lift(heap: Heap, state: Nodes, place: int, node: int, key: float) -> None:
 
 
 @inline
-def offer(heap: Heap, state: Nodes, end: int, node: int, key: float) -> int:
+def push(heap: Heap, state: Nodes, end: int, node: int, key: float) -> int:
     """Add a node, or lower its key if it is in the heap. Returns the new end."""
     place = raw(state)[node]
     fresh = place < ROOT
-    lift(heap, state, end if fresh else place, node, key)
+    _sift_up(heap, state, end if fresh else place, node, key)
     return wide(end + fresh)
 
 
 @inline
-def drop_root(heap: Heap, state: Nodes, end: int) -> int:
+def pop(heap: Heap, state: Nodes, end: int) -> int:
     """Remove the root, whose state the caller then sets. Returns the new end."""
     keys, nodes, places = raw(heap.keys), raw(heap.nodes), raw(state)
     end -= 1
@@ -84,5 +89,5 @@ def drop_root(heap: Heap, state: Nodes, end: int) -> int:
         places[moved] = gap
         gap, first = child, 4 * child - 8
     if end > ROOT:
-        lift(heap, state, gap, node, key)
+        _sift_up(heap, state, gap, node, key)
     return end

@@ -18,7 +18,7 @@ from causalcheck.problems.arrays import Flags, Floats, Integers, Nodes
 from causalcheck.solvers.run import Run
 
 # The most by which a policy's computed cost may miss its equation, relative to the cost. The error
-# bound in `iteration` allows for it.
+# bound in `error_bounds` allows for it.
 _RESIDUAL = 2.0**-50
 
 _SETTLED = 2.0**-42  # the relative size of a last correction
@@ -36,7 +36,7 @@ def follow_policy(run: Run, order: Nodes, surcharge: float, budget: float) -> bo
     It is not tried if it would take longer than `budget` updates of a node.
 
     With no surcharge the values only fall. With one, which is paid at each step, they only rise,
-    and are no more than a guess for `Sweeper.lift` to test.
+    and are no more than a guess for sweeps to test.
     """
     system, values = run.system, run.labels.values
     policy = system.policy(values, run.labels.targets)

@@ -48,7 +48,10 @@ class Sweeper:
     taken as long as solving for a policy's cost would, that is done.
     """
 
-    def __init__(self, run: Run, stage: str, limit: int, *, skip_quiet: bool) -> None:
+    def __init__(
+        self, run: Run, stage: str, limit: int | None, nodes: int, *, skip_quiet: bool
+    ) -> None:
+        limit = limit or max(10_000, 50_000_000 // max(1, nodes))
         self.sweeps = self.policies = 0
         self._run, self._stage, self._limit, self._skip_quiet = run, stage, limit, skip_quiet
         self._update, self._dependents = run.system.update(), run.system.dependents()
@@ -58,31 +61,29 @@ class Sweeper:
 
         `dirty` marks those of the nodes that could at the start, if not all.
         """
-        self._settle(nodes, threshold, 0.0, dirty)
+        self._sweep(nodes, threshold, 0.0, dirty)
 
-    def lift(self, nodes: Nodes, surcharge: float) -> None:
+    def raise_to_upper_bound(self, nodes: Nodes, surcharge: float) -> None:
         """Raise values to T W + surcharge, until W ≥ T W + surcharge / 2 at all of these nodes."""
-        self._settle(nodes, 0.0, surcharge)
+        self._sweep(nodes, 0.0, surcharge)
 
-    def polish(self, nodes: Nodes, threshold: float) -> None:
+    def lower_to_policy(self, nodes: Nodes, threshold: float) -> None:
         """Lower values to the cost of their policy, and from there as far as they go."""
         if self._follow_policy(nodes, 0.0, np.inf):
             self.lower(nodes, threshold)
 
     def _follow_policy(self, nodes: Nodes, surcharge: float, budget: float) -> bool:
-        from causalcheck.solvers.methods.policy_evaluation import (
-            follow_policy,  # SciPy is slow to load
-        )
+        from causalcheck.solvers.methods import policy_evaluation  # SciPy is slow to load
 
-        followed = follow_policy(self._run, nodes, surcharge, budget)
+        followed = policy_evaluation.follow_policy(self._run, nodes, surcharge, budget)
         self.policies += followed
         return followed
 
-    def _settle(
+    def _sweep(
         self, order: Nodes, threshold: float, surcharge: float, dirty: Flags | None = None
     ) -> None:
         run, labels = self._run, self._run.labels
-        loop = _settling_loop(self._update.function, self._dependents.function)
+        loop = _sweep_loop(self._update.function, self._dependents.function)
         data, rule = (self._update.data, self._dependents.data), (threshold, surcharge)
         dirty, sweeps = np.ones(len(order), np.bool_) if dirty is None else dirty, 1
         unsorted = len(order)  # the updates since the last sort, or enough to call for one
@@ -124,7 +125,7 @@ class Sweeper:
 
 
 @functools.cache
-def _settling_loop(update: Callable[..., float], dependents: Callable[..., int]) -> Any:
+def _sweep_loop(update: Callable[..., float], dependents: Callable[..., int]) -> Any:
     @entry
     def loop(
         data: tuple[Any, Any],

@@ -12,13 +12,15 @@ from typing import Any
 
 import llvmlite
 from llvmlite import binding, ir
-from numba.core.compiler_lock import global_compiler_lock
 
 from causalcheck.checker.expression import ONE, Expr, coefficient_and_rest, parts, walk
+from causalcheck.checker.locks import process_lock
 from causalcheck.compiler import cache
 from causalcheck.compiler.interrupts import deferred_interrupt
 from causalcheck.errors import InputError
 
+# llvmlite serialises each call into LLVM. Looking a function up and adding it takes several.
+_ENGINE_LOCK = process_lock()
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(64)
 _ZERO, _ONE, _MINUS_ONE = _DOUBLE(0.0), _DOUBLE(1.0), _DOUBLE(-1.0)
 _LIBRARY_NAMES = {"abs": "llvm.fabs.f64", "sqrt": "llvm.sqrt.f64"}
@@ -41,7 +43,7 @@ def compile_function(
     outputs: tuple[Expr, ...], variables: tuple[Expr, ...], parameters: tuple[Expr, ...]
 ) -> int:
     """The function's address, which stays valid until the process ends."""
-    with deferred_interrupt(), global_compiler_lock:  # LLVM is not safe to use from two threads
+    with deferred_interrupt(), _ENGINE_LOCK:
         module = _Emitter(variables, parameters).module(outputs)
         machine, engine = _backend()
         # The function is named by its contents, since all share one table of symbols.

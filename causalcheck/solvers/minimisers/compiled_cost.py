@@ -9,8 +9,8 @@ import numpy as np
 from causalcheck.checker.calculus import derivative, substitute
 from causalcheck.checker.expression import ONE, ZERO, Expr, number, symbol
 from causalcheck.checker.regions import Region
+from causalcheck.checker.tables.columns import ranges
 from causalcheck.checker.tables.conditions import with_values
-from causalcheck.checker.tables.row_bounds import ranges
 from causalcheck.compiler.intrinsics import call, raw, shift
 from causalcheck.compiler.jit import address_of, entry
 from causalcheck.costs.coefficients import with_accurate_coefficients

@@ -10,13 +10,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from causalcheck.checker.calculus import branches, substitute
-from causalcheck.checker.expression import ZERO, Expr, number
+from causalcheck.checker.expression import ZERO, Expr
 from causalcheck.checker.floats import to_rational
 from causalcheck.checker.intervals import UNIT, Interval, point
 from causalcheck.checker.regions import Region
 from causalcheck.checker.statement import Statement
+from causalcheck.checker.tables.columns import Columns, values_at
 from causalcheck.checker.tables.conditions import with_values
-from causalcheck.checker.tables.row_bounds import Columns, of_interval, values_at
+from causalcheck.checker.tables.intervals import of_interval
 from causalcheck.coverage.group_proof import Coverage
 from causalcheck.coverage.groups import ModeGroup
 from causalcheck.errors import InputError
@@ -56,9 +57,9 @@ def check_compiled(group: ModeGroup, compiled: Callable[[Floats, int], float]) -
 def _enclosure(statement: Statement, cost: Expr, given: Columns, xi: Floats) -> _Ends:
     """NaN if the checker has none."""
     values, box = values_at(given, 0), dict(zip(statement.variables, map(_around, xi), strict=True))
-    span = Region({x: point(value) for x, value in values.items()} | box).enclose(cost)
+    span = Region({x: point(v.value) for x, v in values.items()} | box).enclose(cost)
     if span is None:  # as written, it may have a value only once the parameters are in
-        span = Region(box).enclose(with_values(cost, {x: number(v) for x, v in values.items()}))
+        span = Region(box).enclose(with_values(cost, values))
     return of_interval(span)
 
 

@@ -28,7 +28,7 @@ from causalcheck.checker.expression import (
 from causalcheck.checker.regions import Region, domain
 from causalcheck.checker.syntax import Condition
 from causalcheck.checker.tables.conditions import as_power
-from causalcheck.checker.tables.row_bounds import ARGUMENT
+from causalcheck.checker.tables.intervals import ARGUMENT
 from causalcheck.signs.floats import Values, evaluate
 
 _ROUNDING = fmpq(1, 2**52)

@@ -14,7 +14,7 @@ from causalcheck.checker.printing import show_condition
 from causalcheck.checker.regions import Region
 from causalcheck.checker.statement import Statement
 from causalcheck.checker.syntax import Condition
-from causalcheck.checker.tables import row_bounds
+from causalcheck.checker.tables.columns import exact
 from causalcheck.checker.validity import parameter_region
 from causalcheck.errors import InputError
 
@@ -34,7 +34,7 @@ def read_params(statement: Statement, params: Any) -> tuple[Values, Ranges]:
         if name not in known:
             raise InputError(f"params has {name!r}, but the cost's parameters are {[*known]}")
         if not isinstance(given, tuple | list):
-            values[known[name]] = exactly(_finite(given, name))
+            values[known[name]] = exact(_finite(given, name))
         elif len(given) == 2 and (low := _finite(given[0], name)) < (
             high := _finite(given[1], name)
         ):
@@ -51,10 +51,6 @@ def _finite(given: Any, name: str) -> float:
     except (TypeError, ValueError, OverflowError):
         pass
     raise InputError(f"the parameter {name!r} must be a finite number, not {given!r}")
-
-
-def exactly(value: float) -> Expr:
-    return number(row_bounds.exact(value))
 
 
 def extent(statement: Statement, x: Expr, hint: float = 1.0) -> tuple[float, float]:
@@ -94,7 +90,7 @@ def _candidates(statement: Statement, x: Expr) -> Iterator[Expr]:
     for share in (0.5, 0.125, 0.875):
         middle = low + (high - low) * share
         short = float(f"{middle:.2g}")
-        yield exactly(short if low < short < high else middle)
+        yield exact(short if low < short < high else middle)
 
 
 def in_words(values: Values) -> str:

@@ -1,46 +1,14 @@
-"""The interval bounds behind profiles that vary by node, against high precision and sampling."""
+"""The interval bounds behind profiles that vary by node, against sampling."""
 
-import mpmath
 import numpy as np
 import pytest
 import sympy as sp
 
 import causalcheck as cc
-from causalcheck.checker.expression import symbol, walk
-from causalcheck.checker.tables.enclosures import enclose
 from causalcheck.costs.symbolic import to_sympy
 from causalcheck.costs.text import read_expression
-from causalcheck.problems.speed.travel_time import travel_time
 
 X, Y = np.indices((12, 12)) / 11
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "cos(7*u) + sin(v)",
-        "atan2(u, v)",
-        "exp(u)*cosh(v)",
-        "(u^2)^(1/3) - (1 + v^2)^(-3/4)",
-        "log(u) + acos(v/3)",
-        "tanh(u) + max(abs(u), v)/v",
-    ],
-)
-def test_enclosures_hold_every_value(text):
-    random, expr = np.random.default_rng(0), read_expression(text)
-    low = np.round(random.normal(size=(2, 300)), random.integers(3) + 1)
-    high = low + 10.0 ** random.integers(-17, 1, (2, 300))
-    boxes = {symbol(name): (low[k], high[k]) for k, name in enumerate("uv")}
-    least, most = enclose(walk(expr), boxes)[expr]
-    function = sp.lambdify(sp.symbols("u v"), to_sympy(expr, {}), "mpmath")
-    known = np.flatnonzero(np.isfinite(least + most))
-    assert len(known) > 100
-    assert np.median((most - least)[known]) < 0.01
-    with mpmath.workprec(200):
-        for k in known:
-            inside = np.clip(random.uniform(low[:, k], high[:, k]), low[:, k], high[:, k])
-            for point in (low[:, k], high[:, k], inside):
-                assert least[k] <= function(*map(mpmath.mpf, point)) <= most[k]
 
 
 VARYING = [
@@ -87,22 +55,3 @@ def test_no_failing_mode_is_passed():
         assert bad <= set(grid.failing_modes(node))
         failing += len(bad)
     assert failing
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "2 + a1*a2^3",
-        "exp(a1) + abs(a2)",
-        "Piecewise((2 + a1^2, a1 > 0), (2, True))",
-        "3 + cbrt(a1^2)",
-    ],
-)
-def test_the_time_of_a_step_is_its_length_over_the_speed(text):
-    direction, speed = [symbol("a1"), symbol("a2")], read_expression(text)
-    time, f = (
-        sp.lambdify(sp.symbols("a1 a2"), to_sympy(expr, {}))
-        for expr in (travel_time(speed, direction), speed)
-    )
-    z = np.random.default_rng(0).normal(size=(2, 50))
-    np.testing.assert_allclose(time(*z), np.hypot(*z) / f(*z / np.hypot(*z)))

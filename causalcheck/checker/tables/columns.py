@@ -1,0 +1,58 @@
+"""A table of parameter values, with a column for each. A float stands for its shortest decimal.
+
+A column is an array with an entry for each row, or one number for all rows.
+"""
+
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+
+import numpy as np
+from flint import fmpq
+from numpy.typing import NDArray
+
+from causalcheck.checker.expression import Expr, number
+from causalcheck.checker.intervals import Interval
+
+Floats = NDArray[np.float64]
+Columns = Mapping[Expr, Floats]
+Rows = NDArray[np.intp]
+
+
+def exact(value: float) -> Expr:
+    return number(_decimal(value))
+
+
+def _decimal(value: float) -> fmpq:
+    decimal = Fraction(repr(float(value)))
+    return fmpq(decimal.numerator, decimal.denominator)
+
+
+def distinct(expr: Expr, columns: Columns, rows: Rows) -> Iterator[tuple[dict[Expr, Expr], Rows]]:
+    """Each distinct set of values that the expression sees among the rows, with its rows."""
+    varying = [x for x in expr.symbols if columns[x].ndim]
+    if not len(rows):
+        return
+    table = np.array([columns[x][rows] for x in varying]).reshape(len(varying), len(rows))
+    order = np.lexsort(table) if varying else np.arange(len(rows))
+    starts = np.flatnonzero((np.diff(table[:, order], axis=1) != 0).any(axis=0)) + 1
+    for same in np.split(rows[order], starts):
+        yield values_at(columns, int(same[0])), same
+
+
+def values_at(columns: Columns, row: int) -> dict[Expr, Expr]:
+    return {x: exact(float(c[row] if c.ndim else c)) for x, c in columns.items()}
+
+
+def among(columns: Columns, rows: Rows) -> Columns:
+    """The columns at these rows, which are distinct and in order."""
+    return {x: c[rows] if c.ndim and len(rows) < len(c) else c for x, c in columns.items()}
+
+
+def ranges(columns: Columns) -> dict[Expr, Interval]:
+    """From the least to the largest value of each column, unless one is not finite."""
+    ends = {x: (column.min(), column.max()) for x, column in columns.items()}
+    return {
+        x: Interval(_decimal(a), _decimal(b))
+        for x, (a, b) in ends.items()
+        if -np.inf < a <= b < np.inf
+    }
