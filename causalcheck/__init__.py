@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from causalcheck.costs.cost import Cost
     from causalcheck.coverage.problem_proof import ProblemCertificate
     from causalcheck.files.problem_file import read_problem
-    from causalcheck.files.results import write_solution
+    from causalcheck.files.solutions import write_solution
     from causalcheck.problems.graph.graph import Graph
     from causalcheck.problems.grid.grid import Grid
     from causalcheck.problems.mesh.mesh import Mesh
@@ -44,7 +44,7 @@ _HOMES = {
     "read_problem": "files.problem_file",
     "solve": "solvers.solve",
     "solve_many": "solvers.many",
-    "write_solution": "files.results",
+    "write_solution": "files.solutions",
 }
 
 __version__ = "0.1.0"

@@ -15,7 +15,7 @@ class Displayed:
     """Has a page, which a notebook shows."""
 
     def _written(self, form: str) -> str:
-        return str(above(f"views.writers.{form}").write(above("views.pages.results").page_of(self)))
+        return str(above(f"views.writers.{form}").write(above("views.pages.by_kind").page_of(self)))
 
     def _repr_html_(self) -> str:
         return self._written("html")

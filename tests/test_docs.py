@@ -17,8 +17,10 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import sysconfig
 from pathlib import Path
+from urllib.parse import unquote
 
 import pytest
 from markdown_it import MarkdownIt
@@ -108,13 +110,43 @@ def test_a_wrong_example_is_caught(wrong, tmp_path):
         run_page(tmp_path / "page.md")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
+def anchors(page):
+    """As GitHub makes them from headings."""
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def links(page):
     tokens = MarkdownIt().enable("table").parse(page.read_text(encoding="utf-8"))
     spans = [span for token in tokens for span in token.children or ()]
-    links = [link for span in spans if (link := span.attrs.get("href") or span.attrs.get("src"))]
-    files = [link.partition("#")[0] for link in links if "://" not in link]
-    assert [name for name in files if not (page.parent / name).exists()] == []
+    found = [link for span in spans if (link := span.attrs.get("href") or span.attrs.get("src"))]
+    return [unquote(link) for link in found if "://" not in link]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files_and_headings(page):
+    for name, _, anchor in (link.partition("#") for link in links(page)):
+        target = page.parent / name if name else page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
+
+
+def test_the_readme_lists_every_page():
+    assert {f"docs/{page.name}" for page in PAGES[1:]} <= set(links(ROOT / "README.md"))
+
+
+def test_the_architecture_names_files_that_exist():
+    text = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    named = re.findall(r"`([\w/]*(?:/|/\w+\.py))`", text)
+    roots = ROOT / "causalcheck", ROOT
+    assert named
+    assert [name for name in named if not any((root / name).exists() for root in roots)] == []
+
+
+def test_the_script_draws_every_picture(tmp_path):
+    subprocess.run([sys.executable, ROOT / "docs" / "pictures" / "draw.py", tmp_path], check=True)
+    shown = {Path(link).name for page in PAGES for link in links(page) if link.endswith(".png")}
+    assert shown == {path.name for path in tmp_path.glob("*.png")}
 
 
 def test_the_reference_has_every_public_name():

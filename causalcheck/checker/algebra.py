@@ -12,13 +12,7 @@ from typing import NamedTuple
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 from flint.utils.flint_exceptions import DomainError
 
-from causalcheck.checker.expression import (
-    ZERO,
-    Expr,
-    call,
-    number,
-    walk,
-)
+from causalcheck.checker.expression import ZERO, Expr, call, number, walk
 from causalcheck.errors import InputError
 
 MAX_PRODUCT_TERMS = 1_000_000
@@ -166,11 +160,9 @@ class Ring:
             unit = lead if op == "abs" else fmpq(lead.p)
             key = (op, str(args[0].above / unit), str(args[0].below))
             atom = self._atom(key, call(op, inner / unit))
-            return (
-                self.mul(self.constant(abs(unit)), atom)
-                if op == "abs"
-                else self.power(atom, int(lead.p))
-            )
+            if op == "abs":
+                return self.mul(self.constant(abs(unit)), atom)
+            return self.power(atom, int(lead.p))
         if op in ("cos", "cosh"):
             partner = call("sin" if op == "cos" else "sinh", inner)
             square = self.ratio(partner**2 * (-1 if op == "cos" else 1) + 1)

@@ -19,6 +19,10 @@ def substitute(expr: Expr, values: Mapping[Expr, Expr]) -> Expr:
     return new[expr]
 
 
+def at_vertices(expr: Expr, simplex: Collection[Expr]) -> list[Expr]:
+    return [substitute(expr, {x: ONE if x is y else ZERO for x in simplex}) for y in simplex]
+
+
 def branches(kink: Expr) -> tuple[Expr, Expr, Expr]:
     """(c, a, b) such that the kink is a where c >= 0, and b elsewhere."""
     first, last = kink.args[0], kink.args[-1]
@@ -29,18 +33,19 @@ def branches(kink: Expr) -> tuple[Expr, Expr, Expr]:
     return (first - last if kink.op == "max" else last - first), first, last
 
 
-def has_kinks(expr: Expr, variables: Collection[Expr], ops: Collection[str] = KINKS) -> bool:
-    """Whether some kink's choice of branch depends on the variables."""
-    return any(
-        node.op in ops and not branches(node)[0].symbols.isdisjoint(variables)
-        for node in walk(expr)
-    )
+def kinks(expr: Expr, variables: Collection[Expr], ops: Collection[str] = KINKS) -> list[Expr]:
+    """Those whose choice of branch depends on the variables, the innermost first."""
+    return [node for node in walk(expr) if node.op in ops and branches(node)[0].has(variables)]
+
+
+def has_kinks(expr: Expr, variables: Collection[Expr]) -> bool:
+    return bool(kinks(expr, variables))
 
 
 @lru_cache(maxsize=1024)
 def may_jump(expr: Expr, variables: Collection[Expr]) -> bool:
     """An expression that cannot jump is continuous in the variables wherever it is defined."""
-    return has_kinks(expr, variables, ("piece",))
+    return bool(kinks(expr, variables, ("piece",)))
 
 
 @lru_cache(maxsize=4096)
@@ -87,7 +92,7 @@ def degree(expr: Expr, variables: Collection[Expr]) -> fmpq | None:
 
 
 def _degree(node: Expr, variables: Collection[Expr], known: dict[Expr, fmpq | None]) -> fmpq | None:
-    if node.symbols.isdisjoint(variables):
+    if not node.has(variables):
         return fmpq(0)
     if node.op == "symbol":
         return fmpq(1)

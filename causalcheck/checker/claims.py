@@ -12,7 +12,7 @@ from causalcheck.checker.criteria import Margin, in_parameters, strict_goals
 from causalcheck.checker.expression import Expr, number
 from causalcheck.checker.inequalities import Sign
 from causalcheck.checker.printing import show, show_condition
-from causalcheck.checker.refutation import Ceiling, witness_goals
+from causalcheck.checker.refutation import UpperBound, witness_goals
 from causalcheck.checker.replay import (
     Goal,
     conditions,
@@ -73,7 +73,7 @@ def obligations(statement: Statement, document: Document) -> Iterator[tuple[str,
     for name, bound in bounds.items():
         yield name, [Margin(statement, bound)]
     if document["upper"] is not None:
-        yield "upper", [Ceiling(statement, expression(document["upper"]))]
+        yield "upper", [UpperBound(statement, expression(document["upper"]))]
     if document["witness"] is not None:
         yield "witness", list(witness_goals(statement, typed(document["witness"], dict)))
     if typed(document["strict"], bool):

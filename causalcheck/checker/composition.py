@@ -84,7 +84,7 @@ class Composition:
         return mul(*(factor for factor in parts(expr, "mul") if factor not in moving)), moving
 
     def _moves(self, expr: Expr) -> bool:
-        return not expr.symbols.isdisjoint(self.variables)
+        return expr.has(self.variables)
 
     def _is_affine(self, expr: Expr) -> bool:
         moving = [arg for arg in expr.args if self._moves(arg)]

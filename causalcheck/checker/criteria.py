@@ -6,9 +6,11 @@ xi_j > 0. A valid cost is continuous, so it is enough to look at generic interio
 
 from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import chain
 from typing import Any
 
 from causalcheck.checker.calculus import (
+    at_vertices,
     degree,
     derivative,
     directional,
@@ -70,7 +72,7 @@ def concave_goals(statement: Statement, expr: Expr) -> list[Sign]:
     if Composition(variables, everywhere).bends(expr, CONCAVE):
         return [Sign(expr, "is defined", everywhere)]
     require(not has_kinks(expr, variables), "a second derivative would miss a kink")
-    moving = [node for node in walk(expr) if not node.symbols.isdisjoint(variables)]
+    moving = [node for node in walk(expr) if node.has(variables)]
     smooth = dict.fromkeys(condition.expr for node in moving for condition in domain(node))
     v = dict(zip(variables, directions(statement), strict=True))
     return [
@@ -94,8 +96,7 @@ class Margin(Goal):
         return Sign(value - self.bound, ">= 0", parameter_region(self.statement))
 
     def below_vertices(self, allowance: Expr) -> list[Sign]:
-        count = len(self.statement.variables)
-        costs = dict.fromkeys(at(self.statement, vertex(self.statement, j)) for j in range(count))
+        costs = dict.fromkeys(at_vertices(self.statement.cost, self.statement.variables))
         return [self.below(cost - allowance) for cost in costs]
 
 
@@ -105,12 +106,7 @@ def concave(goal: Margin, minima: Any) -> list[Sign]:
     require(all(groups), "a minimum of nothing")
     total = add(*(reduce(lambda a, b: call("min", a, b), group) for group in groups))
     return [
-        *(
-            sign
-            for group in groups
-            for part in group
-            for sign in concave_goals(goal.statement, part)
-        ),
+        *(sign for part in chain(*groups) for sign in concave_goals(goal.statement, part)),
         *equal(goal.statement.cost, total, interior(goal.statement)),
         *goal.below_vertices(ZERO),
     ]

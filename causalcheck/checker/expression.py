@@ -56,6 +56,10 @@ class Expr:
     def __reduce__(self) -> tuple[Any, ...]:
         return _node, (self.op, self.args, self.value)
 
+    def has(self, symbols: Iterable["Expr"]) -> bool:
+        """Whether any of these symbols occurs in it."""
+        return not self.symbols.isdisjoint(symbols)
+
     def __add__(self, other: "Operand") -> "Expr":
         return add(self, _coerce(other))
 

@@ -1,7 +1,7 @@
 """The rules that prove an expression to be defined, not negative, or positive on a region.
 
-Every rule but `split` and `lemma` first needs interval arithmetic to show that the expression is
-defined, since algebra on an undefined expression could cancel the fault away.
+Building an expression can widen its domain, as x/x becomes 1. So a rule that rewrites the goal's
+expression first needs interval arithmetic to show that it is defined, or leaves that as a goal.
 """
 
 from dataclasses import dataclass, replace
@@ -11,11 +11,17 @@ from flint import fmpq
 
 from causalcheck.checker.algebra import Ring, is_zero
 from causalcheck.checker.bernstein import has_sign
-from causalcheck.checker.calculus import KINKS, branches, derivative, may_jump, substitute
+from causalcheck.checker.calculus import (
+    KINKS,
+    at_vertices,
+    branches,
+    derivative,
+    may_jump,
+    substitute,
+)
 from causalcheck.checker.composition import CONCAVE, Composition
 from causalcheck.checker.expression import (
     HALF,
-    ONE,
     ZERO,
     Expr,
     add,
@@ -231,9 +237,7 @@ def vertices(goal: Sign) -> list[Sign]:
     closed, inside = (goal.region.over_simplex(simplex, interior) for interior in (False, True))
     require(simplex and not may_jump(goal.expr, simplex), "the rule does not fit the goal")
     require(Composition(simplex, inside).bends(goal.expr, CONCAVE), "not concave by composition")
-    corners = (
-        substitute(goal.expr, {x: ONE if x is y else ZERO for x in simplex}) for y in simplex
-    )
+    corners = at_vertices(goal.expr, simplex)
     return [
         Sign(goal.expr, "is defined", closed),
         *(Sign(value, goal.relation, closed) for value in dict.fromkeys(corners)),

@@ -141,11 +141,8 @@ class Interval:
             lo = lower_end(arb(lo))
         if hi.height_bits() > bits:
             hi = -lower_end(arb(-hi))
-        return (
-            self
-            if lo is self.lo and hi is self.hi
-            else Interval(lo, hi, self.lo_open, self.hi_open)
-        )
+        same = lo is self.lo and hi is self.hi
+        return self if same else Interval(lo, hi, self.lo_open, self.hi_open)
 
 
 def point(value: fmpq) -> Interval:

@@ -34,7 +34,7 @@ def above_plane(statement: Statement, support: list[int], plane: list[Expr]) -> 
 
 
 @dataclass(frozen=True)
-class Ceiling(Goal):
+class UpperBound(Goal):
     """The margin is at most `bound`, given that it is at most each value `found` so far."""
 
     statement: Statement
@@ -62,7 +62,7 @@ def _ray(statement: Statement, j: Any, gamma: Any, plane: Any) -> tuple[Expr, Ex
     return t, at(statement, xi) - dot(list(heights), start) * (ONE - t), goals
 
 
-def quotient(goal: Ceiling, j: Any, gamma: Any, plane: Any, share: Any) -> list[Goal]:
+def quotient(goal: UpperBound, j: Any, gamma: Any, plane: Any, share: Any) -> list[Goal]:
     """The bound of `_ray` at one t."""
     t, height, goals = _ray(goal.statement, j, gamma, plane)
     value = expression(share)
@@ -71,7 +71,7 @@ def quotient(goal: Ceiling, j: Any, gamma: Any, plane: Any, share: Any) -> list[
     return [*goals, replace(goal, found=(*goal.found, substitute(height, {t: value}) / value))]
 
 
-def slope(goal: Ceiling, j: Any, gamma: Any, plane: Any, reach: Any) -> list[Goal]:
+def slope(goal: UpperBound, j: Any, gamma: Any, plane: Any, reach: Any) -> list[Goal]:
     """Its limit as t goes to 0, where the plane touches C and the derivative is continuous."""
     t, height, goals = _ray(goal.statement, j, gamma, plane)
     end, parameters = expression(reach), parameter_region(goal.statement)
@@ -87,14 +87,14 @@ def slope(goal: Ceiling, j: Any, gamma: Any, plane: Any, reach: Any) -> list[Goa
     ]
 
 
-def least(goal: Ceiling) -> list[Sign]:
+def least(goal: UpperBound) -> list[Sign]:
     """The least value found is at most the bound."""
     require(goal.found, "no value has been found")
     value = reduce(lambda a, b: call("min", a, b), goal.found)
     return [Sign(goal.bound - value, ">= 0", parameter_region(goal.statement))]
 
 
-Ceiling.rules = {"quotient": quotient, "slope": slope, "least": least}
+UpperBound.rules = {"quotient": quotient, "slope": slope, "least": least}
 
 
 def witness_goals(statement: Statement, witness: dict[str, Any]) -> list[Sign]:

@@ -88,7 +88,7 @@ class Region:
 
     def moving(self, ranges: Mapping[Expr, Interval]) -> "Region":
         """New ranges for some variables, with all else that was known of them forgotten."""
-        kept = {key: bound for key, bound in self.bounds.items() if key.symbols.isdisjoint(ranges)}
+        kept = {key: bound for key, bound in self.bounds.items() if not key.has(ranges)}
         simplex = self.simplex if ranges.keys().isdisjoint(self.simplex) else ()
         return replace(self, bounds={**kept, **ranges}, simplex=simplex)
 
@@ -108,7 +108,7 @@ class Region:
         interior = all(self.range(variable).positive for variable in order)
         box = self.moving(dict.fromkeys(order, OPEN_UNIT if interior else UNIT))
         for key, bound in self.bounds.items():
-            if not key.symbols.isdisjoint(order) and bound is not UNIT and bound is not OPEN_UNIT:
+            if key.has(order) and bound is not UNIT and bound is not OPEN_UNIT:
                 box = box.within(substitute(key, values), bound)
         return box, values
 
@@ -179,11 +179,9 @@ class Region:
             return intervals.atan2(*args)
         if not all(_meets(self._enclose(c, ctx.prec), strict) for c, strict in domain(node)):
             return None
-        return (
-            intervals.root(args[0], node.value)
-            if op == "root"
-            else intervals.FUNCTIONS[op](args[0])
-        )
+        if op == "root":
+            return intervals.root(args[0], node.value)
+        return intervals.FUNCTIONS[op](args[0])
 
     def satisfies(self, condition: Condition) -> bool:
         return _meets(self.enclose(condition.expr), condition.strict)
@@ -236,8 +234,6 @@ def domain(node: Expr) -> tuple[Condition, ...]:
     if node.op == "root":
         return (Condition(node.args[0], False),)
     function = FUNCTIONS.get(node.op)
-    return (
-        tuple(Condition(c, function.open) for c in function.conditions(*node.args))
-        if function
-        else ()
-    )
+    if function is None:
+        return ()
+    return tuple(Condition(c, function.open) for c in function.conditions(*node.args))

@@ -126,10 +126,13 @@ class Parser:
             factors.append(self.signed() if operator == "*" else self.signed() ** -1)
         return mul(*factors) if len(factors) > 1 else factors[0]
 
-    def signed(self) -> Expr:
+    def descend(self) -> None:
         self.nesting += 1
         if self.nesting > MAX_NESTING:
             self.fail(f"the nesting is deeper than the limit of {MAX_NESTING}")
+
+    def signed(self) -> Expr:
+        self.descend()
         negative = False
         while sign := self.take("+", "-"):
             negative ^= sign == "-"

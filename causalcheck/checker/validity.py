@@ -40,7 +40,7 @@ def continuity_goals(statement: Statement) -> list[Sign]:
 def _seams(expr: Expr, region: Region, variables: tuple[Expr, ...]) -> Iterator[Sign]:
     for piece in _outermost_pieces(expr):
         test, first, second = piece.args
-        moves = not test.symbols.isdisjoint(variables)
+        moves = test.has(variables)
         above, below = Condition(test, False), Condition(-test, not moves)
         yield from _seams(test, region, variables)
         for branch, side in ((first, region.assuming(above)), (second, region.assuming(below))):

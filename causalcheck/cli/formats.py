@@ -10,7 +10,7 @@ from typing import Any
 from causalcheck.errors import InputError
 from causalcheck.proofs.certificate import BaseCertificate
 from causalcheck.views.blocks import Block
-from causalcheck.views.pages.results import page_of
+from causalcheck.views.pages.by_kind import page_of
 from causalcheck.views.writers import text
 
 _FORMS = {

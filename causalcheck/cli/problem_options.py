@@ -28,8 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a parameter of the speed; one with no value is proven for all that --where allows",
     )
     group.add_argument(
-        "--stencil",
-        help="4, 8, 6, 26, auto (the default), or modes such as [[[1,0],[1,1]], ...]",
+        "--stencil", help="4, 8, 6, 26, auto (the default), or modes such as [[[1,0],[1,1]], ...]"
     )
     group.add_argument("--spacing", metavar="H1,H2", help="the grid's spacing (default: 1)")
     group.add_argument("--min-delta", type=float, metavar="DELTA", help="split modes to reach this")
@@ -93,7 +92,7 @@ def _speed(args: argparse.Namespace) -> Any:
 def _number(text: str, option: str) -> float:
     from causalcheck.checker.floats import to_float
     from causalcheck.costs.text import read_expression
-    from causalcheck.signs.floats import constant_value
+    from causalcheck.signs.evaluation import constant_value
 
     try:
         value = constant_value(read_expression(text))

@@ -11,7 +11,7 @@ from causalcheck.cli import REFUTED, SUCCESS
 from causalcheck.cli.formats import plotter, print_page
 from causalcheck.errors import InputError, printable
 from causalcheck.solvers.methods.names import METHODS
-from causalcheck.views.pages.results import page_of
+from causalcheck.views.pages.by_kind import page_of
 
 if TYPE_CHECKING:
     from causalcheck.files.problem_file import ProblemFile
@@ -56,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """0 if the problem is solved, and 1 if an assumed method's result fails its test."""
     from causalcheck.files.problem_file import read_problem
-    from causalcheck.files.results import write_solution, writer_for
+    from causalcheck.files.solutions import write_solution, writer_for
     from causalcheck.solvers.solve import solve
 
     draw, outputs = plotter(args.plot), [*args.out, *filter(None, [args.plot])]

@@ -15,7 +15,7 @@ from causalcheck.checker.intervals import Interval, point
 from causalcheck.checker.regions import Region
 from causalcheck.checker.tables.columns import Columns, distinct, exact
 from causalcheck.checker.tables.conditions import constant_at
-from causalcheck.signs.floats import Floats, evaluate
+from causalcheck.signs.evaluation import Floats, evaluate
 
 _ROUNDING = 2.0**-53
 _ACCURACY = 2.0**-43

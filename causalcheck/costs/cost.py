@@ -12,7 +12,7 @@ from causalcheck.checker.statement import MAX_SUCCESSORS, Statement
 from causalcheck.checker.syntax import Condition
 from causalcheck.checker.validity import positivity_goal
 from causalcheck.costs import derived, text
-from causalcheck.costs.doubts import joined_names
+from causalcheck.costs.ambiguities import joined_names
 from causalcheck.costs.normal_form import normalised
 from causalcheck.costs.symbolic import Reader, to_sympy
 from causalcheck.costs.validation import quick_validity
@@ -60,9 +60,7 @@ class Cost(Displayed):
         # A parameter with no condition may yet get its values from a problem's data.
         if all(any(x in c.expr.symbols for c in conditions) for x in statement.parameters):
             quick_validity(statement)
-        object.__setattr__(self, "_statement", statement)
-        object.__setattr__(self, "_symbols", reader.symbols)
-        object.__setattr__(self, "_notes", tuple(notes))
+        self.__dict__.update(_statement=statement, _symbols=reader.symbols, _notes=tuple(notes))
 
     @property
     def expr(self) -> Any:

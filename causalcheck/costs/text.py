@@ -11,7 +11,7 @@ from typing import NoReturn, TypeVar
 from flint import fmpq, fmpz
 
 from causalcheck.checker.expression import HALF, MINUS_ONE, ONE, PI, Expr, mul, number, symbol
-from causalcheck.checker.syntax import MAX_NESTING, Condition, Parser, Token
+from causalcheck.checker.syntax import Condition, Parser, Token
 from causalcheck.costs import derived
 from causalcheck.costs.tokens import FRACTION_SLASH, FRACTIONS, FUNCTIONS, SUPERSCRIPTS, tokens_of
 from causalcheck.errors import InputError, did_you_mean, printable
@@ -21,6 +21,7 @@ MAX_DECIMAL_EXPONENT = 1_000
 
 _Parsed = TypeVar("_Parsed")
 
+_AFTER_A_TEST = ("&", "|", ")", ",", "")
 _RELATIONS = ("<", "<=", ">", ">=", "==", "!=")
 
 
@@ -118,9 +119,7 @@ class _TextParser(Parser):
         return super().atom()
 
     def _deeper(self, rule: Callable[[], _Parsed]) -> _Parsed:
-        self.nesting += 1
-        if self.nesting > MAX_NESTING:
-            self.fail(f"the nesting is deeper than the limit of {MAX_NESTING}")
+        self.descend()
         result = rule()
         self.nesting -= 1
         return result
@@ -176,11 +175,9 @@ class _TextParser(Parser):
     def _test(self) -> derived.Test:
         if self.take("~"):
             return derived.negation(self._deeper(self._test))
-        if self.ahead.text in ("True", "False"):
+        if (word := self.ahead.text) in ("True", "False"):
             self.index += 1
-            return Condition(
-                ONE if self.tokens[self.index - 1].text == "True" else MINUS_ONE, False
-            )
+            return Condition(ONE if word == "True" else MINUS_ONE, False)
         if self._bracket_holds_a_test():
             self.expect("(")
             test = self._either()
@@ -194,13 +191,7 @@ class _TextParser(Parser):
         for index in range(self.index, len(self.tokens) - 1):
             depth += {"(": 1, ")": -1}.get(self.tokens[index].text, 0)
             if depth <= 0:
-                return index > self.index and self.tokens[index + 1].text in (
-                    "&",
-                    "|",
-                    ")",
-                    ",",
-                    "",
-                )
+                return index > self.index and self.tokens[index + 1].text in _AFTER_A_TEST
         return False
 
     def _chain(self) -> list[derived.Test]:

@@ -16,9 +16,9 @@ from causalcheck.checker.statement import Statement
 from causalcheck.checker.syntax import Condition
 from causalcheck.checker.validity import continuity_goals, parameter_region, positivity_goal
 from causalcheck.errors import InputError
-from causalcheck.signs.definedness import culprit
+from causalcheck.signs.definedness import undefined_part
 from causalcheck.signs.effort import SECOND, Effort, OutOfTime, Unproven
-from causalcheck.signs.floats import evaluate, nodes_of, with_noise
+from causalcheck.signs.evaluation import evaluate, nodes_of, with_noise
 from causalcheck.signs.sampling import Point, Sampler, in_order
 from causalcheck.signs.search import Search
 from causalcheck.signs.steps import Proof
@@ -90,7 +90,7 @@ def _fault_at(statement: Statement, found: Point) -> tuple[str, str] | None:
     if value := there.enclose(statement.cost):
         size = f": its value is {to_float(value.hi):.6g}{advice}"
         return ("is not positive", size) if (-value).nonnegative else None
-    node = culprit(statement.cost, there)
+    node = undefined_part(statement.cost, there)
     if not node.symbols and node.op == "pow":
         return "is not defined", ": it divides by zero, or no case of a Piecewise applies"
     args = [there.enclose(substitute(arg, exact)) for arg in node.args]

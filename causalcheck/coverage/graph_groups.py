@@ -10,7 +10,7 @@ from causalcheck.coverage.control_margins import Margin, control_margins
 from causalcheck.coverage.groups import FixedGroup, Group, ModeGroup, PendingGroup, Screened
 from causalcheck.problems.arrays import decimal
 from causalcheck.problems.graph.choices import Edges, Modes, Rows, Table
-from causalcheck.problems.graph.names import Names
+from causalcheck.problems.graph.node_names import Names
 
 _CHORD_HOLDS = "each control meets the chord criterion against its node's other choices"
 _CHORD_FAILS = "a control is not shown to meet the chord criterion against its node's other choices"

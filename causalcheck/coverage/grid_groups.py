@@ -2,9 +2,9 @@
 
 - With one speed f in all directions, a mode costs √(ξᵀGξ) / f for the exact Gram matrix G of its
   steps. There is a group for each G, with two rows: the least and the largest f.
-- With an ellipse or a current, all modes of one size share a cost, and go through `screening`.
+- With an ellipse or a current, all modes of one size share a cost, and go through `norm_screening`.
 - With any other profile, each mode has a cost of its own, and the rows are the user's parameters.
-  If those vary, they go through `tangents`.
+  If those vary, they go through `tangent_screening`.
 """
 
 import functools

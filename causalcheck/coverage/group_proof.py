@@ -26,7 +26,7 @@ from causalcheck.errors import InputError
 from causalcheck.proofs.certificate import Certificate
 from causalcheck.proofs.guesses.candidates import floor_of
 from causalcheck.proofs.prover import prove_cost
-from causalcheck.signs.floats import evaluate
+from causalcheck.signs.evaluation import evaluate
 
 MAX_PROOFS = 100
 MAX_REMEMBERED = 512

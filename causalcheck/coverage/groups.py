@@ -9,7 +9,7 @@ import numpy as np
 
 from causalcheck.checker.tables.columns import Rows
 from causalcheck.costs.cost import Cost
-from causalcheck.signs.floats import Floats
+from causalcheck.signs.evaluation import Floats
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,8 @@ from causalcheck.checker.expression import Expr, walk
 from causalcheck.checker.statement import Statement
 from causalcheck.checker.tables.columns import Columns, Rows
 from causalcheck.checker.tables.intervals import Ends, enclose, of_decimals
-from causalcheck.signs.floats import Floats, evaluate
+from causalcheck.problems.arrays import chunks
+from causalcheck.signs.evaluation import Floats, evaluate
 
 _MOST_SUSPECTS = 16
 _BOXES, _BOXES_A_ROW, _BOXES_AT_ONCE = 1 << 16, 32, 1 << 14
@@ -50,8 +51,7 @@ def _suspects(statement: Statement, columns: Columns, count: int, end: float) ->
         yield np.flatnonzero(is_bad(given, xi))
 
     nodes, work = walk(statement.cost), _BOXES + _BOXES_A_ROW * count
-    starts = range(0, count, _BOXES_AT_ONCE)
-    queue = [everyone[start:][:_BOXES_AT_ONCE] for start in starts]
+    queue = [everyone[some] for some in chunks(count, _BOXES_AT_ONCE)]
     boxes = [(rows, np.zeros((n, len(rows))), np.ones((n, len(rows)))) for rows in queue]
     while boxes and work > 0 and time.monotonic() < end:
         rows, low, high = boxes.pop(0)
@@ -68,8 +68,7 @@ def _suspects(statement: Statement, columns: Columns, count: int, end: float) ->
         doubtful = seam | ~(known[statement.cost][0] > 0)
         kept = doubtful & ~bad & ((high - low).max(axis=0) > _NARROWEST)
         rows, (low, high) = np.tile(rows[kept], 2), _halves(low[:, kept], high[:, kept])
-        for start in range(0, len(rows), _BOXES_AT_ONCE):
-            some = slice(start, start + _BOXES_AT_ONCE)
+        for some in chunks(len(rows), _BOXES_AT_ONCE):
             boxes.append((rows[some], low[:, some], high[:, some]))
 
 

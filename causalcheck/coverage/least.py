@@ -5,11 +5,7 @@ import itertools
 import numpy as np
 
 from causalcheck.checker.algebra import is_zero
-from causalcheck.checker.expression import (
-    ZERO,
-    Expr,
-    number,
-)
+from causalcheck.checker.expression import ZERO, Expr, number
 from causalcheck.checker.floats import to_rational
 from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition
@@ -17,7 +13,7 @@ from causalcheck.checker.tables.columns import Columns, distinct
 from causalcheck.checker.tables.conditions import constant_at
 from causalcheck.checker.tables.intervals import bounds
 from causalcheck.proofs.guesses.candidates import tidy
-from causalcheck.signs.floats import constant_value, simplest_between
+from causalcheck.signs.evaluation import constant_value, simplest_between
 
 MAX_CONTENDERS = 40
 

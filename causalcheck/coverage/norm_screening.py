@@ -25,7 +25,7 @@ from causalcheck.checker.tables.conditions import unmet
 from causalcheck.costs.cost import Cost
 from causalcheck.coverage.groups import FixedGroup, ModeGroup, Screened
 from causalcheck.errors import InputError
-from causalcheck.problems.arrays import Floats, Integers, decimal
+from causalcheck.problems.arrays import Floats, Integers, chunks, decimal
 from causalcheck.problems.speed.profiles import is_definite, lower_triangle, norm_statement
 
 ROUNDED = "the coefficients of each mode's cost are the floats computed from the input"
@@ -49,8 +49,8 @@ class Screen:
         self._doubtful: list[tuple[Integers, Floats]] = []
 
     def add(self, columns: Sequence[Floats]) -> None:
-        for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
-            some = [column[start : start + _ROWS_AT_ONCE] for column in columns]
+        for rows in chunks(len(columns[0]), _ROWS_AT_ONCE):
+            some = [column[rows] for column in columns]
             if self._n == 1:
                 self._floor = min(self._floor, float(some[0].min()))
             else:

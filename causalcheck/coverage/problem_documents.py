@@ -9,7 +9,7 @@ from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition, parse
 from causalcheck.coverage.group_proof import Part
 from causalcheck.coverage.least import least_constant
-from causalcheck.proofs.documents import float_below, text
+from causalcheck.proofs.documents import float_bounds, text
 
 MAX_NAMED = 20
 
@@ -64,7 +64,7 @@ def problem_document(
         "verdict": verdict,
         "reason": reason,
         "delta": text(delta),
-        "delta_float": float_below(delta),
+        "delta_float": float_bounds(delta)[0],
         "notes": list(dict.fromkeys([*notes, *(note for cost in costs for note in cost["notes"])])),
         "parts": entries,
         "costs": costs,

@@ -46,13 +46,11 @@ def failing_rows(mesh: Mesh) -> Rows:
 
 
 def mesh_groups(mesh: Mesh) -> MeshGroups:
-    groups = mesh._derived["groups"] = mesh._derived.get("groups") or MeshGroups(mesh)
-    return groups
+    return mesh._kept("groups", lambda: MeshGroups(mesh))
 
 
 def _of_grid(grid: Grid) -> list[GridGroup]:
-    groups = grid._derived["groups"] = grid._derived.get("groups") or grid_groups(grid)
-    return groups
+    return grid._kept("groups", lambda: grid_groups(grid))
 
 
 def _groups_and_notes(problem: Problem) -> tuple[list[Group], Callable[[], Sequence[str]]]:

@@ -105,14 +105,14 @@ class _Search:
             [derivative(self._cost, x) for x in self._xi] if self._xi[1:] else [self._cost]
         )
         nodes = walk(self._cost, *self._slopes)
-        self._moving = [node for node in nodes if not node.symbols.isdisjoint(self._xi)]
+        self._moving = [node for node in nodes if node.has(self._xi)]
         self.order = _curve_order(list(group.params.values()))
         self._leaves = 1 << (len(self.order) - 1).bit_length()
         padded = np.pad(self.order, (0, self._leaves - len(self.order)), mode="edge")
         columns = {
             symbol(name): of_decimals(column[padded]) for name, column in group.params.items()
         }
-        known = enclose([node for node in nodes if node.symbols.isdisjoint(self._xi)], columns)
+        known = enclose([node for node in nodes if not node.has(self._xi)], columns)
         needed = {self._cost, *self._slopes, *(arg for node in self._moving for arg in node.args)}
         self._fixed = {
             node: ends for node, ends in known.items() if node in needed and not node.symbols

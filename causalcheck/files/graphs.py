@@ -7,8 +7,8 @@ import numpy as np
 
 from causalcheck.costs.cost import Cost
 from causalcheck.errors import warn
-from causalcheck.files.columns import Columns
 from causalcheck.files.dimacs import read_dimacs
+from causalcheck.files.section_arrays import Columns
 from causalcheck.files.sections import Section
 from causalcheck.files.tables import plain
 from causalcheck.problems.graph.graph import Graph
@@ -30,7 +30,7 @@ class _Batch(NamedTuple):
 def read_graph(top: Section) -> Graph:
     """A node's choices are numbered by kind, in the order in which the kinds first appear."""
     readers = {"edges": _edges, "modes": _modes, "controls": _controls}
-    kinds = [kind for key in top.keys() if (kind := plain(key)) in readers]  # noqa: SIM118
+    kinds = [kind for key in top if (kind := plain(key)) in readers]
     batches = [readers[kind](section) for kind in kinds for section in top.children(kind)]
     graph = _empty_graph(top, batches)
     for batch in batches:

@@ -86,7 +86,7 @@ def _read_speed(section: Section, *, per_vertex: bool) -> tuple[Any, Any]:
         if is_a_file(written.strip(), section.origin.path.parent):
             raise section.error("speed", f"cannot read {written}: save it as .npy or .csv")
         table = section.child("params") if "params" in section else None
-        params = {key: field(table, key) for key in table.keys()} if table else {}  # noqa: SIM118
+        params = {key: field(table, key) for key in table} if table else {}
         options = {key: section.get(key) for key in ("direction", "position", "where")}
         with section.blame("speed"):
             return Speed(written, params=params, **options), obstacles

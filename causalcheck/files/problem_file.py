@@ -10,10 +10,10 @@ import numpy as np
 
 from causalcheck.errors import InputError
 from causalcheck.files.access import as_path, read_text
-from causalcheck.files.columns import Columns
 from causalcheck.files.dimacs import read_dimacs
 from causalcheck.files.graphs import GRAPH_KEYS, read_graph
 from causalcheck.files.kinds import kind_of
+from causalcheck.files.section_arrays import Columns
 from causalcheck.files.sections import Origin, Section
 from causalcheck.problems.graph.graph import Graph
 from causalcheck.problems.problem import Problem

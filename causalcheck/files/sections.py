@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from causalcheck.errors import InputError, did_you_mean
 from causalcheck.files import table_cells
-from causalcheck.files.arrays import read_array
+from causalcheck.files.array_files import read_array
 from causalcheck.files.kinds import NUMPY_KINDS, TEXT_KINDS, kind_of
 from causalcheck.files.tables import plain
 from causalcheck.problems.arrays import real_array
@@ -27,13 +27,13 @@ class Origin:
 
 
 class Section:
-    """Keys match in any letter case, but `keys()` and an exact match keep `h` and `H` apart."""
+    """Keys match in any letter case, but iteration and an exact match keep `h` and `H` apart."""
 
     def __init__(self, entries: dict[str, Any], origin: Origin, title: str = "") -> None:
         self._entries, self.origin, self._title = entries, origin, title
 
-    def keys(self) -> list[str]:
-        return list(self._entries)
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
 
     def allow(self, *known: str) -> None:
         """Refuse any other key, and a key given twice."""

@@ -1,1 +1,1 @@
-"""Problems as users state them. Each says which costs it has, over which parameter values."""
+"""Problems as users state them. They know nothing of proofs: `coverage` lists their costs."""

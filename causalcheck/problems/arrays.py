@@ -165,8 +165,23 @@ def decimal(number: float) -> Fraction:
     return Fraction(repr(float(number)))
 
 
-def frozen(array: _Array) -> _Array:
+def read_only(array: _Array) -> _Array:
     """A view that cannot be written to."""
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+def spans(starts: Any, sizes: Any, step: int = 1) -> Integers:
+    """So many indices from each start, end to end.
+
+    >>> spans(np.array([5, 20]), np.array([2, 3])).tolist()
+    [5, 6, 20, 21, 22]
+    """
+    shifts = np.repeat(starts - step * (np.cumsum(sizes) - sizes), sizes)
+    return np.asarray(shifts + step * np.arange(len(shifts)))
+
+
+def chunks(count: int, size: int) -> Iterator[slice]:
+    """Slices that cover so many rows, at most `size` at a time."""
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))

@@ -1,12 +1,15 @@
 """What every kind of problem has: numbered nodes, and a place for what is worked out from it."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self, TypeVar
 
 from causalcheck.errors import InputError, warn
 from causalcheck.problems import foreign
-from causalcheck.problems.arrays import Floats, Integers, Nodes
+from causalcheck.problems.arrays import Floats, Integers, Nodes, first
 from causalcheck.upcalls import Displayed
+
+_Result = TypeVar("_Result")
 
 
 class Placement(NamedTuple):
@@ -38,6 +41,12 @@ class Problem(Displayed, ABC):
     def _label(self, node: int) -> Any:
         """A node as the user names it."""
 
+    def _kept(self, name: str, build: Callable[[], _Result]) -> _Result:
+        """Built on first use, and kept until the problem or its proof changes."""
+        if (result := self._derived.get(name)) is None:
+            result = self._derived[name] = build()
+        return result
+
     def _require_solvable(self) -> None:
         """Raise if the problem says enough to be proven, but not to be solved."""
 
@@ -46,8 +55,10 @@ class Problem(Displayed, ABC):
         return None
 
     def _obstacle_among(self, nodes: Nodes) -> int | None:
-        """One of these nodes that cannot be a target."""
-        return None
+        """One of these nodes that has no speed, if this kind of problem has speeds."""
+        speeds = getattr(self, "_speeds", None)
+        found = None if speeds is None else first(speeds.flat[nodes] == 0)
+        return None if found is None else int(nodes[found])
 
     def _name(self, node: Any) -> str:
         return f"node {self._label(int(node))!r}"

@@ -13,7 +13,7 @@ from causalcheck.checker.replay import replay
 from causalcheck.errors import VerificationError
 from causalcheck.proofs.task import Task
 from causalcheck.signs.effort import Unproven
-from causalcheck.signs.floats import with_noise
+from causalcheck.signs.evaluation import with_noise
 from causalcheck.signs.sampling import Sampler
 
 

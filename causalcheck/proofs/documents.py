@@ -10,10 +10,10 @@ from causalcheck.checker.calculus import degree
 from causalcheck.checker.certificates import FORMAT
 from causalcheck.checker.claims import CRITERIA, Document, obligations, read_statement
 from causalcheck.checker.expression import ZERO, Expr
-from causalcheck.checker.floats import to_float, to_rational
 from causalcheck.checker.inequalities import Sign
 from causalcheck.checker.printing import show, show_condition
 from causalcheck.checker.regions import Region
+from causalcheck.checker.tables.intervals import of_interval
 from causalcheck.costs.symbolic import sp
 from causalcheck.proofs.strategy import Findings
 from causalcheck.proofs.task import Task
@@ -36,18 +36,11 @@ def text(expr: Expr | None) -> str | None:
     return show(expr, () if usual else _reserved())
 
 
-def float_below(constant: Expr | None) -> float | None:
-    """The largest float that is certainly not above a constant. A formula has none."""
+def float_bounds(constant: Expr | None) -> list[float | None]:
+    """The nearest floats that are certainly not above, and not below, a constant."""
     value = None if constant is None or constant.symbols else Region().enclose(constant)
-    if not value or not value.bounded or to_float(value.lo) == -math.inf:
-        return None
-    result = min(to_float(value.lo), math.nextafter(math.inf, 0))
-    return result if to_rational(result) <= value.lo else math.nextafter(result, -math.inf)
-
-
-def _float_above(constant: Expr | None) -> float | None:
-    mirrored = float_below(constant and -constant)
-    return None if mirrored is None else 0.0 - mirrored
+    ends = of_interval(value if value and value.bounded else None)
+    return [float(end) + 0.0 if math.isfinite(end) else None for end in ends]
 
 
 def cost_document(
@@ -84,9 +77,9 @@ def cost_document(
         "verdict": verdict,
         "reason": _reason(findings, valid),
         "delta": text(delta),
-        "delta_float": float_below(delta),
+        "delta_float": float_bounds(delta)[0],
         "upper": text(upper),
-        "upper_float": _float_above(upper),
+        "upper_float": float_bounds(upper)[1],
         "strict": findings.strict is not None,
         "condition": None,
         "witness": findings.refutation and findings.refutation.entry,

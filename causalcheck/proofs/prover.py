@@ -17,7 +17,7 @@ from causalcheck.proofs.documents import cost_document
 from causalcheck.proofs.strategy import Findings, investigate
 from causalcheck.proofs.task import Bound, Task
 from causalcheck.signs.effort import Effort, OutOfTime, Unproven
-from causalcheck.signs.floats import constant_value
+from causalcheck.signs.evaluation import constant_value
 from causalcheck.signs.search import Search
 from causalcheck.signs.steps import Proof
 

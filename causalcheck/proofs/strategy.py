@@ -9,7 +9,7 @@ from causalcheck.checker.expression import ZERO, Expr, number, parts
 from causalcheck.checker.printing import show
 from causalcheck.checker.statement import Statement
 from causalcheck.checker.syntax import Condition
-from causalcheck.proofs.conditions import conditions_for, failing_values
+from causalcheck.proofs.causal_conditions import conditions_for, failing_values
 from causalcheck.proofs.criteria import chord, hessian
 from causalcheck.proofs.criteria.concave import prove_concave
 from causalcheck.proofs.criteria.homogeneous import (
@@ -28,7 +28,7 @@ from causalcheck.proofs.task import Bound, Task
 from causalcheck.proofs.upper_bound import Quotients, Ray, prove_upper_bound
 from causalcheck.proofs.witness import Refutation, refute
 from causalcheck.signs.effort import OutOfTime, Unproven
-from causalcheck.signs.floats import evaluate
+from causalcheck.signs.evaluation import evaluate
 from causalcheck.signs.quadratics import is_quadratic_norm
 from causalcheck.signs.steps import Proof
 
@@ -84,7 +84,7 @@ class _Investigation:
             self.bound_above([ray for j in task.distinct for ray in objective.corners(j)])
             return
         tangents = estimate(task, tangent_heights(task), task.distinct)
-        task.learn(tangents.spot.point(task))
+        task.learn(tangents.low.point(task))
         margin = estimate(task, objective, task.distinct)
         seeds = len(task.seeds)
         self.bound_above(margin.found)
@@ -104,9 +104,7 @@ class _Investigation:
     def settled_at_a_vertex(self, objective: Quotients) -> bool:
         """A short cut for a norm, whose margin is found at a vertex without any search."""
         task, cost = self.task, self.task.statement.cost
-        moving = [
-            f for f in parts(cost, "mul") if not f.symbols.isdisjoint(task.statement.variables)
-        ]
+        moving = [f for f in parts(cost, "mul") if f.has(task.statement.variables)]
         if len(moving) != 1 or not is_quadratic_norm(moving[0], task.statement.variables):
             return False
         if norm := as_rational_norm(task.statement, moving[0]):
@@ -215,10 +213,8 @@ class _Investigation:
                 self.record("homogeneous", prove_homogeneous(task, tangents, REPORTING))
         if self.report_all:
             with suppress(OutOfTime):
-                self.record(
-                    "hessian",
-                    hessian.prove_hessian(task, 0 if findings.refutation else REPORTING),
-                )
+                seconds = 0 if findings.refutation else REPORTING
+                self.record("hessian", hessian.prove_hessian(task, seconds))
             if findings.lower and findings.lower.value is not None:
                 findings.strict = prove_strict(task, findings.lower.value)
 
@@ -237,12 +233,8 @@ class _Investigation:
         known: Expr | None = None
         for name in CRITERIA:
             own = criteria.setdefault(name, Bound(None, late)).value
-            if (
-                known is not None
-                and name in reasons
-                and (
-                    own is None or (name != self.findings.best and self.exceeds(known, own, 1e-14))
-                )
-            ):
-                criteria[name] = Bound(known, reasons[name])
+            if known is not None and name in reasons:
+                weaker = own and name != self.findings.best and self.exceeds(known, own, 1e-14)
+                if own is None or weaker:
+                    criteria[name] = Bound(known, reasons[name])
             known = criteria[name].value or known

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from causalcheck.checker.calculus import substitute
-from causalcheck.checker.criteria import at, vertex
+from causalcheck.checker.calculus import at_vertices, substitute
 from causalcheck.checker.expression import Expr, call
 from causalcheck.checker.floats import to_float
 from causalcheck.checker.inequalities import Relation, Sign
@@ -19,7 +18,7 @@ from causalcheck.checker.statement import Statement
 from causalcheck.checker.validity import parameter_region
 from causalcheck.errors import InputError, VerificationError
 from causalcheck.signs.effort import SECOND, Unproven
-from causalcheck.signs.floats import Floats, evaluate
+from causalcheck.signs.evaluation import Floats, evaluate
 from causalcheck.signs.sampling import Point, Sampler
 from causalcheck.signs.search import Search
 from causalcheck.signs.steps import Proof, Step
@@ -60,7 +59,7 @@ class Task:
 
     @cached_property
     def vertex_costs(self) -> list[Expr]:
-        return [at(self.statement, vertex(self.statement, j)) for j in range(self.count)]
+        return at_vertices(self.statement.cost, self.statement.variables)
 
     @cached_property
     def twins(self) -> list[int]:

@@ -14,7 +14,7 @@ from causalcheck.checker.calculus import substitute
 from causalcheck.checker.criteria import at, tangent_height, vertex
 from causalcheck.checker.expression import ONE, ZERO, Expr, number
 from causalcheck.checker.printing import show
-from causalcheck.checker.refutation import Ceiling, dot
+from causalcheck.checker.refutation import UpperBound, dot
 from causalcheck.proofs.guesses.candidates import (
     MAX_CLOSED_FORM,
     is_negative,
@@ -24,10 +24,10 @@ from causalcheck.proofs.guesses.candidates import (
 )
 from causalcheck.proofs.guesses.envelopes import Face
 from causalcheck.proofs.guesses.exact_points import corner_samples, stationary_surd
-from causalcheck.proofs.guesses.minima import Height, Rays, Spot, on_ray
+from causalcheck.proofs.guesses.minima import Height, Minimum, Rays, on_ray
 from causalcheck.proofs.task import Bound, Task, least_of
 from causalcheck.signs.effort import Unproven
-from causalcheck.signs.floats import Floats, evaluate
+from causalcheck.signs.evaluation import Floats, evaluate
 from causalcheck.signs.steps import Proof, Step, identity, step
 
 _REACHES = [fmpq(1, 2**k) for k in (3, 10, 30, 90)]
@@ -61,7 +61,7 @@ def measured(task: Task, ray: Ray) -> Ray | None:
     slopes = [step("slope", *given, reach) for reach in _REACHES]
     for move in slopes if ray.t is ZERO else [step("quotient", *given, ray.t)]:
         with suppress(Unproven):
-            *signs, rest = task.apply(Ceiling(task.statement, ZERO), move)
+            *signs, rest = task.apply(UpperBound(task.statement, ZERO), move)
             value = task.region.simplify(rest.found[0])
             if not np.isfinite(evaluate(value, task.parameter_samples())).all():
                 return None
@@ -73,7 +73,7 @@ def measured(task: Task, ray: Ray) -> Ray | None:
 
 
 class Quotients:
-    """The terrain of the quotients."""
+    """The objective whose heights are the quotients."""
 
     def __init__(self, task: Task) -> None:
         self.task = task
@@ -100,31 +100,29 @@ class Quotients:
         start = vertex(self.task.statement, (k - (k == j)) % self.task.count)
         return self.rays(j, ONE if k == j else ZERO, start, True)
 
-    def near(self, spot: Spot) -> list[Ray]:
-        spot = replace(spot, t=0.0) if spot.t <= _SMALL_SHARE else spot
-        places = list({(t, *g): (t, g, e) for t, g, e in reversed([*spot.places()])}.values())[::-1]
+    def near(self, low: Minimum) -> list[Ray]:
+        low = replace(low, t=0.0) if low.t <= _SMALL_SHARE else low
+        places = list({(t, *g): (t, g, e) for t, g, e in reversed([*low.places()])}.values())[::-1]
         if not places[0][2] and sum(entry is not ZERO for entry in places[0][1]) == 1:
-            t, start = self.task.statement.variables[spot.j], places[0][1]
+            t, start = self.task.statement.variables[low.j], places[0][1]
             base = at(self.task.statement, start) * (ONE - t)
-            line = (at(self.task.statement, on_ray(spot.j, t, start)) - base) / t
-            places[:0] = [(root, start, True) for root in stationary_surd(line, t, spot)]
-        if spot.t == 0 and self.task.count > 2:
+            line = (at(self.task.statement, on_ray(low.j, t, start)) - base) / t
+            places[:0] = [(root, start, True) for root in stationary_surd(line, t, low)]
+        if low.t == 0 and self.task.count > 2:
             # The limit may be another one just inside the face than on its boundary.
-            inner = np.where(np.arange(self.task.count) == spot.j, 0, np.maximum(spot.gamma, 1e-9))
-            if (inner != spot.gamma).any() and self._jumps(spot, places[0][1]):
-                places += [*replace(spot, gamma=inner / inner.sum()).places()][-1:]
-        return [
-            ray for t, gamma, exact in places for ray in self.rays(spot.j, t, gamma, exact, spot)
-        ]
+            inner = np.where(np.arange(self.task.count) == low.j, 0, np.maximum(low.gamma, 1e-9))
+            if (inner != low.gamma).any() and self._jumps(low, places[0][1]):
+                places += [*replace(low, gamma=inner / inner.sum()).places()][-1:]
+        return [ray for t, gamma, exact in places for ray in self.rays(low.j, t, gamma, exact, low)]
 
-    def _jumps(self, spot: Spot, gamma: list[Expr]) -> bool:
-        values = [spot.at_parameters(ray.value) for ray in self.rays(spot.j, ZERO, gamma, True)]
-        return min(values, default=np.inf) > spot.value + 1e-7 * spot.scale
+    def _jumps(self, low: Minimum, gamma: list[Expr]) -> bool:
+        values = [low.at_parameters(ray.value) for ray in self.rays(low.j, ZERO, gamma, True)]
+        return min(values, default=np.inf) > low.value + 1e-7 * low.scale
 
     def rays(
-        self, j: int, t: Expr, gamma: list[Expr], exact: bool, spot: Spot | None = None
+        self, j: int, t: Expr, gamma: list[Expr], exact: bool, low: Minimum | None = None
     ) -> list[Ray]:
-        plane, flat = self._plane(j, gamma, spot)
+        plane, flat = self._plane(j, gamma, low)
         ray = Ray(j, t, gamma, plane, exact and flat)
         if found := measured(self.task, ray):
             return [found]
@@ -136,18 +134,18 @@ class Quotients:
                     break
         return closer
 
-    def _plane(self, j: int, gamma: list[Expr], spot: Spot | None) -> tuple[list[Expr], bool]:
+    def _plane(self, j: int, gamma: list[Expr], low: Minimum | None) -> tuple[list[Expr], bool]:
         """The bridge over gamma, or else the tangent plane there; and whether it is exact."""
         statement, face = self.task.statement, self.face(j)
         support = [k for k, entry in enumerate(gamma) if entry is not ZERO]
         cost = at(statement, gamma)
         if len(support) == 1:
             return [cost if k in support else ZERO for k in range(len(gamma))], True
-        if spot is not None:
+        if low is not None:
             for bridge in face.bridges:
-                saving = spot.at_parameters(cost - dot(bridge.plane, gamma))
+                saving = low.at_parameters(cost - dot(bridge.plane, gamma))
                 # At a bitangent's end the tangent plane tilts with any error in gamma.
-                enough = (-1e-13 if spot.t else 1e-14) * spot.scale
+                enough = (-1e-13 if low.t else 1e-14) * low.scale
                 share = gamma[face.others[0]].value
                 if bridge.lo - _SPILL <= share <= bridge.hi + _SPILL and saving > enough:
                     return bridge.plane, max(bridge.lo.height_bits(), bridge.hi.height_bits()) <= 20
@@ -163,7 +161,7 @@ class Quotients:
 
 def prove_upper_bound(task: Task, rays: list[Ray]) -> tuple[Bound, list[Ray]]:
     """The least upper bound that the rays can be shown to give, and the rays that give it."""
-    goal, pending = Ceiling(task.statement, ZERO), list(rays)
+    goal, pending = UpperBound(task.statement, ZERO), list(rays)
     proven: dict[Ray, Proof] = {}
     while pending:
         chosen = [pending[i] for i in needed(task, [ray.value for ray in pending])]
@@ -195,13 +193,13 @@ def _safer(task: Task, ray: Ray) -> list[Ray]:
 
 
 def _conclude(task: Task, rays: list[Ray], steps: Proof) -> Bound:
-    def neat(ray: Ray) -> Expr:
+    def simplified(ray: Ray) -> Expr:
         value = tidy(ray.value, task.region) if ray.exact else ray.value
         closed = ray.exact and (value.symbols or len(show(value)) <= MAX_CLOSED_FORM)
         return value if closed else rounded(task, value, task.tolerance / 4)
 
-    bound = least_of(map(neat, rays))
-    goal = Ceiling(task.statement, bound)
+    bound = least_of(map(simplified, rays))
+    goal = UpperBound(task.statement, bound)
     for ray in rays:
         goal = task.apply(goal, ray.move or [])[-1]
     (gap,) = task.apply(goal, step("least"))

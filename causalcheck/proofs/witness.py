@@ -23,7 +23,7 @@ from causalcheck.proofs.guesses.minima import Rays, lowest, on_ray
 from causalcheck.proofs.task import Task
 from causalcheck.proofs.upper_bound import Quotients, Ray, measured, prove_upper_bound
 from causalcheck.signs.effort import Unproven
-from causalcheck.signs.floats import Floats, constant_value, evaluate, simplest_between
+from causalcheck.signs.evaluation import Floats, constant_value, evaluate, simplest_between
 from causalcheck.signs.steps import Proof
 
 MAX_EXACT_TEXT = 40
@@ -54,8 +54,8 @@ def _simplest_first(task: Task, rays: list[Ray]) -> Iterator[Ray]:
             yield ray
         for k in failing[:1]:
             objective = Quotients(task)
-            spot = lowest(task, k, objective.height(k), support=ray.support)
-            inner = prove_upper_bound(task, objective.near(spot))[1]
+            low = lowest(task, k, objective.height(k), support=ray.support)
+            inner = prove_upper_bound(task, objective.near(low))[1]
             yield from _simplest_first(task, [r for r in inner if is_negative(r.value)])
 
 
@@ -109,16 +109,14 @@ def _filled_in(task: Task, ray: Ray, w: list[Expr]) -> Iterator[dict[str, Any]]:
             xi = np.column_stack([values[x] for x in statement.variables])
             return np.asarray(evaluate(statement.cost, values) + xi @ prices)
 
-        spot = lowest(task, support[0], worth, support=support)
-        for t, gamma, exact in spot.places():
+        low = lowest(task, support[0], worth, support=support)
+        for t, gamma, exact in low.places():
             point = on_ray(support[0], t, gamma)
             known.append(point if exact else _shortened(point))
         return min(known, key=lambda xi: _value_of(total(xi)))
 
-    early, xi = (
-        best(ray.support, [ray.gamma]),
-        best([ray.j, *ray.support], [on_ray(ray.j, ray.t, ray.gamma)]),
-    )
+    early = best(ray.support, [ray.gamma])
+    xi = best([ray.j, *ray.support], [on_ray(ray.j, ray.t, ray.gamma)])
     value, floor = total(xi), total(early)
     gap = _value_of(floor) - _value_of(value)
     if gap <= 0:
@@ -127,10 +125,8 @@ def _filled_in(task: Task, ray: Ray, w: list[Expr]) -> Iterator[dict[str, Any]]:
         value = number(
             simplest_between(_value_of(value) + gap / 10**10, _value_of(value) + gap / 10**8)
         )
-    short = len(show(floor)) <= MAX_EXACT_TEXT and max(x.value for x in w) < 10**12 * _value_of(
-        floor
-    )
-    floors = [tidy(floor, task.region)] if short else []
+    modest = max(x.value for x in w) < 10**12 * _value_of(floor)
+    floors = [tidy(floor, task.region)] if modest and len(show(floor)) <= MAX_EXACT_TEXT else []
     for share in (fmpq(1, 10**7), fmpq(1, 4)):
         floors.append(
             number(simplest_between(*(_value_of(floor) - gap * share / k for k in (1, 8))))

@@ -13,7 +13,7 @@ from causalcheck.checker.inequalities import MeanValueForm, Sign, mean_value_for
 from causalcheck.checker.intervals import INF, MINUS_INF, Interval
 from causalcheck.checker.regions import Region
 from causalcheck.signs.effort import Unproven
-from causalcheck.signs.floats import (
+from causalcheck.signs.evaluation import (
     constant_value,
     evaluate,
     nodes_of,

@@ -9,7 +9,7 @@ from causalcheck.signs.sampling import Sampler, in_order
 from causalcheck.signs.steps import Step, step
 
 
-def culprit(expr: Expr, region: Region) -> Expr:
+def undefined_part(expr: Expr, region: Region) -> Expr:
     """The innermost node that may be undefined, or an undecided piece with such a branch."""
     while True:
         args = expr.args
@@ -25,7 +25,7 @@ def culprit(expr: Expr, region: Region) -> Expr:
 
 def next_step(goal: Sign) -> Step:
     region = goal.region
-    node = culprit(goal.expr, region)
+    node = undefined_part(goal.expr, region)
     if node.op == "piece":
         return step("split", node.args[0])
     for condition in domain(node):
@@ -42,7 +42,7 @@ def next_step(goal: Sign) -> Step:
             return step("lemma", arg, True)
     if node.op == "pow" or not node.symbols:
         raise Unproven
-    if not node.symbols.isdisjoint(region.simplex):
+    if node.has(region.simplex):
         # Where neither argument keeps a sign, the larger one does.
         y, x = node.args
         test = x - y if not region.enclose(x - y) or _straddles(x - y, region) else x + y

@@ -10,7 +10,7 @@ from causalcheck.checker.algebra import Ring, is_zero
 from causalcheck.checker.calculus import derivative, substitute
 from causalcheck.checker.expression import HALF, ONE, ZERO, Expr, add, number
 from causalcheck.checker.floats import to_rational
-from causalcheck.signs.floats import constant_value, nodes_of, simplest_between
+from causalcheck.signs.evaluation import constant_value, nodes_of, simplest_between
 from causalcheck.signs.polynomials import (
     ARITHMETIC,
     collect,
@@ -104,7 +104,7 @@ def squares(survey: Survey) -> Iterator[Step]:
     rest, below = ring.ratio(expr - margin)
     if not below.is_one() or rest.total_degree() != 2:
         return
-    if simplex and not expr.symbols.isdisjoint(simplex):
+    if simplex and expr.has(simplex):
         rest %= ring.ratio(add(*simplex) - 1).above
     if (terms := as_squares(ring, rest)) is not None:
         yield identity([term] for term in ([] if margin is ZERO else [margin]) + terms)

@@ -5,7 +5,7 @@ from causalcheck.checker.calculus import KINKS, branches, has_kinks
 from causalcheck.checker.expression import Expr, add, coefficient_and_rest, parts
 from causalcheck.checker.inequalities import Sign
 from causalcheck.checker.regions import Region
-from causalcheck.signs.floats import nodes_of, with_noise
+from causalcheck.signs.evaluation import nodes_of, with_noise
 from causalcheck.signs.polynomials import to_expr
 from causalcheck.signs.sampling import Sampler
 from causalcheck.signs.steps import Step, step
@@ -20,7 +20,7 @@ def branch(goal: Sign) -> Step | None:
     # A piece that comes from a kink's derivative must be split together with that kink.
     tied = set[Expr]().union(*(n.args[0].symbols for n in nodes_of(goal.expr) if n.op == "piece"))
     for term, scale, kink in kinked if goal.relation != "is defined" else ():
-        if not kink.symbols.isdisjoint(tied):
+        if kink.has(tied):
             continue
         if (scale > 0) == (kink.op == "min"):
             if len(kinked) <= MAX_DOUBLINGS:
@@ -29,10 +29,8 @@ def branch(goal: Sign) -> Step | None:
         samples = Sampler(goal.region, goal.expr).samples
         for side, value in enumerate(branches(kink)[1:]):
             values, noise = with_noise(goal.expr - term + value * scale, samples)
-            if (
-                values.size
-                and (values > noise if goal.relation == "> 0" else values >= -noise).all()
-            ):
+            holds = values > noise if goal.relation == "> 0" else values >= -noise
+            if values.size and holds.all():
                 return step("branch", term, side)
     return None
 

@@ -17,7 +17,7 @@ from causalcheck.checker.expression import (
     power,
 )
 from causalcheck.errors import InputError
-from causalcheck.signs.floats import nodes_of
+from causalcheck.signs.evaluation import nodes_of
 
 ARITHMETIC = ("number", "symbol", "add", "mul", "pow")
 MAX_TERMS = 3_000
@@ -86,8 +86,7 @@ def is_polynomial(expr: Expr, variables: Collection[Expr], degree: int) -> bool:
 
 
 def is_rational_function(expr: Expr, variables: Collection[Expr]) -> bool:
-    moving = (node for node in nodes_of(expr) if not node.symbols.isdisjoint(variables))
-    return all(node.op in ARITHMETIC for node in moving)
+    return all(node.op in ARITHMETIC for node in nodes_of(expr) if node.has(variables))
 
 
 def rationalised(constant: Expr) -> Expr:

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from causalcheck.checker.algebra import Ring
-from causalcheck.checker.calculus import derivative, substitute
+from causalcheck.checker.calculus import at_vertices, derivative, substitute
 from causalcheck.checker.expression import HALF, ONE, ZERO, Expr, add, coefficient_and_rest, parts
 from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition
+from causalcheck.signs.evaluation import nodes_of
 from causalcheck.signs.factoring import as_squares
-from causalcheck.signs.floats import nodes_of
 from causalcheck.signs.polynomials import collect, expanded, is_polynomial, to_expr
 from causalcheck.signs.sampling import in_order
 from causalcheck.signs.simplex import is_concave
@@ -23,7 +23,7 @@ MAX_SYMBOLIC = 4
 Matrix = list[list[Expr]]
 
 
-def _gram(quadratic: Expr, variables: tuple[Expr, ...]) -> Matrix:
+def gram_matrix(quadratic: Expr, variables: tuple[Expr, ...]) -> Matrix:
     """G with quadratic = xi . G xi on the simplex. One variable t stands for (t, 1 - t)."""
     origin = dict.fromkeys(variables, ZERO)
     slopes = [derivative(quadratic, x) for x in variables] + [ZERO] * (len(variables) == 1)
@@ -31,9 +31,12 @@ def _gram(quadratic: Expr, variables: tuple[Expr, ...]) -> Matrix:
     bends = [[derivative(s, x) for x in variables] + [ZERO] for s in slopes]
     indices = range(len(slopes))
     return [
-        [_plain(constant + (linear[k] + linear[i] + bends[k][i]) / 2) for i in indices]
-        for k in indices
+        [constant + (linear[k] + linear[i] + bends[k][i]) / 2 for i in indices] for k in indices
     ]
+
+
+def _gram(quadratic: Expr, variables: tuple[Expr, ...]) -> Matrix:
+    return [[*map(_plain, row)] for row in gram_matrix(quadratic, variables)]
 
 
 def _plain(expr: Expr) -> Expr:
@@ -51,7 +54,7 @@ def _as_hypothesis(expr: Expr, region: Region) -> Expr:
 def positive_definite(survey: Survey) -> Iterator[Step]:
     """Completing squares gives sum d_i y_i^2, in which the y_i are never all 0 on the simplex."""
     goal, region = survey.goal, survey.goal.region
-    on_simplex = not goal.expr.symbols.isdisjoint(region.simplex)
+    on_simplex = goal.expr.has(region.simplex)
     lone = [(x,) for x in in_order(goal.expr.symbols) if region.range(x).bounded]
     for variables in [region.simplex] if on_simplex else lone:
         if len(variables) > MAX_SYMBOLIC or goal.expr.symbols.issubset(variables):
@@ -93,12 +96,12 @@ def under_a_norm(survey: Survey) -> Iterator[Step]:
     For s is at most sum xi_i s_i, its values at the vertices being the s_i.
     """
     goal, simplex = survey.goal, survey.goal.region.simplex
-    roots = [n for n in nodes_of(goal.expr) if n.op == "root" and not n.symbols.isdisjoint(simplex)]
+    roots = [n for n in nodes_of(goal.expr) if n.op == "root" and n.has(simplex)]
     if len(roots) != 1 or not is_quadratic_norm(roots[0], simplex) or goal.relation != ">= 0":
         return
     (norm,) = roots
     terms = parts(add(goal.expr), "add")
-    moving = add(*(term for term in terms if not term.symbols.isdisjoint(simplex)))
+    moving = add(*(term for term in terms if term.has(simplex)))
     found = _over_norm(moving, norm, simplex)
     if found is None:
         return
@@ -112,7 +115,7 @@ def under_a_norm(survey: Survey) -> Iterator[Step]:
             return
     gram = _gram(norm.args[0], simplex)
     sizes = [gram[k][k] ** HALF for k in range(len(simplex))]
-    corners = [substitute(found[0], {x: ONE if x is y else ZERO for x in simplex}) for y in simplex]
+    corners = at_vertices(found[0], simplex)
     across = (add(*(x * size for x, size in zip(simplex, sizes, strict=True))) + norm) ** -1
     pairs = add(
         *(
@@ -168,7 +171,7 @@ def _over_norm(expr: Expr, norm: Expr, simplex: tuple[Expr, ...]) -> tuple[Expr,
     for (k,), group in collect(ring, above / shared, [index]).items():
         groups[k] = to_expr(ring, group) / to_expr(ring, below / shared)
     affine, constant = groups.pop(0, ZERO), groups.pop(ring.order // 2, ZERO)
-    fits = is_polynomial(affine, simplex, 1) and constant.symbols.isdisjoint(simplex)
+    fits = is_polynomial(affine, simplex, 1) and not constant.has(simplex)
     return (affine, constant) if fits and not groups else None
 
 

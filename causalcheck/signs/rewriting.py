@@ -16,7 +16,7 @@ from causalcheck.checker.expression import (
     rebuild,
 )
 from causalcheck.errors import InputError
-from causalcheck.signs.floats import nodes_of
+from causalcheck.signs.evaluation import nodes_of
 from causalcheck.signs.polynomials import ARITHMETIC, common_factor, expanded
 
 MAX_SHORTENED = 300

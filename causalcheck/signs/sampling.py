@@ -12,7 +12,7 @@ from flint import fmpq
 from causalcheck.checker.expression import Expr
 from causalcheck.checker.floats import to_float, to_rational
 from causalcheck.checker.regions import Region
-from causalcheck.signs.floats import Floats, evaluate, snap, with_noise
+from causalcheck.signs.evaluation import Floats, evaluate, snap, with_noise
 
 Point = dict[Expr, fmpq]
 
@@ -128,7 +128,7 @@ class Sampler:
         symbols = set[Expr]().union(*(expr.symbols for expr in exprs))
         facts = [key for key in region.bounds if key.args]
         for _ in range(2):
-            symbols.update(*(key.symbols for key in facts if not key.symbols.isdisjoint(symbols)))
+            symbols.update(*(key.symbols for key in facts if key.has(symbols)))
         self.simplex = region.simplex if not symbols.isdisjoint(region.simplex) else ()
         self.free = in_order(symbols.difference(self.simplex))
         symbols.update(self.simplex)

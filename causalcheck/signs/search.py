@@ -27,7 +27,7 @@ from causalcheck.signs import (
     subdivision,
 )
 from causalcheck.signs.effort import Effort, Unproven, suppress_unless_refuted
-from causalcheck.signs.floats import nodes_of
+from causalcheck.signs.evaluation import nodes_of
 from causalcheck.signs.rewriting import shortened
 from causalcheck.signs.sampling import Point, Sampler, in_order
 from causalcheck.signs.steps import Proof, Step, identity, step
@@ -119,7 +119,7 @@ class Search:
         if _has_kinks(expr) and (move := kinks.branch(goal)):
             with suppress_unless_refuted(), self.effort.at_most(self.effort.left * 0.5):
                 return self.take(goal, move, clear)
-        if not expr.symbols.isdisjoint(region.simplex):
+        if expr.has(region.simplex):
             return self._on_simplex(goal)
         return self._on_box(goal, clear)
 
@@ -133,7 +133,7 @@ class Search:
         facts = [key for key in goal.region.bounds if key.args]
         survey = Survey(goal, Sampler(goal.region, goal.expr, *facts))
         survey.raise_if_refuted()
-        if any(not key.symbols.isdisjoint(goal.region.simplex) for key in facts):
+        if any(key.has(goal.region.simplex) for key in facts):
             return self.take(goal, step("chart", goal.region.simplex))
         if not facts:
             raise Unproven

@@ -26,7 +26,7 @@ from causalcheck.checker.intervals import Interval
 from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition
 from causalcheck.signs import factoring
-from causalcheck.signs.floats import constant_value, evaluate, simplest_between
+from causalcheck.signs.evaluation import constant_value, evaluate, simplest_between
 from causalcheck.signs.polynomials import (
     collect,
     is_polynomial,
@@ -172,12 +172,8 @@ def separable(survey: Survey) -> Iterator[Step]:
             pieces[next(iter(term.symbols))] += term
         else:
             constant += term
-    lines = (
-        _lines_at_zero(survey, pieces)
-        if survey.touches_zero
-        else _lines_with_room(pieces, constant)
-    )
-    if lines:
+    touches = survey.touches_zero
+    if lines := _lines_at_zero(survey, pieces) if touches else _lines_with_room(pieces, constant):
         slope, intercepts = lines
         rest = [[pieces[x] - x * slope - intercepts[x]] for x in simplex]
         yield identity([[add(constant, slope, *intercepts.values())], *rest])

@@ -19,7 +19,7 @@ from causalcheck.checker.expression import (
 from causalcheck.checker.inequalities import RISING
 from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition
-from causalcheck.signs.floats import nodes_of
+from causalcheck.signs.evaluation import nodes_of
 from causalcheck.signs.polynomials import common_factor, expanded, to_expr
 from causalcheck.signs.sampling import Sampler
 from causalcheck.signs.steps import Step, identity, step
@@ -104,7 +104,7 @@ def _by_unbounded_factor(survey: Survey, terms: list[Expr]) -> list[list[Expr]]:
     unbounded = {x for x in survey.goal.expr.symbols if not region.range(x).bounded}
     groups: dict[Expr, list[Expr]] = {}
     for term in terms:
-        key = mul(*(f for f in parts(term, "mul") if not f.symbols.isdisjoint(unbounded)))
+        key = mul(*(f for f in parts(term, "mul") if f.has(unbounded)))
         groups.setdefault(key, []).append(term)
     return list(groups.values())
 

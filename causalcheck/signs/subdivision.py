@@ -11,8 +11,7 @@ from causalcheck.checker.expression import Expr
 from causalcheck.checker.inequalities import Sign, sides
 from causalcheck.checker.regions import Region
 from causalcheck.signs.effort import Effort, Unproven
-from causalcheck.signs.floats import nodes_of
-from causalcheck.signs.polynomials import ARITHMETIC, used_atoms
+from causalcheck.signs.polynomials import polynomial_degree, used_atoms
 from causalcheck.signs.steps import Proof, step
 from causalcheck.signs.structure import hypotheses
 from causalcheck.signs.survey import refutes
@@ -23,11 +22,10 @@ MAX_SIZE = 3_000
 def applies(goal: Sign) -> bool:
     """Whether the goal is about a polynomial, with nothing assumed but the ranges of a box."""
     expr, region = goal.expr, goal.region
-    moving = (node for node in nodes_of(expr) if node.symbols)
     return (
-        all(node.op in ARITHMETIC and not (node.op == "pow" and node.value < 0) for node in moving)
+        polynomial_degree(expr, expr.symbols) < math.inf
         and all(region.range(x).bounded for x in expr.symbols)
-        and all(test.symbols.isdisjoint(expr.symbols) for test, _ in hypotheses(region))
+        and all(not test.has(expr.symbols) for test, _ in hypotheses(region))
     )
 
 

@@ -11,7 +11,7 @@ from causalcheck.checker.inequalities import Sign
 from causalcheck.checker.intervals import Interval, point
 from causalcheck.checker.regions import Region
 from causalcheck.signs.effort import Unproven
-from causalcheck.signs.floats import with_noise
+from causalcheck.signs.evaluation import with_noise
 from causalcheck.signs.sampling import Low, Point, Sampler
 
 
@@ -87,7 +87,7 @@ def refutes(goal: Sign, found: Point) -> bool:
                 if key.args:
                     return False
                 on_open_end = True
-        elif key.args and not (found and key.symbols.isdisjoint(found)):
+        elif key.args and not (found and not key.has(found)):
             return False
     value = there.enclose(goal.expr)
     if value is None:

@@ -118,7 +118,7 @@ class _Job:
 
 
 _OWN: dict[_Token, _Job] = {}
-_GUESTS: dict[_Token, _Job] = {}
+_RECEIVED: dict[_Token, _Job] = {}
 
 
 @dataclass
@@ -175,12 +175,12 @@ def _result(job: _Job, task: _Task) -> Solution:
 
 
 def _work(token: _Token, targets: Any, pickled: bytes | None) -> Solution | bytes | None:
-    """Runs on a worker. None asks for the parcel."""
-    job = _OWN.get(token) or _GUESTS.get(token)
+    """Runs on a worker. None asks for the pickled job."""
+    job = _OWN.get(token) or _RECEIVED.get(token)
     if job is None and pickled is not None:
-        job = _GUESTS.setdefault(token, pickle.loads(pickled))
-        for old in list(_GUESTS)[:-_MOST_KEPT]:
-            _GUESTS.pop(old, None)
+        job = _RECEIVED.setdefault(token, pickle.loads(pickled))
+        for old in list(_RECEIVED)[:-_MOST_KEPT]:
+            _RECEIVED.pop(old, None)
     if job is None:
         return None
     solution = job.run(targets)
@@ -194,10 +194,10 @@ def _work(token: _Token, targets: Any, pickled: bytes | None) -> Solution | byte
 class _Pickler(pickle.Pickler):
     def __init__(self, file: io.BytesIO, shared: list[object]) -> None:
         super().__init__(file, pickle.HIGHEST_PROTOCOL)
-        self._coordinates = {id(thing): place for place, thing in enumerate(shared)}
+        self._numbers = {id(thing): place for place, thing in enumerate(shared)}
 
     def persistent_id(self, thing: object) -> int | None:
-        return self._coordinates.get(id(thing))
+        return self._numbers.get(id(thing))
 
 
 class _Unpickler(pickle.Unpickler):

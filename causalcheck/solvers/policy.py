@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from causalcheck.errors import ConvergenceError, InputError
-from causalcheck.problems.arrays import MAX_INDEX, Floats, Integers, Nodes, frozen
+from causalcheck.problems.arrays import MAX_INDEX, Floats, Integers, Nodes, read_only
 from causalcheck.problems.problem import Problem
 
 
@@ -47,7 +47,7 @@ class Policy:
     def __post_init__(self) -> None:
         for name in ("mode", "costs"):
             shaped = getattr(self, name).reshape(self._problem._shape)
-            object.__setattr__(self, name, frozen(shaped))
+            object.__setattr__(self, name, read_only(shaped))
 
     @property
     def transitions(self) -> Any:
@@ -73,7 +73,7 @@ class Policy:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Arrays come out of a pickle writable.
-        self.__dict__.update(state, mode=frozen(state["mode"]), costs=frozen(state["costs"]))
+        self.__dict__.update(state, mode=read_only(state["mode"]), costs=read_only(state["costs"]))
 
     def __repr__(self) -> str:
         return f"<Policy with a control at {np.count_nonzero(self.mode >= 0):,} nodes>"
@@ -94,6 +94,16 @@ class Policy:
         if self.costs.flat[node] == np.inf:
             raise InputError(f"no target can be reached from {self._problem._name(node)}")
         return node
+
+
+def policy_of(
+    problem: Problem, values: Floats, nodes: Any, modes: Any, costs: Floats, widths: Any, *rows: Any
+) -> Policy:
+    """These flat nodes, in rising order, have a control. `rows` is their successors and their ξ."""
+    all_modes, all_costs = np.full(values.size, -1, np.int32), values.flatten()
+    starts = np.zeros(values.size + 1, np.int64)
+    all_modes[nodes], all_costs[nodes], starts[1:][nodes] = modes, costs, widths
+    return Policy(all_modes, all_costs, np.cumsum(starts), rows[0], rows[1], problem)
 
 
 def likeliest_path(policy: Policy, start: Any) -> list[Any]:

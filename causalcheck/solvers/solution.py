@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from causalcheck.errors import InputError
-from causalcheck.problems.arrays import Floats, Nodes, frozen, positive_integer, require_room
+from causalcheck.problems.arrays import Floats, Nodes, positive_integer, read_only, require_room
 from causalcheck.problems.problem import Problem
 from causalcheck.problems.targets import Targets
 from causalcheck.solvers.methods.error_bounds import residual
@@ -76,7 +76,7 @@ class Solution(Printed):
         The true entries of a mask count in row-major order.
         """
         labels = nearest_targets(self.policy, self._system.present(self._values), self._goals)
-        return frozen(np.where(self.values < np.inf, labels.reshape(self.values.shape), -1))
+        return read_only(np.where(self.values < np.inf, labels.reshape(self.values.shape), -1))
 
     def residual(self) -> float:
         """The most that one value iteration changes a value: 0 but for rounding if all are right.
@@ -136,4 +136,4 @@ class Solution(Printed):
 def shown(system: System, values: Floats, cutoff: float) -> Floats:
     """The values as the user sees them."""
     values = system.present(values)
-    return frozen(values if cutoff == np.inf else np.where(values <= cutoff, values, np.inf))
+    return read_only(values if cutoff == np.inf else np.where(values <= cutoff, values, np.inf))

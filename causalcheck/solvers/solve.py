@@ -34,11 +34,7 @@ from causalcheck.solvers.system import System
 
 _MOST_THREADS = 64
 
-_SYSTEMS: dict[type[Problem], Any] = {
-    Graph: GraphSystem,
-    Grid: GridSystem,
-    Mesh: MeshSystem,
-}
+_SYSTEMS: dict[type[Problem], Any] = {Graph: GraphSystem, Grid: GridSystem, Mesh: MeshSystem}
 
 
 def solve(

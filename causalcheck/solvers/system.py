@@ -79,6 +79,7 @@ class System(ABC):
     def __init__(self, problem: Any, proof: ProblemProof) -> None:
         self.problem: Problem = problem
         self.proof = proof
+        self._fault = np.array([-1])  # where a kernel records a minimum that it could not find
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.problem, self.proof)

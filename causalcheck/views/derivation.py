@@ -9,8 +9,8 @@ from causalcheck.checker.expression import Expr
 from causalcheck.checker.replay import expression
 from causalcheck.proofs.certificate import BaseCertificate, Certificate
 from causalcheck.views.blocks import Block
-from causalcheck.views.pages import evidence
-from causalcheck.views.pages.argument import cost_argument, problem_argument
+from causalcheck.views.pages import proof_data
+from causalcheck.views.pages.derivation_page import cost_derivation, problem_derivation
 from causalcheck.views.pages.derivatives import Formulas
 from causalcheck.views.writers import latex, markdown, text
 
@@ -26,7 +26,7 @@ class BaseDerivation:
 
     @cached_property
     def _page(self) -> list[Block]:
-        return problem_argument(self._document)
+        return problem_derivation(self._document)
 
     def to_latex(self, *, preamble: bool = True) -> str:
         """A document that compiles, or without `preamble` a part of one, which needs amsmath."""
@@ -61,7 +61,7 @@ class Derivation(BaseDerivation):
 
     @cached_property
     def _page(self) -> list[Block]:
-        return cost_argument(self._document, self._formulas)
+        return cost_derivation(self._document, self._formulas)
 
     def _sympy(self, expr: Expr | None) -> Any:
         return None if expr is None else self._cost._sympy(expr)
@@ -107,7 +107,7 @@ class Derivation(BaseDerivation):
     @property
     def eigenvalue_bound(self) -> Any:
         """The bound on it that the Hessian criterion proved, or None."""
-        proofs = evidence.own_proofs(self._document)
+        proofs = proof_data.own_proofs(self._document)
         if "hessian" in self._document["proof"]:
             return self._sympy(expression(proofs["hessian"].argument))
         return sympy.S.Zero if self._document["criteria"]["hessian"]["holds"] else None

@@ -12,7 +12,7 @@ import causalcheck as cc
 from causalcheck.checker.certificates import MAX_BYTES
 from causalcheck.checker.criteria import Chord, Margin
 from causalcheck.checker.inequalities import Sign
-from causalcheck.checker.refutation import Ceiling
+from causalcheck.checker.refutation import UpperBound
 from causalcheck.cli import main
 
 ROOT = Path(__file__).parents[2]
@@ -283,7 +283,7 @@ def test_verifying_loads_only_the_checker():
     assert ours == {"checker", "cli", "errors"}
 
 
-PAGE = ROOT / "docs" / "certificates.md"
+PAGE = ROOT / "docs" / "checker.md"
 
 
 def test_the_docs_give_the_size_of_the_checker():
@@ -291,9 +291,10 @@ def test_the_docs_give_the_size_of_the_checker():
     lines = sum(len(path.read_text(encoding="utf-8").splitlines()) for path in files)
     page = PAGE.read_text(encoding="utf-8")
     assert f"{round(lines, -2):,} lines" in page
+    files += (ROOT / "causalcheck" / "coverage").glob("*.py")
     assert all(f"`{path.name}`" in page for path in files if path.name != "__init__.py")
 
 
 def test_the_docs_list_every_rule():
     listed = re.findall(r'^\| `\["([a-z-]+)"', PAGE.read_text(encoding="utf-8"), re.MULTILINE)
-    assert set(listed) == {*Sign.rules, *Margin.rules, *Chord.rules, *Ceiling.rules}
+    assert set(listed) == {*Sign.rules, *Margin.rules, *Chord.rules, *UpperBound.rules}

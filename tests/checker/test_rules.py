@@ -8,7 +8,7 @@ import pytest
 
 from causalcheck.checker.criteria import Chord, Margin, chord_goal
 from causalcheck.checker.inequalities import Sign
-from causalcheck.checker.refutation import Ceiling
+from causalcheck.checker.refutation import UpperBound
 from causalcheck.checker.regions import Region
 from causalcheck.checker.replay import replay
 from causalcheck.checker.statement import Statement
@@ -52,7 +52,7 @@ def chord(cost, j, bound):
 
 
 def ceiling(cost, bound):
-    return Ceiling(statement(cost), parse(bound))
+    return UpperBound(statement(cost), parse(bound))
 
 
 def finish(goal, steps):
@@ -294,7 +294,7 @@ FORGERIES = {
 
 
 def test_every_rule_has_a_proof_and_a_forgery():
-    rules = {*Sign.rules, *Margin.rules, *Chord.rules, *Ceiling.rules}
+    rules = {*Sign.rules, *Margin.rules, *Chord.rules, *UpperBound.rules}
     assert {step[0] for _, *steps in PROOFS for step in steps} == rules
     assert set(FORGERIES) == rules
     for rule, cases in FORGERIES.items():

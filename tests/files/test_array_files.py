@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import causalcheck as cc
-from causalcheck.files.arrays import read_array
+from causalcheck.files.array_files import read_array
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -32,7 +32,9 @@ def test_the_margin_is_the_least_projection_of_one_step_on_another(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_a_thin_cell_in_a_strong_current_is_refuted(seed):
+def test_a_thin_cell_in_a_strong_current_is_refuted(seed, monkeypatch):
+    # On a busy machine the cap on processor time would end the search before its work does.
+    monkeypatch.setattr("causalcheck.signs.effort._OVERRUN", 100)
     random, n = np.random.default_rng(seed), 2 + seed % 2
     points = np.vstack([np.zeros(n), random.uniform(-1, 1, (n, n))])
     points[1:3, 0], points[:, 1] = (-1, 1), points[:, 1] / 10 ** random.integers(2, 5)

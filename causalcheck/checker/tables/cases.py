@@ -64,7 +64,7 @@ def _decisions(expr: Expr, domain: Region, columns: Columns) -> Iterator[tuple[E
     def is_fixed(part: Expr) -> bool:
         return bool(part.symbols) and part.symbols <= columns.keys()
 
-    nodes = [node for node in reversed(walk(expr)) if not node.symbols.isdisjoint(columns)]
+    nodes = [node for node in reversed(walk(expr)) if node.has(columns)]
     for node in nodes:
         if node.op == "piece" and is_fixed(node.args[0]):
             yield node, _branches(node)

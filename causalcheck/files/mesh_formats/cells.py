@@ -58,16 +58,6 @@ class Cells(NamedTuple):
         return np.cumsum(self.sizes) - self.sizes
 
 
-def spans(starts: Integers, sizes: Integers, step: int = 1) -> Integers:
-    """So many indices from each start, end to end.
-
-    >>> spans(np.array([5, 20]), np.array([2, 3])).tolist()
-    [5, 6, 20, 21, 22]
-    """
-    shifts = np.repeat(starts - step * (np.cumsum(sizes) - sizes), sizes)
-    return shifts + step * np.arange(len(shifts))
-
-
 def first_equal(points: NDArray[Any]) -> Integers:
     """For each point, the first that is at the same place."""
     order = np.lexsort(points.T)

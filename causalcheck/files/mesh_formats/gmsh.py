@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from causalcheck.errors import InputError
-from causalcheck.files.mesh_formats.cells import Cells, Shape, spans
+from causalcheck.files.mesh_formats.cells import Cells, Shape
 from causalcheck.files.mesh_formats.source import Source
-from causalcheck.problems.arrays import Floats, Integers, first
+from causalcheck.problems.arrays import Floats, Integers, first, spans
 
 # For each shape, its types of element with their numbers of nodes.
 _NODES = {

@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from causalcheck.errors import InputError
-from causalcheck.files.mesh_formats.cells import Cells, Shape, spans
+from causalcheck.files.mesh_formats.cells import Cells, Shape
 from causalcheck.files.mesh_formats.source import Source
-from causalcheck.problems.arrays import Floats, Integers
+from causalcheck.problems.arrays import Floats, Integers, spans
 
 _HEADER = re.compile(rb"\s*(?i:(ST)?(C)?)(N|n(?=off))?C?(4)?(n)?(?i:OFF)|(?=\s*[0-9])")
 

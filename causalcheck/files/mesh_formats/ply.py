@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from causalcheck.errors import InputError, warn
-from causalcheck.files.mesh_formats.cells import Cells, Shape, single_precision, spans
+from causalcheck.files.mesh_formats.cells import Cells, Shape, single_precision
 from causalcheck.files.mesh_formats.source import Source, widened
-from causalcheck.problems.arrays import Floats, Integers, first
+from causalcheck.problems.arrays import Floats, Integers, first, spans
 
 _ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
 # In the letters that `struct` and NumPy share.

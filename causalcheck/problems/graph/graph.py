@@ -27,11 +27,12 @@ from causalcheck.problems.arrays import (
 )
 from causalcheck.problems.graph import adapters
 from causalcheck.problems.graph.choices import Controls, Edges, Modes, Rows, Table
-from causalcheck.problems.graph.names import Names
+from causalcheck.problems.graph.node_names import Names
 from causalcheck.problems.problem import Problem
 
 _BYTES_AN_ENTRY = 8
 _SUM_TOLERANCE = 1e-9
+_WANTED = {1: "one value, or one for each row", 2: "one row, or a table of rows"}
 
 
 class Graph(Problem):
@@ -141,10 +142,8 @@ class Graph(Problem):
         """
         given = real_array(probabilities, "probabilities")
         prices = floats(costs, "the costs of controls")
-        starts, ends = (
-            self._in_order(nodes, "a control's node"),
-            self._in_order(successors, "a successor"),
-        )
+        starts = self._in_order(nodes, "a control's node")
+        ends = self._in_order(successors, "a successor")
         if starts.ndim == 0 and ends.ndim == given.ndim == prices.ndim == 1 and len(prices) > 1:
             prices = prices[None]  # a single row, so these are the costs of its successors
         starts, ends, chances, prices = _aligned(
@@ -267,9 +266,7 @@ def _aligned(**columns: tuple[NDArray[Any], int]) -> list[NDArray[Any]]:
         if array.ndim == dimensions or array.shape == (0,):
             lengths[what] = len(array)
         elif array.ndim != dimensions - 1:
-            wanted = ("one value, or one for each row", "one row, or a table of rows")[
-                dimensions - 1
-            ]
+            wanted = _WANTED[dimensions]
             raise InputError(f"{what} must be {wanted}, not an array of shape {array.shape}")
     if len(set(lengths.values())) > 1:
         counts = ", ".join(f"{count:,} in {what}" for what, count in lengths.items())

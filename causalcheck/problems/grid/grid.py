@@ -203,10 +203,8 @@ def _read_shape(given: Any, speed: Any, obstacles: Any) -> tuple[int, ...] | Non
 def _guess_dimension(speed: Any, spacing: Any, stencil: Any) -> int:
     if isinstance(speed, Speed) and speed._direction:
         return len(speed._direction)
-    if (
-        np.ndim(lengths := real_array(spacing, "spacing")) == 1
-        and 1 < len(lengths) <= MAX_DIMENSION
-    ):
+    lengths = real_array(spacing, "spacing")
+    if lengths.ndim == 1 and 1 < len(lengths) <= MAX_DIMENSION:
         return len(lengths)
     least = speed._least_dimension() if isinstance(speed, Speed) else 1
     if isinstance(stencil, list | tuple) and stencil:

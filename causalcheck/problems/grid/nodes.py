@@ -11,8 +11,8 @@ from causalcheck.problems.arrays import (
     Nodes,
     first,
     floats,
-    frozen,
     integer_array,
+    read_only,
 )
 from causalcheck.problems.grid.walls import in_sight
 from causalcheck.problems.problem import Problem
@@ -42,7 +42,7 @@ class GridNodes(Problem):
     @property
     def obstacles(self) -> Flags:
         """A mask of the nodes that cannot be entered."""
-        return frozen(np.asarray(self._speeds == 0))
+        return read_only(np.asarray(self._speeds == 0))
 
     @property
     def _inside(self) -> tuple[slice, ...]:
@@ -57,6 +57,13 @@ class GridNodes(Problem):
         """The times from flat nodes, for a step whose components are lengths."""
         profile = self._profile or Norm.euclidean(len(self.shape))
         return np.asarray(profile.times(nodes, step) / self._speeds.flat[nodes])
+
+    def _largest_within(self, field: Any, reach: Any) -> Any:
+        """The largest value of a field, which is not negative, within `reach` of each node."""
+        from scipy.ndimage import maximum_filter  # SciPy is slow to load
+
+        edges = ["wrap" if wraps else "constant" for wraps in self.periodic]
+        return maximum_filter(field, 2 * np.minimum(reach, self.shape) + 1, mode=edges)
 
     def _rows_of_indices(self, indices: Any, what: str) -> Any:
         d = len(self.shape)
@@ -94,7 +101,3 @@ class GridNodes(Problem):
 
     def _label(self, node: int) -> tuple[int, ...]:
         return tuple(map(int, np.unravel_index(node, self.shape)))
-
-    def _obstacle_among(self, nodes: Nodes) -> int | None:
-        found = first(self._speeds.flat[nodes] == 0)
-        return None if found is None else int(nodes[found])

@@ -89,9 +89,7 @@ def _failing_pairs(
                 nodes, steps[i], steps[j]
             )
             margin = np.where(still < _ROOM * length, np.minimum(margin, 0), margin)
-        if (
-            delta and (time <= delta).any()
-        ):  # no margin is above a step's time, and splitting keeps the step
+        if delta and (time <= delta).any():  # no margin is above it, and splitting keeps the step
             raise InputError(
                 f"min_delta cannot be reached: the step {mode[i]} or {mode[j]} takes no longer"
             )

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from causalcheck.problems.arrays import Flags, Floats, Integers, Nodes
+from causalcheck.problems.arrays import Flags, Floats, Integers, Nodes, chunks
 from causalcheck.problems.grid.nodes import GridNodes
 from causalcheck.problems.grid.stencils import Mode, Offset, Stencil, unit
 from causalcheck.problems.grid.walls import way
@@ -71,11 +71,7 @@ def _suspects(
 
     @functools.cache
     def largest_within(radius: int) -> Floats:
-        from scipy.ndimage import maximum_filter  # SciPy is slow to load
-
-        window = 2 * np.minimum(radius, grid.shape) + 1
-        edges = ["wrap" if wraps else "constant" for wraps in grid.periodic]
-        return np.ravel(maximum_filter(change, window, mode=edges))
+        return np.ravel(grid._largest_within(change, radius))
 
     having: dict[Offset, list[Nodes]] = defaultdict(list)
     for mode, nodes in zip(stencil.modes, users, strict=True):
@@ -96,8 +92,7 @@ def _change(grid: GridNodes) -> Floats:
     is_open, profile = (grid._speeds > 0).ravel(), grid._profile
     speeds = grid._speeds.ravel() if profile is None else np.empty(0)
     change = np.zeros(is_open.size)
-    for start in range(0, len(change), _NODES_AT_ONCE):
-        some = slice(start, min(start + _NODES_AT_ONCE, len(change)))
+    for some in chunks(len(change), _NODES_AT_ONCE):
         nodes = np.arange(some.start, some.stop, dtype=np.int32)
         following = np.array([_next(grid, nodes, axis) for axis in range(len(grid.shape))])
         with np.errstate(all="ignore"):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from causalcheck.errors import InputError
-from causalcheck.problems.arrays import Flags, Floats, Nodes, first, frozen
+from causalcheck.problems.arrays import Flags, Floats, Nodes, read_only
 from causalcheck.problems.mesh.corners import corners_of
 from causalcheck.problems.mesh.inputs import read_cells, read_points, read_vertices
 from causalcheck.problems.mesh.modes import MeshModes, obtuse
@@ -90,16 +90,16 @@ class Mesh(Problem):
 
     @property
     def points(self) -> Floats:
-        return frozen(self._points)
+        return read_only(self._points)
 
     @property
     def cells(self) -> Nodes:
-        return frozen(self._cells)
+        return read_only(self._cells)
 
     @property
     def obstacles(self) -> Flags:
         """A mask of the vertices that cannot be entered."""
-        return frozen(np.asarray(self._speeds == 0))
+        return read_only(np.asarray(self._speeds == 0))
 
     @property
     def obtuse_cells(self) -> Nodes:
@@ -128,7 +128,3 @@ class Mesh(Problem):
 
     def _name(self, node: Any) -> str:
         return f"vertex {node}"
-
-    def _obstacle_among(self, nodes: Nodes) -> int | None:
-        found = first(self._speeds[nodes] == 0)
-        return None if found is None else int(nodes[found])

@@ -19,7 +19,7 @@ from causalcheck.checker.tables.conditions import as_power, signs
 from causalcheck.costs.coefficients import with_accurate_coefficients
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Flags, Floats, first
-from causalcheck.signs.floats import evaluate
+from causalcheck.signs.evaluation import evaluate
 
 _MOST_FORMS = 16
 

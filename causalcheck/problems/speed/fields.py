@@ -19,7 +19,7 @@ from causalcheck.problems.speed.decisions import FieldDecisions
 from causalcheck.problems.speed.profiles import Formula, Norm, Profile, is_definite, lower_triangle
 from causalcheck.problems.speed.speed import Speed
 from causalcheck.problems.speed.travel_time import NormForm, norm_form, travel_time
-from causalcheck.signs.floats import evaluate
+from causalcheck.signs.evaluation import evaluate
 
 # Within this factor of 1, the fourth power of a length or a time is a normal float.
 SCALE_LIMIT = 1e60
@@ -129,7 +129,7 @@ class _SpeedAtNodes:
         self._speed = exactly.tests(self._speed)
         if not unknowns:
             self._speed = exactly.roots(exactly.powers(self._speed, self._direction))
-        if not unknowns and self._speed.symbols.isdisjoint(self._direction):
+        if not unknowns and not self._speed.has(self._direction):
             return None, self._evaluate(exactly.coefficients(self._speed))
         time = travel_time(self._speed, self._direction)
         form = None if unknowns else norm_form(time, self._direction)
@@ -154,7 +154,7 @@ class _SpeedAtNodes:
         """Coefficients such as cos(angle), as floats: they would slow each proof and each step."""
         rounded = {}
         for node in walk(time):
-            if node.op in FUNCTIONS and node.symbols.isdisjoint(self._direction):
+            if node.op in FUNCTIONS and not node.has(self._direction):
                 values = self._evaluate(node)
                 values = self._filled(values) if node.symbols else values
                 if np.isfinite(values).all():  # else it is in a branch that is not taken
@@ -219,18 +219,11 @@ class _SpeedAtNodes:
         table = np.array(np.broadcast_arrays(*map(self._evaluate, entries)))
         table = self._filled(table) if table.shape[1] > 1 else table
         norm = Norm(table[: len(form.metric)], table[len(form.metric) :])
-        if (
-            bad := first(
-                ~is_definite([*norm.metric], [*norm.drift], len(form.drift)) & ~self._blocked
-            )
-        ) is not None:
+        definite = is_definite([*norm.metric], [*norm.drift], len(form.drift))
+        if (bad := first(~definite & ~self._blocked)) is not None:
             self._not_positive(bad, "is not positive in some direction")
         diagonal = norm.metric[[i == j for i, j in lower_triangle(len(form.drift))]]
-        if (
-            not SCALE_LIMIT**-0.5
-            < math.sqrt(diagonal.min())
-            <= math.sqrt(diagonal.max())
-            < SCALE_LIMIT**0.5
-        ):
+        least, most = math.sqrt(diagonal.min()), math.sqrt(diagonal.max())
+        if not SCALE_LIMIT**-0.5 < least <= most < SCALE_LIMIT**0.5:
             raise InputError(f"the speed is past the limit, a factor {SCALE_LIMIT**0.5:g} from 1")
         return norm

@@ -21,7 +21,7 @@ from causalcheck.costs.cost import Cost
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Flags, Floats
 from causalcheck.problems.speed.travel_time import with_double_angles, within_mode
-from causalcheck.signs.floats import evaluate
+from causalcheck.signs.evaluation import evaluate
 
 Step: TypeAlias = Sequence[Any]
 Rows: TypeAlias = Any  # an array of row numbers, or a slice
@@ -155,12 +155,9 @@ class Formula:
         # Intervals over many nodes cannot tell a kink on a mode's side from one just within it.
         blends = (-_NUDGE * 2, *_BLENDS) if self.varies or np.ndim(u[0]) else _BLENDS
         for (near, far), blend in itertools.product(((u, v), (v, u)), blends):
-            before, after = (
-                self._times(
-                    values, [a * (1 - blend) + b * t for a, b in zip(near, far, strict=True)]
-                )
-                for t in (blend, blend + _NUDGE)
-            )
+            pairs, shares = list(zip(near, far, strict=True)), (blend, blend + _NUDGE)
+            steps = ([a * (1 - blend) + b * t for a, b in pairs] for t in shares)
+            before, after = (self._times(values, step) for step in steps)
             margin = np.minimum(margin, (after - before) / _NUDGE)
         return margin, least
 

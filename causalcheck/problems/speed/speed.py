@@ -11,11 +11,11 @@ from causalcheck.checker.expression import Expr, symbol
 from causalcheck.checker.printing import show
 from causalcheck.checker.syntax import Condition
 from causalcheck.costs import text
+from causalcheck.costs.ambiguities import free_angles, joined_names
 from causalcheck.costs.cost import limit_size, read_where, read_xi
-from causalcheck.costs.doubts import free_angles, joined_names
 from causalcheck.costs.symbolic import Reader, to_sympy
 from causalcheck.errors import InputError, warn
-from causalcheck.problems.arrays import Flags, Floats, first, floats, frozen
+from causalcheck.problems.arrays import Flags, Floats, first, floats, read_only
 
 MAX_DIMENSION = 8
 
@@ -70,7 +70,7 @@ class Speed:
                 raise InputError(f"the symbol {name.value!r} is given more than one meaning")
             if name not in tree.symbols:
                 raise InputError(f"params has {name.value!r}, which is not in the speed")
-            values[name] = frozen(_unmasked(given, f"the parameter {name.value!r}"))
+            values[name] = read_only(_unmasked(given, f"the parameter {name.value!r}"))
             if np.ma.is_masked(given):
                 masks.append(np.ma.getmaskarray(given).copy())
         conditions = read_where(where, reader)

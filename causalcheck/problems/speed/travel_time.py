@@ -10,12 +10,11 @@ from typing import NamedTuple
 from flint import fmpq
 
 from causalcheck.checker.algebra import Ring
+from causalcheck.checker.calculus import at_vertices, substitute
 from causalcheck.checker.calculus import degree as degree_of
-from causalcheck.checker.calculus import substitute
 from causalcheck.checker.expression import (
     HALF,
     ONE,
-    ZERO,
     Expr,
     add,
     base_and_exponent,
@@ -27,13 +26,7 @@ from causalcheck.checker.expression import (
     walk,
 )
 from causalcheck.errors import InputError
-from causalcheck.signs.polynomials import (
-    ARITHMETIC,
-    collect,
-    expanded,
-    factored,
-    is_polynomial,
-)
+from causalcheck.signs.polynomials import ARITHMETIC, collect, expanded, factored, is_polynomial
 
 
 def travel_time(speed: Expr, direction: Sequence[Expr]) -> Expr:
@@ -67,10 +60,9 @@ def travel_time(speed: Expr, direction: Sequence[Expr]) -> Expr:
 
 def within_mode(cost: Expr, xi: Sequence[Expr]) -> Expr:
     """The cost with what is settled by the signs of linear forms on the mode's cone."""
-    vertices = [{x: ONE if x is vertex else ZERO for x in xi} for vertex in xi]
 
     def signs(form: Expr) -> set[int]:
-        heights = [substitute(form, vertex) for vertex in vertices]
+        heights = at_vertices(form, xi)
         linear = degree_of(form, xi) == 1 and is_polynomial(form, tuple(xi), 1)
         if not linear or any(height.op != "number" for height in heights):
             return set()
@@ -119,7 +111,7 @@ class NormForm(NamedTuple):
 
 def norm_form(time: Expr, direction: Sequence[Expr]) -> NormForm | None:
     """The coefficients, if exact algebra shows that F is an ellipse, with or without a current."""
-    moving = {node for node in walk(time) if not node.symbols.isdisjoint(direction)}
+    moving = {node for node in walk(time) if node.has(direction)}
     roots = [node for node in moving if node.op == "root"]
     if (
         any(node.op not in ("symbol", "add", "mul", "pow", "root") for node in moving)

@@ -24,7 +24,7 @@ from causalcheck.proofs.guesses.minima import NEAR_FACE
 from causalcheck.proofs.task import Bound, Task
 from causalcheck.proofs.upper_bound import Quotients, Ray
 from causalcheck.signs.effort import Unproven
-from causalcheck.signs.floats import nodes_of, simplest_between, with_noise
+from causalcheck.signs.evaluation import nodes_of, simplest_between, with_noise
 from causalcheck.signs.polynomials import is_polynomial
 from causalcheck.signs.sampling import Point, Sampler
 from causalcheck.signs.search import out_of_chart
@@ -55,11 +55,11 @@ def prove_chord(task: Task, first: Estimate[Ray], seconds: float) -> tuple[Bound
 
 
 def chord_failure(task: Task, last: Estimate[Ray]) -> Bound:
-    spot = last.spot
+    low = last.low
     if last.value.symbols:
         kind = "is negative for some parameters" if last.goes_negative(task) else "was not proven"
         return Bound(None, f"the lowest chord's height at a vertex {kind}")
-    place = f"{about(spot.value, spot.scale)} at a vertex, for the chord {at_point(task, spot)}"
+    place = f"{about(low.value, low.scale)} at a vertex, for the chord {at_point(task, low)}"
     if last.goes_negative(task):
         return Bound(None, f"a chord falls to {place}")
     return Bound(None, f"no bound was proven, though samples stay above {place}")

@@ -1,6 +1,6 @@
 """If the cost is concave on the simplex, a vertex is always a minimiser: delta = min C(e_j)."""
 
-from causalcheck.checker.calculus import KINKS, branches, has_kinks, substitute
+from causalcheck.checker.calculus import branches, has_kinks, kinks, substitute
 from causalcheck.checker.composition import CONCAVE
 from causalcheck.checker.criteria import Margin
 from causalcheck.checker.expression import ZERO, Expr, add, parts
@@ -9,7 +9,6 @@ from causalcheck.proofs.curvature import bends_up, composed
 from causalcheck.proofs.guesses.candidates import needed, tidy
 from causalcheck.proofs.task import Bound, Task
 from causalcheck.signs.effort import Unproven
-from causalcheck.signs.floats import nodes_of
 from causalcheck.signs.steps import step
 
 MAX_BRANCHES = 32
@@ -68,13 +67,8 @@ def _branches(expr: Expr, variables: tuple[Expr, ...]) -> list[Expr]:
         if not pending:
             return list(done)
         current = pending.pop()
-        kinks = [n for n in nodes_of(current) if n.op in KINKS and _moves(n, variables)]
-        if kinks:
-            pending += [substitute(current, {kinks[-1]: side}) for side in branches(kinks[-1])[1:]]
+        if bends := kinks(current, variables):
+            pending += [substitute(current, {bends[-1]: side}) for side in branches(bends[-1])[1:]]
         else:
             done[current] = None
     raise Unproven
-
-
-def _moves(kink: Expr, variables: tuple[Expr, ...]) -> bool:
-    return not branches(kink)[0].symbols.isdisjoint(variables)

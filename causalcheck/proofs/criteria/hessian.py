@@ -12,9 +12,9 @@ from causalcheck.proofs.criteria.homogeneous import Heights
 from causalcheck.proofs.criteria.reasons import about, at_point
 from causalcheck.proofs.guesses.candidates import tidy
 from causalcheck.proofs.guesses.estimates import Guess, estimate, settle
-from causalcheck.proofs.guesses.minima import Height, Rays, Spot
+from causalcheck.proofs.guesses.minima import Height, Minimum, Rays
 from causalcheck.proofs.task import Bound, Task
-from causalcheck.signs.floats import Floats, evaluate, evaluate_all
+from causalcheck.signs.evaluation import Floats, evaluate, evaluate_all
 from causalcheck.signs.steps import Proof, step
 
 HOLDS = "the least vertex cost, less a bound on the projected Hessian's eigenvalues"
@@ -33,7 +33,7 @@ def largest_eigenvalue(cost: Expr, variables: tuple[Expr, ...]) -> Expr:
 
 
 class Spectrum:
-    """The terrain of delta with over three successors, where the eigenvalue has no closed form."""
+    """The objective with over three successors, where the eigenvalue has no closed form."""
 
     def __init__(self, task: Task, cheapest: Expr) -> None:
         self.task, self.cheapest = task, cheapest
@@ -73,7 +73,7 @@ class Spectrum:
     def corners(self, j: int) -> list[Guess]:
         return []
 
-    def near(self, spot: Spot) -> list[Guess]:
+    def near(self, low: Minimum) -> list[Guess]:
         return []
 
 
@@ -82,13 +82,10 @@ def prove_hessian(task: Task, seconds: float) -> Bound:
     if has_kinks(cost, variables):
         return Bound(None, KINKED)
     cheapest = least_vertex_cost(task)
-    objective = (
-        Spectrum(task, cheapest)
-        if task.count > 3
-        else Heights(
-            task, lambda _: cheapest - call("max", largest_eigenvalue(cost, variables), ZERO)
-        )
-    )
+    objective: Spectrum | Heights = Spectrum(task, cheapest)
+    if task.count <= 3:
+        largest_or_0 = call("max", largest_eigenvalue(cost, variables), ZERO)
+        objective = Heights(task, lambda _: cheapest - largest_or_0)
 
     def attempt(bound: Expr, own: dict[int, Expr]) -> Proof:
         move = step("hessian", tidy(cheapest - bound, task.region))
@@ -97,12 +94,10 @@ def prove_hessian(task: Task, seconds: float) -> Bound:
     last, proven = settle(task, objective, estimate(task, objective, [0]), attempt, seconds)
     if proven:
         return Bound(proven[0], HOLDS, proven[1])
-    spot = last.spot
+    low = last.low
     if last.value.symbols and last.goes_negative(task):
         return Bound(None, "an eigenvalue exceeds the least vertex cost for some parameters")
-    largest = (
-        f"{about(spot.at_parameters(cheapest) - spot.value, spot.scale)} {at_point(task, spot)}"
-    )
-    if spot.value < 0:
+    largest = f"{about(low.at_parameters(cheapest) - low.value, low.scale)} {at_point(task, low)}"
+    if low.value < 0:
         return Bound(None, f"an eigenvalue reaches {largest}, above the least vertex cost")
     return Bound(None, f"no bound was proven, though sampled eigenvalues reach only {largest}")

@@ -14,15 +14,15 @@ from causalcheck.checker.expression import ZERO, Expr
 from causalcheck.proofs.criteria.reasons import about, at_point
 from causalcheck.proofs.guesses.estimates import Estimate, Guess, settle
 from causalcheck.proofs.guesses.exact_points import corner_samples, stationary_surd
-from causalcheck.proofs.guesses.minima import Height, Rays, Spot, on_ray
+from causalcheck.proofs.guesses.minima import Height, Minimum, Rays, on_ray
 from causalcheck.proofs.task import Bound, Task
 from causalcheck.signs.effort import Unproven
-from causalcheck.signs.floats import evaluate
+from causalcheck.signs.evaluation import evaluate
 from causalcheck.signs.steps import Proof, step
 
 
 class Heights:
-    """The terrain of functions that are given as expressions."""
+    """An objective whose heights are given as expressions."""
 
     def __init__(self, task: Task, expression: Callable[[int], Expr]) -> None:
         self.task, self.expression = task, cache(expression)
@@ -38,14 +38,14 @@ class Heights:
                 found.append(Guess(value, True))
         return found
 
-    def near(self, spot: Spot) -> list[Guess]:
-        places = list(spot.places())
+    def near(self, low: Minimum) -> list[Guess]:
+        places = list(low.places())
         if self.task.count == 2 and not places[0][2]:
-            t = self.task.statement.variables[spot.j]
-            line = self._at(spot.j, on_ray(spot.j, t, places[0][1]))
-            places[:0] = [(root, places[0][1], True) for root in stationary_surd(line, t, spot)]
-        guesses = [Guess(self._at(spot.j, on_ray(spot.j, t, g)), exact) for t, g, exact in places]
-        return [g for g in guesses if spot.at_parameters(g.value) >= spot.value - 1e-7 * spot.scale]
+            t = self.task.statement.variables[low.j]
+            line = self._at(low.j, on_ray(low.j, t, places[0][1]))
+            places[:0] = [(root, places[0][1], True) for root in stationary_surd(line, t, low)]
+        guesses = [Guess(self._at(low.j, on_ray(low.j, t, g)), exact) for t, g, exact in places]
+        return [g for g in guesses if low.at_parameters(g.value) >= low.value - 1e-7 * low.scale]
 
     def _at(self, j: int, xi: list[Expr]) -> Expr:
         values = dict(zip(self.task.statement.variables, xi, strict=True))
@@ -92,11 +92,11 @@ def prove_homogeneous(task: Task, first: Estimate[Guess], seconds: float) -> Bou
 
 
 def homogeneous_failure(task: Task, last: Estimate[Guess]) -> Bound:
-    spot, how = last.spot, degree_in_words(task)
+    low, how = last.low, degree_in_words(task)
     if last.value.symbols and last.goes_negative(task):
         return Bound(None, f"{how}: a tangent plane is negative at a vertex for some parameters")
-    place = f"{about(spot.value, spot.scale)} at a vertex, for the plane {at_point(task, spot)}"
-    if last.goes_negative(task) or spot.value < 0:
+    place = f"{about(low.value, low.scale)} at a vertex, for the plane {at_point(task, low)}"
+    if last.goes_negative(task) or low.value < 0:
         return Bound(None, f"{how}: a tangent plane falls to {place}")
     return Bound(None, f"{how}: no bound was proven, though samples stay above {place}")
 

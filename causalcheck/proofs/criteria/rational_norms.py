@@ -59,7 +59,7 @@ def prove_at_vertices(task: Task, norm: RationalNorm, bound: Expr) -> Bound:
     level = bound / norm.scale * convex
     proof, successors = [move], iter(task.distinct)
     for goal in task.apply(Margin(task.statement, bound), move):
-        if goal.expr.symbols.isdisjoint(xi):
+        if not goal.expr.has(xi):
             proof += task.search.prove(goal)
             continue
         slope = add(*(x * entry for x, entry in zip(xi, norm.gram[next(successors)], strict=True)))

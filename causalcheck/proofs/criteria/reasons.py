@@ -7,15 +7,15 @@ from flint import fmpq
 from causalcheck.checker.expression import Expr
 from causalcheck.checker.floats import to_float
 from causalcheck.checker.printing import show
-from causalcheck.proofs.guesses.minima import Spot
+from causalcheck.proofs.guesses.minima import Minimum
 from causalcheck.proofs.task import Task
 
 MAX_COORDINATES = 6
 
 
-def at_point(task: Task, point: Mapping[Expr, float] | Mapping[Expr, fmpq] | Spot) -> str:
+def at_point(task: Task, point: Mapping[Expr, float] | Mapping[Expr, fmpq] | Minimum) -> str:
     statement = task.statement
-    if isinstance(point, Spot):
+    if isinstance(point, Minimum):
         point = {**dict(zip(statement.variables, point.xi, strict=True)), **point.parameters}
     values = {x: to_float(v) if isinstance(v, fmpq) else v for x, v in point.items()}
     names = [x for x in statement.xi if x in values]

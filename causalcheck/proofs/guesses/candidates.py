@@ -29,7 +29,7 @@ from causalcheck.costs.symbolic import Reader, to_sympy
 from causalcheck.errors import InputError
 from causalcheck.proofs.task import Task
 from causalcheck.signs.effort import SECOND, Effort, Unproven
-from causalcheck.signs.floats import (
+from causalcheck.signs.evaluation import (
     constant_value,
     evaluate,
     nodes_of,

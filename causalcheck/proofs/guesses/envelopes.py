@@ -16,11 +16,11 @@ from causalcheck.checker.expression import ONE, ZERO, Expr, number
 from causalcheck.checker.floats import to_float
 from causalcheck.proofs.guesses.minima import Rays, short_decimal
 from causalcheck.proofs.task import Task
-from causalcheck.signs.floats import Floats, evaluate, snap
+from causalcheck.signs.evaluation import Floats, evaluate, snap
 
 _GRID = 1024
 # A bitangent's end is found to about the square root of the rounding error.
-_BLUR = 2e-7
+_ERROR = 2e-7
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Face:
             touching[cost > level + 1e-14 * np.abs(cost)] = 0
             for end in (bridge.lo, bridge.hi):
                 if end.height_bits() > 20:
-                    touching[np.abs(share - to_float(end)) < _BLUR] = 0
+                    touching[np.abs(share - to_float(end)) < _ERROR] = 0
         return envelope, touching
 
     def _point(self, share: fmpq) -> list[Expr]:
@@ -117,7 +117,7 @@ class Face:
             ends, radius = better if better[0] < better[1] else ends, radius / 6
         near = [snap(end) for end in ends]
         exact = [
-            short_decimal(end) if guess is None or abs(to_float(guess) - end) > _BLUR else guess
+            short_decimal(end) if guess is None or abs(to_float(guess) - end) > _ERROR else guess
             for guess, end in zip(near, ends, strict=True)
         ]
         return exact[0], exact[1]

@@ -20,10 +20,10 @@ from causalcheck.proofs.guesses.candidates import (
     rounded,
     tidy,
 )
-from causalcheck.proofs.guesses.minima import Height, Spot, lowest
+from causalcheck.proofs.guesses.minima import Height, Minimum, lowest
 from causalcheck.proofs.task import Task, least_of
 from causalcheck.signs.effort import OutOfTime, Unproven
-from causalcheck.signs.floats import evaluate
+from causalcheck.signs.evaluation import evaluate
 from causalcheck.signs.steps import Proof
 
 # How far a float may be below a guess, relative to the scale, without refuting it.
@@ -59,21 +59,21 @@ class Objective(Protocol[_Value]):
 
     def height(self, j: int) -> Height: ...
 
-    def near(self, spot: Spot) -> list[_Value]:
-        """Its values at rational places near a spot, the simplest first."""
+    def near(self, low: Minimum) -> list[_Value]:
+        """Its values at rational places near a minimum, the simplest first."""
 
 
 @dataclass(frozen=True)
 class Estimate(Generic[_Value]):
     """The infimum seems to be the least of `overall`, and for a successor the least of `own`.
 
-    `found` has every value met. `spot` is the lowest that the floats went.
+    `found` has every value met. `low` is the lowest that the floats went.
     """
 
     overall: list[Value]
     own: dict[int, list[Value]]
     found: list[_Value]
-    spot: Spot
+    low: Minimum
     successors: list[int]
 
     @property
@@ -96,24 +96,24 @@ def _fewest(task: Task, values: Iterable[_Value]) -> list[_Value]:
     return [listed[i] for i in needed(task, [entry.value for entry in listed])] if listed else []
 
 
-def _is_below(spot: Spot, values: Iterable[Value], margin: float = AGREEMENT) -> bool:
-    level = min((spot.at_parameters(entry.value) for entry in values), default=np.inf)
-    return spot.value < level - margin * spot.scale
+def _is_below(low: Minimum, values: Iterable[Value], margin: float = AGREEMENT) -> bool:
+    level = min((low.at_parameters(entry.value) for entry in values), default=np.inf)
+    return low.value < level - margin * low.scale
 
 
 def estimate(task: Task, objective: Objective[_Value], successors: list[int]) -> Estimate[_Value]:
     found = {j: objective.corners(j) for j in successors}
     if task.statement.parameters:
         return _formula(task, objective, found)
-    spots = [lowest(task, j, objective.height(j)) for j in successors]
-    spot = min(spots, key=lambda each: each.value)
-    values = [*(entry for entries in found.values() for entry in entries), *objective.near(spot)]
+    minima = [lowest(task, j, objective.height(j)) for j in successors]
+    low = min(minima, key=lambda each: each.value)
+    values = [*(entry for entries in found.values() for entry in entries), *objective.near(low)]
     best: list[Value] = [*_fewest(task, values)]
-    if _is_below(spot, best, max(AGREEMENT, task.tolerance / 4)) and np.isfinite(spot.value):
-        best = [_as_decimal(spot)]
+    if _is_below(low, best, max(AGREEMENT, task.tolerance / 4)) and np.isfinite(low.value):
+        best = [_as_decimal(low)]
     if best and not best[0].exact:
-        best = [_as_simple_fraction(spot.at_parameters(best[0].value), spot.scale) or best[0]]
-    return Estimate(best or [Guess(ZERO, False)], {}, values, spot, successors)
+        best = [_as_simple_fraction(low.at_parameters(best[0].value), low.scale) or best[0]]
+    return Estimate(best or [Guess(ZERO, False)], {}, values, low, successors)
 
 
 def _as_simple_fraction(value: float, scale: float) -> Guess | None:
@@ -126,9 +126,9 @@ def _as_simple_fraction(value: float, scale: float) -> Guess | None:
     return Guess(number(unit * fmpq(near.numerator, near.denominator)), True) if close else None
 
 
-def _as_decimal(spot: Spot) -> Guess:
-    """For a spot with no exact place. The value counts as exact if it has few digits."""
-    value = decimal(spot.value, 1e-14 * max(spot.scale, abs(spot.value)))
+def _as_decimal(low: Minimum) -> Guess:
+    """For a minimum with no exact place. The value counts as exact if it has few digits."""
+    value = decimal(low.value, 1e-14 * max(low.scale, abs(low.value)))
     return Guess(value, len(str(value.value.p).strip("-0")) < 8)
 
 
@@ -140,34 +140,34 @@ def _formula(
     def everything() -> list[_Value]:
         return [entry for entries in found.values() for entry in entries]
 
-    def dip(j: int, values: list[_Value]) -> tuple[Spot, bool]:
+    def dip(j: int, values: list[_Value]) -> tuple[Minimum, bool]:
         reference = least_of(entry.value for entry in values) if values else None
-        spot = lowest(task, j, objective.height(j), reference)
-        return spot, _is_below(spot, values, 100 * AGREEMENT)
+        low = lowest(task, j, objective.height(j), reference)
+        return low, _is_below(low, values, 100 * AGREEMENT)
 
     own: dict[int, list[Value]] = {}
     added, complete = 0, True
     for j in found:
         mine = _fewest(task, found[j])
-        spot, below = dip(j, mine)
+        low, below = dip(j, mine)
         while below and complete:
-            spot, below_all = dip(j, _fewest(task, everything()))
+            low, below_all = dip(j, _fewest(task, everything()))
             if not below_all:
                 break
-            task.learn(task.parameter_space.rational(spot.parameters))
-            matches = [v for v in objective.near(spot) if not _is_below(spot, [v], 100 * AGREEMENT)]
+            task.learn(task.parameter_space.rational(low.parameters))
+            matches = [v for v in objective.near(low) if not _is_below(low, [v], 100 * AGREEMENT)]
             found[j] += matches[:1]
             added += 1
             complete = bool(matches) and added <= MAX_FORMULAS
             mine = _fewest(task, found[j])
-            spot, below = dip(j, mine)
+            low, below = dip(j, mine)
         if not below:
             own[j] = [*mine]
     if complete and everything():
-        return Estimate([*_fewest(task, everything())], own, everything(), spot, list(found))
-    spot = min((lowest(task, j, objective.height(j)) for j in found), key=lambda each: each.value)
-    guess = _as_decimal(spot) if np.isfinite(spot.value) else Guess(ZERO, False)
-    return Estimate([guess], {}, [*everything(), *objective.near(spot)], spot, list(found))
+        return Estimate([*_fewest(task, everything())], own, everything(), low, list(found))
+    low = min((lowest(task, j, objective.height(j)) for j in found), key=lambda each: each.value)
+    guess = _as_decimal(low) if np.isfinite(low.value) else Guess(ZERO, False)
+    return Estimate([guess], {}, [*everything(), *objective.near(low)], low, list(found))
 
 
 Attempt = Callable[[Expr, dict[int, Expr]], Proof]
@@ -189,7 +189,7 @@ def settle(
         if current.goes_negative(task):
             break
         best, failed = None, 0.0
-        for slack, share in _ladder(task, current):
+        for slack, share in _slacks(task, current):
             if (best and slack >= best[0]) or task.tolerance < slack < failed:
                 continue
             bound, own = _loosened(task, current, slack)
@@ -222,7 +222,7 @@ def _has_dropped(task: Task, newer: Estimate[_Value], older: Estimate[_Value]) -
     )
 
 
-def _ladder(task: Task, current: Estimate[_Value]) -> list[tuple[float, float]]:
+def _slacks(task: Task, current: Estimate[_Value]) -> list[tuple[float, float]]:
     """Slacks to try and each one's share of the work: the sharpest first, then up from safe."""
     # The longer a closed form is, the less likely its proof and the less it is worth.
     length = 0 if current.value.symbols else len(show(current.value))

@@ -10,10 +10,10 @@ from causalcheck.checker.floats import to_rational
 from causalcheck.checker.intervals import Interval
 from causalcheck.checker.regions import Region
 from causalcheck.errors import InputError
-from causalcheck.proofs.guesses.minima import Height, Rays, Spot
+from causalcheck.proofs.guesses.minima import Height, Minimum, Rays
 from causalcheck.proofs.task import Task
+from causalcheck.signs.evaluation import evaluate, nodes_of
 from causalcheck.signs.factoring import is_algebraic, quadratic_surd
-from causalcheck.signs.floats import evaluate, nodes_of
 from causalcheck.signs.polynomials import is_polynomial
 from causalcheck.signs.sampling import Point
 
@@ -40,15 +40,15 @@ def corner_samples(task: Task, j: int, height: Height) -> list[tuple[int, Rays]]
     return [(k, rays([k])) for k in vertices[: None if samples else MAX_TIES]]
 
 
-def stationary_surd(line: Expr, t: Expr, spot: Spot) -> list[Expr]:
-    """The point a + sqrt(b) near the spot at which an algebraic function of t is least, if any."""
-    fixed = substitute(line, {x: number(to_rational(v)) for x, v in spot.parameters.items()})
-    nearby = Interval(to_rational(spot.t * (1 - 1e-6)), to_rational(spot.t * (1 + 1e-6)))
+def stationary_surd(line: Expr, t: Expr, low: Minimum) -> list[Expr]:
+    """The point a + sqrt(b) near `low` at which an algebraic function of t is least, if any."""
+    fixed = substitute(line, {x: number(to_rational(v)) for x, v in low.parameters.items()})
+    nearby = Interval(to_rational(low.t * (1 - 1e-6)), to_rational(low.t * (1 + 1e-6)))
     fixed = Region({t: nearby}).simplify(fixed)
-    if not 0 < spot.t < 1 or not is_algebraic(fixed):
+    if not 0 < low.t < 1 or not is_algebraic(fixed):
         return []
     try:
-        root = quadratic_surd(derivative(fixed, t), t, spot.t)
+        root = quadratic_surd(derivative(fixed, t), t, low.t)
     except InputError:
         return []
     return [] if root is None else [root]

@@ -9,7 +9,7 @@ from flint import fmpq
 from causalcheck.checker.expression import ONE, Expr, number
 from causalcheck.checker.floats import to_float, to_rational
 from causalcheck.proofs.task import Task
-from causalcheck.signs.floats import Floats, evaluate, simplest_between, snap
+from causalcheck.signs.evaluation import Floats, evaluate, simplest_between, snap
 from causalcheck.signs.sampling import Point, cube, descend, shares_to_simplex, simplex_to_shares
 
 Values = dict[Expr, Floats]
@@ -47,7 +47,7 @@ Height = Callable[[Rays], Floats]
 
 
 @dataclass(frozen=True)
-class Spot:
+class Minimum:
     """Where a height is least, its value there, and the scale that it is measured by."""
 
     j: int
@@ -105,7 +105,7 @@ def lowest(
     height: Height,
     reference: Expr | None = None,
     support: list[int] | None = None,
-) -> Spot:
+) -> Minimum:
     """Where the height is least on the face spanned by j and the `support`.
 
     With a `reference` in the parameters, it is where the height is furthest below that, among the
@@ -141,4 +141,4 @@ def lowest(
         value = float(height(best)[0]) if least < np.inf else np.inf
     parameters = {x: float(column[0]) for x, column in best.parameters.items()}
     scale = float(task.scale(best.parameters)[0])
-    return Spot(j, float(best.t[0]), best.gamma[0], parameters, value, scale)
+    return Minimum(j, float(best.t[0]), best.gamma[0], parameters, value, scale)

@@ -27,8 +27,10 @@ from causalcheck.solvers.system import ACCEPTED, CLOSED
 _MOST_RATIOS = 200
 
 
-class Store(NamedTuple):
-    records: Nodes
+class Records(NamedTuple):
+    """The modes and controls, as `layout` describes them."""
+
+    words: Nodes
     numbers: Floats
     programs: Integers
     work: Floats
@@ -37,12 +39,12 @@ class Store(NamedTuple):
 
 class Data(NamedTuple):
     lists: Index
-    store: Store
+    records: Records
 
 
 @inline
-def _control_value(store: Store, record: Pointer, values: Pointer) -> float:
-    numbers = shift(raw(store.numbers), record[NUMBERS])
+def _control_value(records: Records, record: Pointer, values: Pointer) -> float:
+    numbers = shift(raw(records.numbers), record[NUMBERS])
     total, leaving = numbers[0], 0.0
     for j in range(record[WIDTH]):
         if record[SUCCESSORS + j] != record[NODE]:
@@ -52,29 +54,29 @@ def _control_value(store: Store, record: Pointer, values: Pointer) -> float:
 
 
 @routine
-def _minimise(store: Store, place: int, w: Pointer, xi: Pointer, cutoff: float) -> float:
-    if store.fault[0] >= 0:  # the solve is lost, and each further failure could be slow
+def _minimise(records: Records, place: int, w: Pointer, xi: Pointer, cutoff: float) -> float:
+    if records.fault[0] >= 0:  # the solve is lost, and each further failure could be slow
         return np.inf
-    record = shift(raw(store.records), place)
-    program = shift(raw(store.programs), record[PROGRAM])
+    record = shift(raw(records.words), place)
+    program = shift(raw(records.programs), record[PROGRAM])
     value = minimise(
-        program, shift(raw(store.numbers), record[NUMBERS]), w, xi, raw(store.work), cutoff
+        program, shift(raw(records.numbers), record[NUMBERS]), w, xi, raw(records.work), cutoff
     )
     if np.isnan(value):
-        store.fault[0] = place
+        records.fault[0] = place
         return np.inf
     return value
 
 
 @inline
-def _mode_cost(store: Store, record: Pointer, xi: Pointer) -> float:
-    parameters = shift(raw(store.numbers), record[NUMBERS])
-    return float(call(store.programs[record[PROGRAM] + VALUE], (xi, parameters, xi)))
+def _mode_cost(records: Records, record: Pointer, xi: Pointer) -> float:
+    parameters = shift(raw(records.numbers), record[NUMBERS])
+    return float(call(records.programs[record[PROGRAM] + VALUE], (xi, parameters, xi)))
 
 
 @routine
-def _mode_value(store: Store, place: int, values: Pointer, xi: Pointer, cutoff: float) -> float:
-    record = shift(raw(store.records), place)
+def _mode_value(records: Records, place: int, values: Pointer, xi: Pointer, cutoff: float) -> float:
+    record = shift(raw(records.words), place)
     successors, w, trial = shift(record, SUCCESSORS), local_floats(MOST), local_floats(MOST)
     value = np.inf
     for attempt in range(_MOST_RATIOS):
@@ -83,13 +85,13 @@ def _mode_value(store: Store, place: int, values: Pointer, xi: Pointer, cutoff: 
             stays |= successors[j] == record[NODE]
             w[j] = value if successors[j] == record[NODE] else values[successors[j]]
         if attempt == 0:
-            value = _minimise(store, place, w, xi, np.inf if stays else cutoff)
+            value = _minimise(records, place, w, xi, np.inf if stays else cutoff)
             if not stays or value == np.inf:
                 return value
             continue
-        if _minimise(store, place, w, trial, np.inf) == np.inf:
+        if _minimise(records, place, w, trial, np.inf) == np.inf:
             return value
-        total, leaving = _mode_cost(store, record, trial), 0.0
+        total, leaving = _mode_cost(records, record, trial), 0.0
         for j in range(record[WIDTH]):
             if trial[j] and successors[j] != record[NODE]:
                 total, leaving = total + trial[j] * values[successors[j]], leaving + trial[j]
@@ -98,24 +100,24 @@ def _mode_value(store: Store, place: int, values: Pointer, xi: Pointer, cutoff: 
         value = total / leaving
         for j in range(record[WIDTH]):
             xi[j] = trial[j]
-    store.fault[0] = place
+    records.fault[0] = place
     return value
 
 
 @inline
-def _accepted_value(store: Store, place: int, values: Pointer, state: Pointer) -> float:
+def _accepted_value(records: Records, place: int, values: Pointer, state: Pointer) -> float:
     """A record's value from accepted successors alone, as the paper's method has it."""
-    record = shift(raw(store.records), place)
+    record = shift(raw(records.words), place)
     successors = shift(record, SUCCESSORS)
     if record[PROGRAM] == CONTROL:
         for j in range(record[WIDTH]):
             if state[successors[j]] != ACCEPTED and successors[j] != record[NODE]:
                 return np.inf
-        return _control_value(store, record, values)
+        return _control_value(records, record, values)
     w = local_floats(MOST)
     for j in range(record[WIDTH]):
         w[j] = values[successors[j]] if state[successors[j]] == ACCEPTED else np.inf
-    return _minimise(store, place, w, local_floats(MOST), values[record[NODE]])
+    return _minimise(records, place, w, local_floats(MOST), values[record[NODE]])
 
 
 @inline
@@ -135,15 +137,15 @@ def relax_edges(
 
 @inline
 def relax(data: Data, node: int, values: Floats, state: Nodes, lowered: Nodes, count: int) -> int:
-    index, store = data
+    index, records = data
     count = relax_edges(data, node, values, state, lowered, count) if len(index.ends) else count
     starts, places, u = raw(index.record_starts), raw(index.records), raw(values)
     for k in range(starts[node], starts[node + 1]):
-        prefetch(raw(store.records), places[k])
+        prefetch(raw(records.words), places[k])
     for k in range(starts[node], starts[node + 1]):
-        owner = raw(store.records)[places[k] + NODE]
+        owner = raw(records.words)[places[k] + NODE]
         if raw(state)[owner] > CLOSED:
-            push = _accepted_value(store, places[k], u, raw(state))
+            push = _accepted_value(records, places[k], u, raw(state))
             if push < u[owner]:
                 u[owner], raw(lowered)[count] = push, owner
                 count += 1
@@ -163,15 +165,15 @@ def update_edges(data: Data, node: int, values: Floats) -> float:
 
 @inline
 def update(data: Data, node: int, values: Floats) -> float:
-    index, store = data
+    index, records = data
     best = update_edges(data, node, values)
     for k in range(raw(index.record_starts)[node], raw(index.record_starts)[node + 1]):
         place = raw(index.records)[k]
-        record = shift(raw(store.records), place)
+        record = shift(raw(records.words), place)
         if record[PROGRAM] == CONTROL:
-            best = min(best, _control_value(store, record, raw(values)))
+            best = min(best, _control_value(records, record, raw(values)))
         else:
-            best = min(best, _mode_value(store, place, raw(values), local_floats(MOST), best))
+            best = min(best, _mode_value(records, place, raw(values), local_floats(MOST), best))
     return best
 
 
@@ -182,25 +184,23 @@ def dependents(data: Data, node: int, found: Nodes) -> int:
         raw(found)[count] = raw(index.ends)[k]
         count += raw(found)[count] != node
     for k in range(raw(index.record_starts)[node], raw(index.record_starts)[node + 1]):
-        raw(found)[count] = raw(data.store.records)[raw(index.records)[k] + NODE]
+        raw(found)[count] = raw(data.records.words)[raw(index.records)[k] + NODE]
         count += raw(found)[count] != node
     return count
 
 
 @entry
 def evaluate_records(
-    store: Store, places: Nodes, values: Floats, totals: Floats, costs: Floats, xi: Floats
+    records: Records, places: Nodes, values: Floats, totals: Floats, costs: Floats, xi: Floats
 ) -> None:
     """For each of these records of one width, its value, and the cost and ξ that give it."""
     for k in range(len(places)):
-        record, row = shift(raw(store.records), places[k]), shift(raw(xi), k * xi.shape[1])
+        record, row = shift(raw(records.words), places[k]), shift(raw(xi), k * xi.shape[1])
         if record[PROGRAM] == CONTROL:
-            totals[k], costs[k] = (
-                _control_value(store, record, raw(values)),
-                store.numbers[record[NUMBERS]],
-            )
+            totals[k] = _control_value(records, record, raw(values))
+            costs[k] = records.numbers[record[NUMBERS]]
             for j in range(record[WIDTH]):
-                row[j] = store.numbers[record[NUMBERS] + 1 + j]
+                row[j] = records.numbers[record[NUMBERS] + 1 + j]
         else:
-            totals[k] = _mode_value(store, places[k], raw(values), row, np.inf)
-            costs[k] = _mode_cost(store, record, row)
+            totals[k] = _mode_value(records, places[k], raw(values), row, np.inf)
+            costs[k] = _mode_cost(records, record, row)

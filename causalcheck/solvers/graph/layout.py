@@ -11,13 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from causalcheck.compiler.intrinsics import raw
-from causalcheck.compiler.jit import entry_unless_small
 from causalcheck.coverage.graph_groups import mode_group
 from causalcheck.coverage.problem_proof import ProblemProof
 from causalcheck.problems.arrays import Floats, Integers, Nodes, require_room
 from causalcheck.problems.graph.choices import Rows, Table
-from causalcheck.problems.graph.names import Names
+from causalcheck.problems.graph.node_names import Names
+from causalcheck.solvers.counting_sort import grouped, sorted_arcs
 from causalcheck.solvers.minimisers.compiled_cost import compile_cost
 
 NODE, PROGRAM, WIDTH, NUMBERS, SUCCESSORS = range(5)
@@ -106,49 +105,6 @@ class Layout:
         return self._index(edges.nodes, edges.successors.ravel(), nodes, self.places)
 
     def _index(self, near: Nodes, far: Nodes, keys: list[Nodes], places: list[Nodes]) -> Index:
-        size = self.table.size
-        starts, ends, costs = _starts(near, size), np.empty_like(far), np.empty(len(far))
-        _sort_arcs(near, far, self.table.edges.costs, starts[1:], ends, costs)
-        none = [np.empty(0, np.int32)]
-        records = grouped(np.concatenate(keys + none), np.concatenate(places + none), size)
-        return Index(starts, ends, costs, *records)
-
-
-def grouped(keys: Nodes, items: Nodes, size: int) -> tuple[Nodes, Nodes]:
-    """The items in order of their keys, after the place at which each key starts."""
-    starts, ordered = _starts(keys, size), np.empty_like(items)
-    _sort_items(keys, items, starts[1:], ordered)
-    return starts, ordered
-
-
-def _starts(keys: Nodes, size: int) -> Nodes:
-    """Entry k + 1 is where key k starts; filling that key moves it on to where key k + 1 starts."""
-    starts = np.zeros(size + 2, np.int32)
-    if len(keys):
-        _count(keys, starts)
-    return starts
-
-
-@entry_unless_small
-def _count(keys: Nodes, starts: Nodes) -> None:
-    for key in keys:
-        raw(starts)[key + 2] += 1
-    for k in range(1, len(starts)):
-        raw(starts)[k] += raw(starts)[k - 1]
-
-
-@entry_unless_small
-def _sort_arcs(
-    near: Nodes, far: Nodes, costs: Floats, cursors: Nodes, ends: Nodes, ordered: Floats
-) -> None:
-    for k in range(len(near)):
-        place = raw(cursors)[near[k]]
-        raw(ordered)[place], raw(ends)[place] = costs[k], far[k]
-        raw(cursors)[near[k]] = place + 1
-
-
-@entry_unless_small
-def _sort_items(keys: Nodes, items: Nodes, cursors: Nodes, ordered: Nodes) -> None:
-    for k in range(len(keys)):
-        raw(ordered)[raw(cursors)[keys[k]]] = items[k]
-        raw(cursors)[keys[k]] += 1
+        size, none = self.table.size, [np.empty(0, np.int32)]
+        records = grouped(np.concatenate(keys + none)[:, None], np.concatenate(places + none), size)
+        return Index(*sorted_arcs(near, far, self.table.edges.costs, size), *records)

@@ -1,13 +1,29 @@
 """What follows from a graph's arcs alone, whatever the costs."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from causalcheck.compiler.intrinsics import raw, wide
 from causalcheck.compiler.jit import entry_unless_small
 from causalcheck.problems.arrays import Flags, Floats, Nodes
 from causalcheck.problems.graph.choices import Controls, Table
+from causalcheck.solvers.counting_sort import grouped
 from causalcheck.solvers.graph.kernels import Data, dependents
-from causalcheck.solvers.graph.layout import grouped
+
+
+class Options(NamedTuple):
+    """Those that may lead to node i are `leading[starts[i] : starts[i + 1]]`."""
+
+    starts: Nodes
+    leading: Nodes
+    owner: Nodes
+    usable: Flags
+
+
+def options_of(owner: Nodes, numbers: Nodes, ends: Nodes, size: int) -> Options:
+    """Option `numbers[k]` may lead to node `ends[k]`."""
+    return Options(*grouped(ends[:, None], numbers, size), owner, np.ones(len(owner), np.bool_))
 
 
 def sweep_order(table: Table, backward: Data, targets: Nodes, fan: int) -> Nodes | None:
@@ -19,7 +35,7 @@ def sweep_order(table: Table, backward: Data, targets: Nodes, fan: int) -> Nodes
     sinks = np.flatnonzero(waiting == 0)
     end = len(targets) + len(sinks)
     queue[: len(targets)], queue[len(targets) : end] = targets, sinks
-    end = _peel(backward, waiting, queue, end, np.empty(fan + 1, np.int32))
+    end = _kahn(backward, waiting, queue, end, np.empty(fan + 1, np.int32))
     return queue[len(targets) :] if end == table.size else None
 
 
@@ -31,7 +47,7 @@ def _count_successors(nodes: Nodes, successors: Nodes, counts: Nodes) -> None:
 
 
 @entry_unless_small
-def _peel(backward: Data, waiting: Nodes, queue: Nodes, end: int, found: Nodes) -> int:
+def _kahn(backward: Data, waiting: Nodes, queue: Nodes, end: int, found: Nodes) -> int:
     done = 0
     while done < end:
         for k in range(dependents(backward, wide(queue[done]), found)):
@@ -65,56 +81,43 @@ def reached_by_chance(table: Table, values: Floats) -> tuple[Nodes, Floats]:
         owners.append(nodes[leaves])
         ends.append(successors[moves])
     owner = np.concatenate(owners)
-    starts, leading = grouped(np.concatenate(ends), np.concatenate(options), table.size)
-    left = np.bincount(owner, minlength=table.size).astype(np.int32)
-    usable, alive = np.ones(len(owner), np.bool_), unknown.copy()
-    known = np.flatnonzero(~unknown & (starts[1:-1] > starts[:-2]))
-    queue = np.empty(table.size, np.int32)
+    found = options_of(owner, np.concatenate(options), np.concatenate(ends), table.size)
+    left, alive = np.bincount(owner, minlength=table.size).astype(np.int32), unknown.copy()
+    known = np.flatnonzero(~unknown & (np.diff(found.starts[:-1]) > 0))
+    queue, via = np.empty((2, table.size), np.int32)
     while True:
         steps = -unknown.astype(np.int32)
         queue[: len(known)] = known
-        end = _reach(starts, leading, owner, usable, alive, steps, queue, len(known))
+        end = search_back(found, steps, via, queue, len(known))
         lost = np.flatnonzero(alive & (steps < 0))
         if not len(lost):
             nodes = queue[len(known) : end]
             return nodes, steps[nodes].astype(np.float64)
         alive[lost], queue[: len(lost)] = False, lost
-        _discard(starts, leading, owner, usable, alive, left, queue, len(lost))
+        _discard(found, alive, left, queue, len(lost))
 
 
 @entry_unless_small
-def _reach(
-    starts: Nodes,
-    leading: Nodes,
-    owner: Nodes,
-    usable: Flags,
-    alive: Flags,
-    steps: Nodes,
-    queue: Nodes,
-    end: int,
-) -> int:
+def search_back(options: Options, steps: Nodes, via: Nodes, queue: Nodes, end: int) -> int:
+    """Breadth first from the `end` nodes in the queue, to those whose `steps` are negative.
+
+    Each gets its number of steps, and in `via` the option that reached it. Returns the new end.
+    """
+    starts, leading, owner, usable = options
     done = 0
     while done < end:
         for k in range(starts[queue[done]], starts[queue[done] + 1]):
             node = owner[leading[k]]
-            if usable[leading[k]] and alive[node] and steps[node] < 0:
-                steps[node], queue[end] = steps[queue[done]] + 1, node
+            if usable[leading[k]] and steps[node] < 0:
+                steps[node], via[node], queue[end] = steps[queue[done]] + 1, leading[k], node
                 end += 1
         done += 1
     return end
 
 
 @entry_unless_small
-def _discard(
-    starts: Nodes,
-    leading: Nodes,
-    owner: Nodes,
-    usable: Flags,
-    alive: Flags,
-    left: Nodes,
-    stack: Nodes,
-    height: int,
-) -> None:
+def _discard(options: Options, alive: Flags, left: Nodes, stack: Nodes, height: int) -> None:
+    starts, leading, owner, usable = options
     while height:
         height -= 1
         lost = stack[height]

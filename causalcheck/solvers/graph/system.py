@@ -9,7 +9,7 @@ from causalcheck.errors import ConvergenceError
 from causalcheck.problems.arrays import Flags, Floats, Nodes
 from causalcheck.problems.graph.graph import Graph
 from causalcheck.solvers.graph import kernels, reachability
-from causalcheck.solvers.graph.kernels import Data, Store
+from causalcheck.solvers.graph.kernels import Data, Records
 from causalcheck.solvers.graph.layout import Layout
 from causalcheck.solvers.graph.policy import graph_policy
 from causalcheck.solvers.minimisers.branch_and_bound import MOST_BOXES
@@ -20,10 +20,8 @@ from causalcheck.solvers.system import Kernel, System
 class GraphSystem(System):
     def __init__(self, graph: Graph, proof: ProblemProof) -> None:
         super().__init__(copy(graph), proof)  # a copy, since the user may add to theirs
-        if "layout" not in graph._derived:
-            graph._derived["layout"] = Layout(graph._table(), graph._names, proof)
-        layout: Layout = graph._derived["layout"]
-        self._layout, self._fault = layout, np.array([-1])
+        layout = graph._kept("layout", lambda: Layout(graph._table(), graph._names, proof))
+        self._layout = layout
         self.size, self.largest_cost = layout.table.size, layout.largest_cost
         arcs, records = layout.backward.arc_starts, layout.backward.record_starts
         self.fan = int(np.diff(arcs).max()) + (int(np.diff(records).max()) if layout.blocks else 0)
@@ -35,23 +33,23 @@ class GraphSystem(System):
 
     def relax(self) -> Kernel:
         function = kernels.relax if self._layout.blocks else kernels.relax_edges
-        return Kernel(function, Data(self._layout.backward, self._store()))
+        return Kernel(function, Data(self._layout.backward, self._records()))
 
     def update(self) -> Kernel:
         function = kernels.update if self._layout.blocks else kernels.update_edges
-        return Kernel(function, Data(self._layout.forward, self._store()))
+        return Kernel(function, Data(self._layout.forward, self._records()))
 
     def update_without_edges(self) -> Kernel | None:
         update = self.update()
-        index, store = update.data
+        index, records = update.data
         no_arcs = index._replace(arc_starts=np.zeros_like(index.arc_starts))
-        return update._replace(data=Data(no_arcs, store)) if len(index.ends) else None
+        return update._replace(data=Data(no_arcs, records)) if len(index.ends) else None
 
     def dependents(self) -> Kernel:
-        return Kernel(kernels.dependents, Data(self._layout.backward, self._store()))
+        return Kernel(kernels.dependents, Data(self._layout.backward, self._records()))
 
     def policy(self, values: Floats, targets: Nodes) -> Policy:
-        policy = graph_policy(self.problem, self._layout, self._store(), values, targets)
+        policy = graph_policy(self.problem, self._layout, self._records(), values, targets)
         self.check()
         return policy
 
@@ -86,8 +84,8 @@ class GraphSystem(System):
                     f"and the search reached its limit of {MOST_BOXES:,} boxes, or that of rounding"
                 )
 
-    def _store(self) -> Store:
+    def _records(self) -> Records:
         """With scratch space of its own, so that threads can share a problem or a solution."""
         layout = self._layout
         work = np.empty(layout.room)
-        return Store(layout.records, layout.numbers, layout.programs, work, self._fault)
+        return Records(layout.records, layout.numbers, layout.programs, work, self._fault)

@@ -2,7 +2,7 @@
 
 A *face* is a set of a mode's successors. The minimum over a mode lies inside one of its faces, so a
 face need be tried only once, when the last of its successors is accepted. Nodes with the same modes
-are of one *kind*. A *spoke* is an offset of a kind, with those faces of the kind that contain it.
+are of one *kind*. An *arc* is an offset of a kind, with those faces of the kind that contain it.
 """
 
 import itertools
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from causalcheck.coverage.grid_groups import formula_groups
-from causalcheck.problems.arrays import Floats, Integers, Nodes
+from causalcheck.problems.arrays import Floats, Integers, Nodes, spans
 from causalcheck.problems.grid.grid import Grid
 from causalcheck.problems.grid.stencils import Offset
 from causalcheck.problems.grid.walls import clauses
@@ -21,11 +21,11 @@ from causalcheck.problems.speed.profiles import Formula, Norm, lower_triangle, p
 from causalcheck.solvers.minimisers.profile_programs import compile_profile
 
 # A face's row. NUMBERS is the place of its weights, or of its mode's program.
-SIZE, MODE, NUMBERS, PLACES, GUARDS, OFFSETS = range(6)
+SIZE, MODE, NUMBERS, PLACES, CLAUSES, OFFSETS = range(6)
 
 NEAR_EDGE, NEAR_OBSTACLE = 1, 2
 
-# In `guards`, a face has runs of offsets, each run closed by CLAUSE_END, and then FACE_END.
+# In `clause_table`, a face has runs of offsets, each run closed by CLAUSE_END, and then FACE_END.
 CLAUSE_END, FACE_END = -1, -2
 
 _KINDS_AT_ONCE = 512
@@ -43,13 +43,13 @@ class Lattice(NamedTuple):
 
 class Tables(NamedTuple):
     faces: Nodes
-    guards: Nodes
+    clause_table: Nodes
     kinds: Nodes  # of each node, or one entry for all
     kind_starts: Integers  # into `kind_faces`
     kind_faces: Nodes
-    spoke_offsets: Nodes
-    spoke_starts: Integers  # into `spoke_faces`
-    spoke_faces: Nodes
+    arc_offsets: Nodes
+    arc_starts: Integers  # into `arc_faces`
+    arc_faces: Nodes
 
 
 class Costs(NamedTuple):
@@ -69,13 +69,13 @@ class Layout:
         self.width = max(map(len, self._modes))
         self.room, self.stride = 0, max(16, (1 << 21) // (len(self._modes) << self.width))
         faces = self._faces()
-        guards = self._guards(faces)
+        clause_table = self._clause_table(faces)
         if isinstance(grid._profile, Formula):
             self.costs = self._formula(grid._profile, faces)
         else:
             self.costs = self._norm(grid._profile or Norm.euclidean(len(grid.shape)), faces)
         self.lattice = self._lattice()
-        self.tables = self._tables(faces, guards)
+        self.tables = self._tables(faces, clause_table)
         del self._grid  # which keeps this layout, and should be freed with no wait for a collection
 
     def _faces(self) -> Nodes:
@@ -96,22 +96,24 @@ class Layout:
         faces = np.concatenate(blocks)
         return faces[np.argsort(faces[:, MODE], kind="stable")]
 
-    def _guards(self, faces: Nodes) -> Nodes:
-        guards, faces[:, GUARDS] = [FACE_END], 0
+    def _clause_table(self, faces: Nodes) -> Nodes:
+        clause_table, faces[:, CLAUSES] = [FACE_END], 0
         if not self._grid._has_obstacles:
-            return np.array(guards, np.int32)
+            return np.array(clause_table, np.int32)
         offsets = list(self._offsets)
         starts: dict[tuple[Offset, ...], int] = {}
         for row, numbers in enumerate(faces[:, OFFSETS:].tolist()):
             face = tuple(sorted(offsets[k] for k in numbers if k >= 0))
             if face not in starts:
-                starts[face] = len(guards)
+                starts[face] = len(clause_table)
                 for clause in clauses(face):
-                    guards += [self._offsets.setdefault(z, len(self._offsets)) for z in clause]
-                    guards.append(CLAUSE_END)
-                guards.append(FACE_END)
-            faces[row, GUARDS] = starts[face]
-        return np.array(guards, np.int32)
+                    clause_table += [
+                        self._offsets.setdefault(z, len(self._offsets)) for z in clause
+                    ]
+                    clause_table.append(CLAUSE_END)
+                clause_table.append(FACE_END)
+            faces[row, CLAUSES] = starts[face]
+        return np.array(clause_table, np.int32)
 
     def _norm(self, norm: Norm, faces: Nodes) -> Costs:
         steps = np.array(list(self._offsets)) * self._grid.spacing
@@ -164,11 +166,7 @@ class Layout:
         marks = np.zeros(grid._bordered.shape, np.uint8)
         inner = marks[grid._inside]
         if grid._has_obstacles:
-            from scipy.ndimage import maximum_filter
-
-            window = np.minimum(2 * reach + 1, 2 * np.array(grid.shape) + 1)
-            modes = ["wrap" if wraps else "constant" for wraps in grid.periodic]
-            inner[maximum_filter(grid.obstacles, window, mode=modes)] = NEAR_OBSTACLE
+            inner[grid._largest_within(grid.obstacles, reach)] = NEAR_OBSTACLE
         for axis, wraps in enumerate(grid.periodic):
             if depth := reach[axis] - (reach[axis] and not wraps):  # the border takes one step
                 along = np.moveaxis(inner, axis, 0)
@@ -178,42 +176,41 @@ class Layout:
         axes = np.column_stack([grid.shape, strides, grid.periodic]).astype(np.int64)
         return Lattice(grid._bordered.ravel(), marks.ravel(), offsets @ strides, offsets, axes)
 
-    def _tables(self, faces: Nodes, guards: Nodes) -> Tables:
+    def _tables(self, faces: Nodes, clause_table: Nodes) -> Tables:
         kinds, pairs = self._kinds()
         count = int(pairs[-1]) // len(self._modes) + 1
         shapes = np.unique(np.sort(faces[:, OFFSETS:]), axis=0, return_inverse=True)[1].ravel()
         # Among scattered slow nodes nearly every node is of its own kind, so a few go at a time.
         cuts = pairs.searchsorted(np.arange(0, count, _KINDS_AT_ONCE) * len(self._modes))
-        blocks = [self._spokes(faces, shapes, some) for some in np.split(pairs, cuts[1:])]
-        kind, face, spokes, lengths, spoke_faces = map(np.concatenate, zip(*blocks, strict=True))
-        self.kind_spokes = _starts(spokes // len(self._offsets), count)
+        blocks = [self._arcs(faces, shapes, some) for some in np.split(pairs, cuts[1:])]
+        kind, face, arcs, lengths, arc_faces = map(np.concatenate, zip(*blocks, strict=True))
+        self.kind_arcs = _starts(arcs // len(self._offsets), count)
         return Tables(
             faces,
-            guards,
+            clause_table,
             kinds,
             _starts(kind, count),
             face,
-            (spokes % len(self._offsets)).astype(np.int32),
+            (arcs % len(self._offsets)).astype(np.int32),
             np.append(0, np.cumsum(lengths)).astype(np.int64),
-            spoke_faces,
+            arc_faces,
         )
 
-    def _spokes(self, faces: Nodes, shapes: Integers, pairs: Integers) -> tuple[Any, ...]:
-        """For some kinds: the faces with their kinds, the spokes with their sizes and faces."""
+    def _arcs(self, faces: Nodes, shapes: Integers, pairs: Integers) -> tuple[Any, ...]:
+        """For some kinds: the faces with their kinds, the arcs with their sizes and faces."""
         kind, mode = np.divmod(pairs, len(self._modes))
         face_starts = _starts(faces[:, MODE], len(self._modes))
         lengths = np.diff(face_starts)[mode]
-        face = np.repeat(face_starts[mode] - np.cumsum(lengths) + lengths, lengths)
-        face, kind = face + np.arange(len(face)), np.repeat(kind, lengths)
+        face, kind = spans(face_starts[mode], lengths), np.repeat(kind, lengths)
         # Modes share faces, and one copy is enough.
         kept = np.unique(kind * len(faces) + shapes[face], return_index=True)[1]
         kind, face = kind[kept], face[kept].astype(np.int32)
 
         entry, column = np.nonzero(faces[face, OFFSETS:] >= 0)
         keys = kind[entry] * len(self._offsets) + faces[face[entry], OFFSETS + column]
-        spokes, sizes = np.unique(keys, return_counts=True)
+        arcs, sizes = np.unique(keys, return_counts=True)
         order = np.argsort(keys, kind="stable")
-        return kind.astype(np.int32), face, spokes, sizes, face[entry[order]]
+        return kind.astype(np.int32), face, arcs, sizes, face[entry[order]]
 
     def _kinds(self) -> tuple[Nodes, Integers]:
         """The kind of each node, and kind × modes + mode for each mode of each kind, in order."""

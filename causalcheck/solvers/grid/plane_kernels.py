@@ -185,3 +185,6 @@ def dependents(data: Plane, node: int, found: Nodes) -> int:
         found[count] = node + offset
         count += 1
     return count
+
+
+BY_NEIGHBOURS = {4: (relax_4, update_4), 8: (relax_8, update_8)}

@@ -1,4 +1,4 @@
-"""The kernels of a grid with any stencil and any profile, over the tables of `grid_layout`."""
+"""The kernels of a grid with any stencil and any profile, over the tables of `layout`."""
 
 import functools
 from collections.abc import Callable
@@ -9,10 +9,11 @@ import numpy as np
 from causalcheck.compiler.intrinsics import Pointer, local_floats, raw, shift, wide
 from causalcheck.compiler.jit import entry, inline, routine
 from causalcheck.problems.arrays import Floats, Integers, Nodes
+from causalcheck.solvers.counting_sort import Lists
 from causalcheck.solvers.grid.layout import (
     CLAUSE_END,
+    CLAUSES,
     FACE_END,
-    GUARDS,
     NEAR_EDGE,
     NEAR_OBSTACLE,
     NUMBERS,
@@ -21,6 +22,7 @@ from causalcheck.solvers.grid.layout import (
     SIZE,
     Costs,
     Lattice,
+    Layout,
     Tables,
 )
 from causalcheck.solvers.minimisers import program as header
@@ -29,18 +31,11 @@ from causalcheck.solvers.minimisers.program import minimise
 from causalcheck.solvers.system import ACCEPTED, CLOSED
 
 
-class Readers(NamedTuple):
-    """The spokes that end at each node, or one list for all nodes."""
-
-    starts: Integers
-    spokes: Nodes
-
-
 class Data(NamedTuple):
     lattice: Lattice
     tables: Tables
     costs: Costs
-    readers: Readers
+    incoming: Lists  # the arcs that end at each node, or one list for all nodes
     work: Floats
     fault: Integers  # a node at which a minimum could not be found, or -1
 
@@ -83,15 +78,15 @@ def _moved_near_edge(axes: Pointer, offset: Pointer, d: int, node: int, sign: in
 def _allowed(data: Data, node: int, face: Pointer) -> bool:
     if not raw(data.lattice.marks)[node] & NEAR_OBSTACLE:
         return True
-    guard, met = shift(raw(data.tables.guards), face[GUARDS]), False
-    while guard[0] != FACE_END:
-        if guard[0] != CLAUSE_END:
-            met |= raw(data.lattice.speed)[_moved(data.lattice, node, wide(guard[0]), wide(1))] > 0
+    cursor, met = shift(raw(data.tables.clause_table), face[CLAUSES]), False
+    while cursor[0] != FACE_END:
+        if cursor[0] != CLAUSE_END:
+            met |= raw(data.lattice.speed)[_moved(data.lattice, node, wide(cursor[0]), wide(1))] > 0
         elif not met:
             return False
         else:
             met = False
-        guard = shift(guard, 1)
+        cursor = shift(cursor, 1)
     return True
 
 
@@ -163,9 +158,9 @@ def _rebase(n: int, w: Pointer) -> float:
 
 
 @inline
-def _spokes(readers: Readers, node: int) -> tuple[int, int]:
-    place = node * (len(readers.starts) > 2)
-    return raw(readers.starts)[place], raw(readers.starts)[place + 1]
+def _arcs(incoming: Lists, node: int) -> tuple[int, int]:
+    place = node * (len(incoming.starts) > 2)
+    return raw(incoming.starts)[place], raw(incoming.starts)[place + 1]
 
 
 class Kernels(NamedTuple):
@@ -182,15 +177,15 @@ def kernels(minimum: Callable[..., float]) -> Kernels:
     ) -> int:
         lattice, tables, u = data.lattice, data.tables, raw(values)
         w, xi = local_floats(MOST), local_floats(MOST)
-        start, stop = _spokes(data.readers, node)
+        start, stop = _arcs(data.incoming, node)
         for k in range(start, stop):
-            spoke = raw(data.readers.spokes)[k]
-            owner = _moved(lattice, node, wide(raw(tables.spoke_offsets)[spoke]), wide(-1))
+            arc = raw(data.incoming.items)[k]
+            owner = _moved(lattice, node, wide(raw(tables.arc_offsets)[arc]), wide(-1))
             if raw(state)[owner] <= CLOSED:
                 continue
             best = u[owner]
-            for i in range(raw(tables.spoke_starts)[spoke], raw(tables.spoke_starts)[spoke + 1]):
-                face, ready = _face(tables, wide(raw(tables.spoke_faces)[i])), True
+            for i in range(raw(tables.arc_starts)[arc], raw(tables.arc_starts)[arc + 1]):
+                face, ready = _face(tables, wide(raw(tables.arc_faces)[i])), True
                 for j in range(face[SIZE]):
                     successor = _moved(lattice, owner, wide(face[OFFSETS + j]), wide(1))
                     w[j] = u[successor]
@@ -251,31 +246,32 @@ def kernels(minimum: Callable[..., float]) -> Kernels:
 
 @inline
 def dependents(data: Data, node: int, found: Nodes) -> int:
-    start, stop = _spokes(data.readers, node)
+    start, stop = _arcs(data.incoming, node)
     for k in range(start, stop):
-        offset = raw(data.tables.spoke_offsets)[raw(data.readers.spokes)[k]]
+        offset = raw(data.tables.arc_offsets)[raw(data.incoming.items)[k]]
         raw(found)[k - start] = _moved(data.lattice, node, wide(offset), wide(-1))
     return stop - start
 
 
-def find_readers(lattice: Lattice, tables: Tables, kind_spokes: Integers) -> Readers:
+def incoming_arcs(layout: Layout) -> Lists:
+    lattice, tables, kind_arcs = layout.lattice, layout.tables, layout.kind_arcs
     if len(tables.kinds) == 1:
-        return Readers(kind_spokes, np.arange(kind_spokes[1], dtype=np.int32))
+        return Lists(kind_arcs, np.arange(kind_arcs[1], dtype=np.int32))
     counts = np.zeros(len(lattice.speed) + 1, np.int64)
-    _list_readers(lattice, tables, kind_spokes, Readers(counts, np.empty(0, np.int32)))
-    readers = Readers(np.cumsum(counts), np.empty(counts.sum(), np.int32))
-    _list_readers(lattice, tables, kind_spokes, readers)
-    return readers
+    _list_incoming(lattice, tables, kind_arcs, Lists(counts, np.empty(0, np.int32)))
+    incoming = Lists(np.cumsum(counts), np.empty(counts.sum(), np.int32))
+    _list_incoming(lattice, tables, kind_arcs, incoming)
+    return incoming
 
 
 @entry
-def _list_readers(lattice: Lattice, tables: Tables, kind_spokes: Integers, out: Readers) -> None:
-    """Counts each node's readers if `out` has no room. Else fills each list from its end."""
+def _list_incoming(lattice: Lattice, tables: Tables, kind_arcs: Integers, out: Lists) -> None:
+    """Counts each node's incoming arcs if `out` has no room. Else fills each list from its end."""
     for node in range(len(lattice.speed)):
         kind = tables.kinds[node]
-        for spoke in range(kind_spokes[kind], kind_spokes[kind + 1] * (lattice.speed[node] > 0)):
-            successor = _moved(lattice, node, wide(tables.spoke_offsets[spoke]), wide(1))
+        for arc in range(kind_arcs[kind], kind_arcs[kind + 1] * (lattice.speed[node] > 0)):
+            successor = _moved(lattice, node, wide(tables.arc_offsets[arc]), wide(1))
             if lattice.speed[successor] > 0:
-                out.starts[successor] += -1 if len(out.spokes) else 1
-                if len(out.spokes):
-                    out.spokes[out.starts[successor]] = spoke
+                out.starts[successor] += -1 if len(out.items) else 1
+                if len(out.items):
+                    out.items[out.starts[successor]] = arc

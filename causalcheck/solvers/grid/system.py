@@ -13,16 +13,17 @@ import numpy as np
 from causalcheck.coverage.problem_proof import ProblemProof
 from causalcheck.coverage.problems import failing_modes
 from causalcheck.errors import ConvergenceError
-from causalcheck.problems.arrays import Flags, Floats, Nodes
+from causalcheck.problems.arrays import Flags, Floats, Nodes, chunks
 from causalcheck.problems.grid import stencils
 from causalcheck.problems.grid.grid import Grid
 from causalcheck.problems.speed.profiles import Formula
 from causalcheck.problems.targets import Targets
+from causalcheck.solvers.counting_sort import Lists
 from causalcheck.solvers.grid import axis_kernels, plane_kernels, stencil_kernels
 from causalcheck.solvers.grid.layout import MODE, OFFSETS, Layout
 from causalcheck.solvers.grid.path import trace
-from causalcheck.solvers.grid.stencil_kernels import Controls, Data, Readers
-from causalcheck.solvers.policy import Policy
+from causalcheck.solvers.grid.stencil_kernels import Controls, Data
+from causalcheck.solvers.policy import Policy, policy_of
 from causalcheck.solvers.system import BLOCKED, Kernel, System
 
 _NODES_AT_ONCE = 1 << 18
@@ -32,13 +33,13 @@ _TIMES_SAMPLED = 1 << 12
 class GridSystem(System):
     def __init__(self, grid: Grid, proof: ProblemProof) -> None:
         super().__init__(grid, proof)
-        self._grid, self._fault, self.size = grid, np.array([-1]), grid._bordered.size
+        self._grid, self.size = grid, grid._bordered.size
         self._own = _own_kernels(grid)
         if self._own:
             self.fan = 8 if len(grid.shape) == 2 else 2 * len(grid.shape)
         else:
-            layout, readers = self._layout
-            self.fan, self.stride = max(1, int(np.diff(readers.starts).max())), layout.stride
+            layout, incoming = self._layout
+            self.fan, self.stride = max(1, int(np.diff(incoming.starts).max())), layout.stride
         if not grid.periodic[0]:
             # A general kernel goes back to a node, and from there to its other successors.
             layers = 1 if self._own else 2 * max(abs(z[0]) for z in grid._stencil.offsets) + 1
@@ -60,22 +61,18 @@ class GridSystem(System):
         return float(self._least_cost)
 
     @cached_property
-    def _layout(self) -> tuple[Layout, Readers]:
-        derived = self._grid._derived
-        if "layout" not in derived:
+    def _layout(self) -> tuple[Layout, Lists]:
+        def build() -> tuple[Layout, Lists]:
             layout = Layout(self._grid)
-            readers = stencil_kernels.find_readers(
-                layout.lattice, layout.tables, layout.kind_spokes
-            )
-            derived["layout"] = layout, readers
-        found: tuple[Layout, Readers] = derived["layout"]
-        return found
+            return layout, stencil_kernels.incoming_arcs(layout)
+
+        return self._grid._kept("layout", build)
 
     def _data(self) -> Data:
         """With scratch space of its own, so that threads can share a problem or a solution."""
-        layout, readers = self._layout
+        layout, incoming = self._layout
         work = np.empty(layout.room + layout.costs.rows.shape[1])
-        return Data(layout.lattice, layout.tables, layout.costs, readers, work, self._fault)
+        return Data(layout.lattice, layout.tables, layout.costs, incoming, work, self._fault)
 
     @property
     def _general(self) -> stencil_kernels.Kernels:
@@ -127,9 +124,7 @@ class GridSystem(System):
         out = Controls(
             np.empty(count, np.int32), np.empty(count), np.empty(shape), np.zeros(shape, np.int32)
         )
-        step = min(_NODES_AT_ONCE, layout.stride)
-        for start in range(0, count, step):
-            some = slice(start, start + step)
+        for some in chunks(count, min(_NODES_AT_ONCE, layout.stride)):
             self._general.choose(data, nodes[some], values, Controls._make(a[some] for a in out))
             self.check()
         return out
@@ -142,16 +137,9 @@ class GridSystem(System):
         numbers = np.zeros(self.size, np.int32)
         self.present(numbers)[...] = np.arange(self._grid._speeds.size).reshape(self._grid.shape)
         own, used = numbers[nodes], controls.xi > 0
-        modes, costs = (
-            np.full(self._grid._speeds.size, -1, np.int32),
-            self.present(values).flatten(),
-        )
-        modes[own] = layout.own_numbers(nodes, layout.tables.faces[controls.faces, MODE])
-        costs[own] = controls.costs
-        starts = np.zeros(len(modes) + 1, np.int64)
-        starts[own + 1] = used.sum(axis=1)
-        successors = numbers[controls.successors[used]]
-        return Policy(modes, costs, np.cumsum(starts), successors, controls.xi[used], self._grid)
+        modes = layout.own_numbers(nodes, layout.tables.faces[controls.faces, MODE])
+        rows = used.sum(axis=1), numbers[controls.successors[used]], controls.xi[used]
+        return policy_of(self._grid, self.present(values), own, modes, controls.costs, *rows)
 
     def path(
         self, values: Floats, policy: Callable[[], Policy], start: Any, targets: Targets
@@ -175,15 +163,9 @@ def _own_kernels(grid: Grid) -> tuple[Kernel, ...]:
     along_axes = modes == set(map(frozenset, stencils.orthants(d)))
     if d == 2 and (along_axes or modes == set(map(frozenset, stencils.chains(2)))):
         plane = plane_kernels.plane(grid._bordered, grid.spacing)
-        return (
-            Kernel(
-                plane_kernels.relax_4 if along_axes else plane_kernels.relax_8,
-                plane,
-                plane_kernels.prefetch_stencil,
-            ),
-            Kernel(plane_kernels.update_4 if along_axes else plane_kernels.update_8, plane),
-            Kernel(plane_kernels.dependents, plane),
-        )
+        relax, update = plane_kernels.BY_NEIGHBOURS[4 if along_axes else 8]
+        relaxing = Kernel(relax, plane, plane_kernels.prefetch_stencil)
+        return relaxing, Kernel(update, plane), Kernel(plane_kernels.dependents, plane)
     if along_axes:
         space = axis_kernels.space(grid._bordered, grid.spacing)
         functions = axis_kernels.relax, axis_kernels.update, axis_kernels.dependents

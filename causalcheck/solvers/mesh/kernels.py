@@ -23,23 +23,17 @@ from causalcheck.compiler.intrinsics import (
 )
 from causalcheck.compiler.jit import entry, inline
 from causalcheck.problems.arrays import Floats, Integers, Nodes
+from causalcheck.solvers.counting_sort import Lists
 from causalcheck.solvers.minimisers.norm_faces import on_edge, on_triangle
 from causalcheck.solvers.minimisers.program import minimise
 from causalcheck.solvers.system import ACCEPTED, CLOSED
 
 
-class Lists(NamedTuple):
-    """Modes for each node."""
-
-    starts: Nodes
-    modes: Nodes
-
-
 class Data(NamedTuple):
     links: Nodes
     numbers: Floats
-    owned: Lists
-    readers: Lists
+    owned: Lists  # for each node, its own modes
+    incoming: Lists  # and those that have it as a successor
     absent: int
     drifting: bool
     program: Integers
@@ -110,7 +104,7 @@ def kernels(minimum: Callable[..., float], n: int) -> Kernels:
     def prefetch_modes(data: Data, lists: Lists, node: int) -> None:
         """Start to load all of a node's modes, before the branches on each one hold that up."""
         for k in range(raw(lists.starts)[node], raw(lists.starts)[node + 1]):
-            mode = wide(raw(lists.modes)[k])
+            mode = wide(raw(lists.items)[k])
             prefetch(raw(data.links), mode * (n + 1))
             prefetch(raw(data.numbers), mode * data.numbers.shape[1])
 
@@ -118,10 +112,10 @@ def kernels(minimum: Callable[..., float], n: int) -> Kernels:
     def relax(
         data: Data, node: int, values: Floats, state: Nodes, lowered: Nodes, count: int
     ) -> int:
-        u, starts, w, xi = raw(values), raw(data.readers.starts), local_floats(3), local_floats(3)
-        prefetch_modes(data, data.readers, node)
+        u, starts, w, xi = raw(values), raw(data.incoming.starts), local_floats(3), local_floats(3)
+        prefetch_modes(data, data.incoming, node)
         for k in range(starts[node], starts[node + 1]):
-            mode = wide(raw(data.readers.modes)[k])
+            mode = wide(raw(data.incoming.items)[k])
             link = shift(raw(data.links), mode * (n + 1))
             if raw(state)[link[0]] > CLOSED:
                 for j in range(n):
@@ -142,11 +136,11 @@ def kernels(minimum: Callable[..., float], n: int) -> Kernels:
         new_values: Floats,
     ) -> int:
         data, unproven = both
-        u, starts, w, xi = raw(values), raw(data.readers.starts), local_floats(3), local_floats(3)
+        u, starts, w, xi = raw(values), raw(data.incoming.starts), local_floats(3), local_floats(3)
         count = 0
-        prefetch_modes(data, data.readers, node)
+        prefetch_modes(data, data.incoming, node)
         for k in range(starts[node], starts[node + 1]):
-            mode = wide(raw(data.readers.modes)[k])
+            mode = wide(raw(data.incoming.items)[k])
             link = shift(raw(data.links), mode * (n + 1))
             # A causal mode gains nothing from a successor that is no lower than its owner.
             if (u[node] < u[link[0]]) | (raw(unproven)[mode] != 0):
@@ -163,7 +157,7 @@ def kernels(minimum: Callable[..., float], n: int) -> Kernels:
         best, which = np.inf, -1
         prefetch_modes(data, data.owned, node)
         for k in range(starts[node], starts[node + 1]):
-            mode, least = wide(raw(data.owned.modes)[k]), np.inf
+            mode, least = wide(raw(data.owned.items)[k]), np.inf
             for j in range(n):
                 w[j] = raw(values)[raw(data.links)[mode * (n + 1) + 1 + j]]
                 least = min(least, w[j])
@@ -184,7 +178,7 @@ def kernels(minimum: Callable[..., float], n: int) -> Kernels:
         w = local_floats(3)
         for k in range(len(nodes)):
             places[k] = best_mode(data, wide(nodes[k]), values)[1]
-            mode, base = wide(data.owned.modes[places[k]]), np.inf
+            mode, base = wide(data.owned.items[places[k]]), np.inf
             for j in range(n):
                 base = min(base, values[data.links[mode, 1 + j]])
             for j in range(n):
@@ -198,34 +192,12 @@ def kernels(minimum: Callable[..., float], n: int) -> Kernels:
 
 @inline
 def dependents(data: Data, node: int, found: Nodes) -> int:
-    count, starts = 0, raw(data.readers.starts)
+    count, starts = 0, raw(data.incoming.starts)
     for k in range(starts[node], starts[node + 1]):
-        owner = raw(data.links)[raw(data.readers.modes)[k] * data.links.shape[1]]
+        owner = raw(data.links)[raw(data.incoming.items)[k] * data.links.shape[1]]
         fresh = True
         for earlier in range(max(0, count - 32), count):
             fresh &= raw(found)[earlier] != owner
         raw(found)[count] = owner
         count += fresh
     return count
-
-
-def listed(links: Nodes, first: int, stop: int, size: int) -> Lists:
-    """For each node, the modes that have it in one of these columns of `links`."""
-    lists = Lists(np.zeros(size + 2, np.int32), np.empty(len(links) * (stop - first), np.int32))
-    _sort(links, first, stop, lists)
-    return lists
-
-
-@entry
-def _sort(links: Nodes, first: int, stop: int, out: Lists) -> None:
-    starts, width = raw(out.starts), links.shape[1]
-    for mode in range(len(links)):
-        for column in range(first, stop):
-            starts[raw(links)[mode * width + column] + 2] += 1
-    for node in range(2, len(out.starts)):
-        starts[node] += starts[node - 1]
-    for mode in range(len(links)):
-        for column in range(first, stop):
-            node = raw(links)[mode * width + column]
-            raw(out.modes)[starts[node + 1]] = mode
-            starts[node + 1] += 1

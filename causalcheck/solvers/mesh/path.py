@@ -35,9 +35,8 @@ _TIE = 1e-12  # each segment costs this share of the median more, so that none i
 
 def trace(mesh: Mesh, policy: Policy, start: object) -> Floats:
     """Rows of coordinates."""
-    if "stars" not in mesh._derived:
-        mesh._derived["stars"] = _indicator(mesh.cells, len(mesh.points)).T.tocsr()
-    stars, route = mesh._derived["stars"], _route(mesh, policy, start)
+    stars = mesh._kept("stars", lambda: _indicator(mesh.cells, len(mesh.points)).T.tocsr())
+    route = _route(mesh, policy, start)
     path = _indicator(np.array(route)[:, None], len(mesh.points))
     if len(route) == 1:
         return np.asarray(path @ mesh.points)

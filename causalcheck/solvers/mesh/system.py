@@ -8,13 +8,14 @@ import numpy as np
 from causalcheck.coverage.problem_proof import ProblemProof
 from causalcheck.coverage.problems import failing_rows, mesh_groups
 from causalcheck.errors import ConvergenceError
-from causalcheck.problems.arrays import Floats, Nodes
+from causalcheck.problems.arrays import Floats, Nodes, chunks
 from causalcheck.problems.mesh.mesh import Mesh
 from causalcheck.problems.targets import Targets
+from causalcheck.solvers.counting_sort import grouped
 from causalcheck.solvers.mesh import kernels
-from causalcheck.solvers.mesh.kernels import Data, listed
+from causalcheck.solvers.mesh.kernels import Data
 from causalcheck.solvers.minimisers.profile_programs import compile_profile
-from causalcheck.solvers.policy import Policy
+from causalcheck.solvers.policy import Policy, policy_of
 from causalcheck.solvers.system import BLOCKED, Kernel, System
 
 _TIMES_SAMPLED = 1 << 10
@@ -50,12 +51,13 @@ class _Layout:
             numbers[:count, k] = line
         numbers[count:, 0] = modes.single_times
 
-        owned, readers = listed(links, 0, 1, absent + 1), listed(links, 1, 1 + n, absent + 1)
+        rows = np.arange(len(links), dtype=np.int32)
+        owned, incoming = (grouped(keys, rows, absent + 1) for keys in (links[:, :1], links[:, 1:]))
         drifting = len(modes.coefficients) > len(modes.gram)
         none = np.empty(0)
-        self.data = Data(links, numbers, owned, readers, absent, drifting, program, none, program)
+        self.data = Data(links, numbers, owned, incoming, absent, drifting, program, none, program)
         self.kernels = kernels.kernels(minimum, n)
-        self.fan = max(1, int(np.diff(readers.starts[: absent + 1]).max()))
+        self.fan = max(1, int(np.diff(incoming.starts[: absent + 1]).max()))
         some = mixed.take(slice(None, None, 1 + count // _TIMES_SAMPLED))
         times = np.append(modes.times(some.owners, some.steps[0]), modes.single_times)
         self.largest_cost = float(times.max(initial=0.0)) or 1.0
@@ -65,10 +67,8 @@ class _Layout:
 class MeshSystem(System):
     def __init__(self, mesh: Mesh, proof: ProblemProof) -> None:
         super().__init__(mesh, proof)
-        if "layout" not in mesh._derived:
-            mesh._derived["layout"] = _Layout(mesh)
-        layout: _Layout = mesh._derived["layout"]
-        self._mesh, self._layout, self._fault = mesh, layout, np.array([-1])
+        layout = mesh._kept("layout", lambda: _Layout(mesh))
+        self._mesh, self._layout = mesh, layout
         self.size, self.fan, self.stride = len(mesh.points) + 1, layout.fan, layout.stride
         self.largest_cost = layout.largest_cost
 
@@ -125,36 +125,30 @@ class MeshSystem(System):
         while len(rows):
             with np.errstate(invalid="ignore"):
                 fresh = self._controls(data, nodes[rows], ending)
-                ends = ending[data.links[data.owned.modes[fresh.places], 1:]]
+                ends = ending[data.links[data.owned.items[fresh.places], 1:]]
                 totals = fresh.step_costs + (fresh.xi * ends).sum(axis=1, where=fresh.xi > 0)
             tied = (fresh.places >= 0) & (totals <= values[nodes[rows]] * (1 + _TIE))
             if not tied.any():
                 break
             done, rows = rows[tied], rows[~tied]
-            controls.places[done], controls.step_costs[done] = (
-                fresh.places[tied],
-                fresh.step_costs[tied],
-            )
-            controls.xi[done], ending[nodes[done]] = fresh.xi[tied], values[nodes[done]]
+            for k in range(len(controls)):
+                controls[k][done] = fresh[k][tied]
+            ending[nodes[done]] = values[nodes[done]]
         return self._policy(data, nodes, values, controls)
 
     def _controls(self, data: Data, nodes: Nodes, values: Floats) -> _Controls:
         xi = np.empty((len(nodes), data.links.shape[1] - 1))
         out = _Controls(np.empty_like(nodes), np.empty(len(nodes)), xi)
-        for start in range(0, len(nodes), self.stride):
-            some = slice(start, start + self.stride)
+        for some in chunks(len(nodes), self.stride):
             self._layout.kernels.choose(data, nodes[some], values, *(a[some] for a in out))
             self.check()
         return out
 
     def _policy(self, data: Data, nodes: Nodes, values: Floats, controls: _Controls) -> Policy:
-        places, step_costs, xi = controls
-        modes, costs = np.full(self.size - 1, -1, np.int32), values[:-1].copy()
-        modes[nodes], costs[nodes] = places - data.owned.starts[nodes], step_costs
-        starts = np.zeros(self.size, np.int64)
-        starts[nodes + 1] = (xi > 0).sum(axis=1)
-        successors = data.links[data.owned.modes[places], 1:][xi > 0]
-        return Policy(modes, costs, np.cumsum(starts), successors, xi[xi > 0], self._mesh)
+        places, costs, xi = controls
+        modes, used = places - data.owned.starts[nodes], xi > 0
+        rows = used.sum(axis=1), data.links[data.owned.items[places], 1:][used], xi[used]
+        return policy_of(self._mesh, values[:-1], nodes, modes, costs, *rows)
 
     def path(
         self, values: Floats, policy: Callable[[], Policy], start: Any, targets: Targets

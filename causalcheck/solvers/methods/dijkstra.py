@@ -12,15 +12,7 @@ import numpy as np
 
 from causalcheck.compiler.intrinsics import raw, wide
 from causalcheck.compiler.jit import entry, inline
-from causalcheck.solvers.methods.heap import (
-    ROOT,
-    Heap,
-    has_room,
-    new_heap,
-    pop,
-    push,
-    with_room,
-)
+from causalcheck.solvers.methods.heap import ROOT, Heap, has_room, new_heap, pop, push, with_room
 from causalcheck.solvers.run import Horizon, Labels, Run
 from causalcheck.solvers.system import ACCEPTED
 

@@ -1,4 +1,5 @@
 """The global minimum over ξ of C(ξ) + ξ·W, for any cost.
 
-`compiler.compile_cost` turns a cost into a program, and compiled code calls `program.minimise`.
+`compiled_cost` turns a cost into a `program`, and picks its minimiser: `norm` in closed form,
+`convex`, `segment_pieces` for two successors, or else `branch_and_bound`.
 """

@@ -7,7 +7,7 @@ import numpy as np
 from causalcheck.compiler.intrinsics import Pointer, call, local_floats, shift, wide
 from causalcheck.compiler.jit import inline, routine
 from causalcheck.solvers.minimisers.linear_systems import factorise
-from causalcheck.solvers.minimisers.program import FROZEN, MOST, MOST_SQUARED, SIZE, triangle
+from causalcheck.solvers.minimisers.program import CONSTANTS, MOST, MOST_SQUARED, SIZE, triangle
 from causalcheck.solvers.minimisers.state import (
     ULPS,
     Search,
@@ -18,7 +18,7 @@ from causalcheck.solvers.minimisers.state import (
     tolerance,
 )
 from causalcheck.solvers.minimisers.tape import (
-    FROZEN_COUNT,
+    CONSTANT_COUNT,
     INSTRUCTION_COUNT,
     INSTRUCTIONS,
     KINK_COUNT,
@@ -40,7 +40,7 @@ class Ranges(NamedTuple):
 
 @inline
 def register_count(tape: Pointer, n: int) -> int:
-    return wide(n + tape[FROZEN_COUNT] + tape[INSTRUCTION_COUNT])
+    return wide(n + tape[CONSTANT_COUNT] + tape[INSTRUCTION_COUNT])
 
 
 @inline
@@ -53,11 +53,11 @@ def ranges_in(tape: Pointer, n: int, room: Pointer, slopes: Pointer) -> Ranges:
 
 
 @inline
-def freeze(search: Search, ranges: Ranges) -> None:
+def fill_constants(search: Search, ranges: Ranges) -> None:
     """Fill the registers that are free of ξ."""
     n = search.program[SIZE]
-    call(search.program[FROZEN], (search.x, search.parameters, shift(ranges.low, n)))
-    for k in range(n, n + ranges.tape[FROZEN_COUNT]):
+    call(search.program[CONSTANTS], (search.x, search.parameters, shift(ranges.low, n)))
+    for k in range(n, n + ranges.tape[CONSTANT_COUNT]):
         ranges.high[k] = ranges.low[k]
 
 
@@ -86,7 +86,7 @@ def enclose(search: Search, ranges: Ranges) -> None:
     for j in range(n):
         ranges.low[j] = search.lower[j] * (1 - ULPS)
         ranges.high[j] = min(search.upper[j] * (1 + ULPS), 1.0)
-    run_tape(ranges.tape, n + ranges.tape[FROZEN_COUNT], ranges.low, ranges.high)
+    run_tape(ranges.tape, n + ranges.tape[CONSTANT_COUNT], ranges.low, ranges.high)
     for j in range(n):
         ranges.low_slope[j] = ranges.low[ranges.results[1 + j]] + search.w[j]
         ranges.high_slope[j] = ranges.high[ranges.results[1 + j]] + search.w[j]

@@ -47,18 +47,12 @@ def room_needed(successors: int, registers: int) -> int:
 
 
 def minimise_globally(
-    program: Pointer,
-    parameters: Pointer,
-    w: Pointer,
-    xi: Pointer,
-    work: Pointer,
-    best: float,
-    cutoff: float,
+    program: Pointer, parameters: Pointer, w: Pointer, xi: Pointer, work: Pointer, best: float
 ) -> float:
     n, tape = program[SIZE], shift(program, HEADER)
-    search = begin(program, parameters, w, xi, best, cutoff, work, local_integers(MOST))
+    search = begin(program, parameters, w, xi, best, work, local_integers(MOST))
     ranges = box_bounds.ranges_in(tape, n, shift(work, ROOM), local_floats(SLOPES))
-    box_bounds.freeze(search, ranges)
+    box_bounds.fill_constants(search, ranges)
     stack, search.status[UNRESOLVED] = ROOM + 2 * box_bounds.register_count(tape, n), np.inf
 
     _copy_box(search.lower, shift(work, stack), n)

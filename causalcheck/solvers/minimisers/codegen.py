@@ -11,9 +11,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import llvmlite
+from flint import fmpq
 from llvmlite import binding, ir
 
 from causalcheck.checker.expression import ONE, Expr, coefficient_and_rest, parts, walk
+from causalcheck.checker.floats import to_float
 from causalcheck.checker.locks import process_lock
 from causalcheck.compiler import cache
 from causalcheck.compiler.interrupts import deferred_interrupt
@@ -174,10 +176,7 @@ class _Emitter:
 
 
 def _to_float(number: Any) -> float:
-    try:
-        value = int(number.p) / int(number.q)
-    except OverflowError:
-        value = math.inf
+    value = to_float(fmpq(number))
     if number and not 2.0**-1022 <= abs(value) < math.inf:
         raise InputError("a number in the cost or its derivatives is past the range of floats")
     return value

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from causalcheck.checker.calculus import derivative, substitute
+from causalcheck.checker.calculus import derivative, kinks, substitute
 from causalcheck.checker.expression import ONE, ZERO, Expr, number, symbol
 from causalcheck.checker.regions import Region
 from causalcheck.checker.tables.columns import ranges
@@ -19,7 +19,7 @@ from causalcheck.costs.normal_form import normalised
 from causalcheck.coverage.groups import ModeGroup
 from causalcheck.coverage.problem_proof import ProvenCost, is_convex
 from causalcheck.errors import InputError
-from causalcheck.problems.arrays import LARGEST_COST, Floats, Integers
+from causalcheck.problems.arrays import LARGEST_COST, Floats, Integers, chunks
 from causalcheck.solvers.minimisers import cusps, rounding, stable_forms
 from causalcheck.solvers.minimisers import program as header
 from causalcheck.solvers.minimisers.branch_and_bound import minimise_globally, room_needed
@@ -36,7 +36,7 @@ from causalcheck.solvers.minimisers.segment_pieces import (
     minimise_on_pieces,
 )
 from causalcheck.solvers.minimisers.state import ROOM
-from causalcheck.solvers.minimisers.tape import jet, kinks, record
+from causalcheck.solvers.minimisers.tape import jet, record
 
 # Where G is nearly singular the closed form loses digits, and a general method is used.
 _LEAST_PIVOT = 1e-3
@@ -130,7 +130,7 @@ class _Compiler:
         norm = as_norm(cost, self.variables)
         if norm is not None and self._well_posed(norm):
             words = self._header(cost)
-            words[header.FROZEN] = self._compile(norm.scale, *norm.linear, *norm.gram)
+            words[header.CONSTANTS] = self._compile(norm.scale, *norm.linear, *norm.gram)
             return self._finished(words, minimise_pair if n == 2 else minimise_norm, n**2)
         words = self._header(value := self._value(cost))
         words[header.JET] = self._compile(value, *jet(cost, self.variables)[1:])
@@ -139,14 +139,14 @@ class _Compiler:
         tape = None if convex else record(cost, self.variables)
         switches = [] if convex else rounding.cusp_switches(cost, self._region)
         if n == 2:
-            pieces = tape and find_pieces(tape, *self._ranges(tape.frozen), bool(switches))
+            pieces = tape and find_pieces(tape, *self._ranges(tape.constants), bool(switches))
             if convex or pieces is not None:
                 pieces = [WHOLE] if pieces is None else pieces
                 return self._finished(words + encode(pieces), minimise_on_pieces, 8 + len(pieces))
         words[header.CONVEX] = address_of(bound_by_address, BOUND_SIGNATURE)
         if tape is None:
             return self._finished(words, minimise_convex, n ** (3 if words[header.SMOOTH] else 5))
-        words[header.FROZEN] = self._compile(ZERO, *tape.frozen)
+        words[header.CONSTANTS] = self._compile(ZERO, *tape.constants)
         words, room = words + tape.words, room_needed(n, tape.registers)
         self.room = max(self.room, room)
         if switches:
@@ -167,10 +167,10 @@ class _Compiler:
         jets = [e for u in switches for e in (u, *(derivative(u, x) for x in self.variables))]
         fields = {
             header.SIZE: len(self.variables),
-            header.VALUE: compiled(rounding.blur(switches, self.variables)),
+            header.VALUE: compiled(rounding.flat_zero(switches, self.variables)),
             header.MINIMISER: address_of(cusps.bound_at_cusps, cusps.SIGNATURE),
             header.JET: compiled(*jet(lower, self.variables)),
-            header.FROZEN: compiled(ZERO, *tape.frozen),
+            header.CONSTANTS: compiled(ZERO, *tape.constants),
             header.CONVEX: address_of(bound_by_address, BOUND_SIGNATURE),
             cusps.PARAMETER_COUNT: len(self._parameters),
             cusps.CHORD_COUNT: len(chords),
@@ -190,19 +190,18 @@ class _Compiler:
         self.stride = min(self.stride, max(1, (1 << 18) // effort))
         return words
 
-    def _ranges(self, frozen: tuple[Expr, ...]) -> tuple[Floats, Floats]:
+    def _ranges(self, constants: tuple[Expr, ...]) -> tuple[Floats, Floats]:
         """The least and largest values over the rows. An undefined one is in an unused branch."""
-        low, high = np.full(len(frozen), np.inf), np.full(len(frozen), -np.inf)
-        for table in self._tables(frozen):
+        low, high = np.full(len(constants), np.inf), np.full(len(constants), -np.inf)
+        for table in self._tables(constants):
             low, high = np.fmin(low, np.fmin.reduce(table)), np.fmax(high, np.fmax.reduce(table))
         return low, high
 
     def _tables(self, outputs: tuple[Expr, ...]) -> Iterator[Floats]:
         """Expressions that are free of ξ, for a few rows at a time."""
         step, address = _ENTRIES_AT_ONCE // len(outputs) + 1, self._compile(*outputs)
-        for start in range(0, len(self.rows), step):
-            rows = self.rows[start:][:step]
-            yield _table(address, len(outputs), np.zeros(len(self.variables)), rows)
+        for some in chunks(len(self.rows), step):
+            yield _table(address, len(outputs), np.zeros(len(self.variables)), self.rows[some])
 
     def _compile(self, *outputs: Expr) -> int:
         return compile_function(outputs, self.variables, self._parameters)

@@ -15,16 +15,10 @@ BOUND_SIGNATURE = types.float64(*SIGNATURE.args[:5], SIGNATURE.args[0], types.in
 
 
 def minimise_convex(
-    program: Pointer,
-    parameters: Pointer,
-    w: Pointer,
-    xi: Pointer,
-    work: Pointer,
-    best: float,
-    cutoff: float,
+    program: Pointer, parameters: Pointer, w: Pointer, xi: Pointer, work: Pointer, best: float
 ) -> float:
     """The minimiser for a cost that is proven convex."""
-    search = begin(program, parameters, w, xi, best, cutoff, work, local_integers(MOST))
+    search = begin(program, parameters, w, xi, best, work, local_integers(MOST))
     return np.nan if np.isnan(convex_bound(search, program[SMOOTH])) else finish(search)
 
 

@@ -3,20 +3,13 @@
 from itertools import product
 from typing import NamedTuple
 
-from causalcheck.checker.calculus import branches, derivative, substitute
+from causalcheck.checker.calculus import at_vertices, branches, substitute
 from causalcheck.checker.composition import CONVEX, Composition
 from causalcheck.checker.criteria import interior
-from causalcheck.checker.expression import (
-    HALF,
-    ONE,
-    ZERO,
-    Expr,
-    add,
-    coefficient_and_rest,
-    walk,
-)
+from causalcheck.checker.expression import HALF, ONE, ZERO, Expr, coefficient_and_rest, walk
 from causalcheck.checker.statement import Statement
 from causalcheck.signs.polynomials import polynomial_degree
+from causalcheck.signs.quadratics import gram_matrix
 
 _MOST_ALTERNATIVES = 32
 
@@ -26,7 +19,7 @@ def alternatives(cost: Expr, variables: tuple[Expr, ...]) -> list[Expr]:
 
     def least_of(expr: Expr) -> list[Expr]:
         scale, rest = coefficient_and_rest(expr)
-        if expr.symbols.isdisjoint(variables):
+        if not expr.has(variables):
             return [expr]
         if rest.op == "min" if scale > 0 else rest.op in ("max", "abs"):
             found = [one for side in branches(rest)[1:] for one in least_of(side * scale)]
@@ -67,27 +60,15 @@ class Norm(NamedTuple):
 
 def as_norm(cost: Expr, variables: tuple[Expr, ...]) -> Norm | None:
     """The cost on the simplex as a root of a quadratic plus a linear term, if it is written so."""
-    roots = [n for n in walk(cost) if n.op == "root" and not n.symbols.isdisjoint(variables)]
+    roots = [n for n in walk(cost) if n.op == "root" and n.has(variables)]
     if len(roots) != 1 or roots[0].value != HALF:
         return None
     (root,), (quadratic,) = roots, roots[0].args
-    if (
-        polynomial_degree(quadratic, variables) != 2
-        or polynomial_degree(cost, (*variables, root)) != 1
-    ):
+    degrees = polynomial_degree(quadratic, variables), polynomial_degree(cost, (*variables, root))
+    if degrees != (2, 1):
         return None
-    rest = substitute(cost, {root: ZERO})
-    origin = dict.fromkeys(variables, ZERO)
+    rest, origin = substitute(cost, {root: ZERO}), dict.fromkeys(variables, ZERO)
     scale = substitute(substitute(cost, {root: ONE}), origin) - substitute(rest, origin)
-    vertices = [origin | {x: ONE} for x in variables]
-    # With Q = c + g·ξ + ξᵀHξ / 2 and Σξ = 1, G_ij = c + (g_i + g_j + H_ij) / 2.
-    constant = substitute(quadratic, origin)
-    slopes = [derivative(quadratic, x) for x in variables]
-    g = [substitute(slope, origin) for slope in slopes]
-    gram = [
-        constant + add(g[i], g[j], derivative(slopes[i], variables[j])) / 2
-        for i in range(len(variables))
-        for j in range(i + 1)
-    ]
-    gram = [substitute(entry, origin) for entry in gram]
-    return Norm(scale, tuple(substitute(rest, vertex) for vertex in vertices), tuple(gram))
+    rows = enumerate(gram_matrix(quadratic, variables), 1)
+    gram = tuple(substitute(entry, origin) for length, row in rows for entry in row[:length])
+    return Norm(scale, tuple(at_vertices(rest, variables)), gram)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from causalcheck.checker.calculus import branches, substitute
+from causalcheck.checker.calculus import branches, kinks, substitute
 from causalcheck.checker.expression import ZERO, Expr
 from causalcheck.checker.floats import to_rational
 from causalcheck.checker.intervals import UNIT, Interval, point
@@ -22,9 +22,8 @@ from causalcheck.coverage.group_proof import Coverage
 from causalcheck.coverage.groups import ModeGroup
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Floats
-from causalcheck.signs.floats import evaluate
+from causalcheck.signs.evaluation import evaluate
 from causalcheck.solvers.minimisers.rounding import near_zero
-from causalcheck.solvers.minimisers.tape import kinks
 
 _Ends = tuple[float, float]
 

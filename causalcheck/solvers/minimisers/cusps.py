@@ -6,7 +6,7 @@ From above, Newton's method moves a point onto the nearest cusps, and the cost i
 
 The relaxation is a program of its own: a header, the fields below, and a tape. Its parameters are
 the cost's and then each K. The tape's further results are each chord's distance, weight and excess,
-and then the switches, which are 0 on the cusps. Its VALUE is above 0 where rounding blurs a cusp.
+and then the switches, which are 0 on the cusps. Its VALUE is above 0 at a cusp that is too flat.
 """
 
 import math
@@ -66,10 +66,8 @@ def bound_at_cusps(
     n, relaxed = program[SIZE], shift(program, program[RELAXED])
     given, count = relaxed[PARAMETER_COUNT], relaxed[CHORD_COUNT]
     own, trial = shift(room, relaxed[OWN_ROOM]), local_floats(MOST)
-    search, below = (
-        resume(program, parameters, w, xi, room, free),
-        resume(relaxed, own, w, trial, room, free),
-    )
+    search = resume(program, parameters, w, xi, room, free)
+    below = resume(relaxed, own, w, trial, room, free)
     ranges = box_bounds.ranges_in(
         shift(relaxed, TAPE), n, shift(own, given + count), local_floats(SLOPES)
     )
@@ -108,7 +106,7 @@ def bound_at_cusps(
 
 @routine
 def _enclose(below: Search, ranges: Ranges) -> None:
-    box_bounds.freeze(below, ranges)
+    box_bounds.fill_constants(below, ranges)
     box_bounds.enclose(below, ranges)
 
 

@@ -6,7 +6,7 @@ minimum on the plane; if q ≥ s² it falls for ever along d. The face is found 
 towards that minimum, drop a successor whose ξ reaches 0, and add one whose slope is under the
 value.
 
-The program's FROZEN function returns s, and writes b and then G's lower triangle.
+The program's CONSTANTS function returns s, and writes b and then G's lower triangle.
 """
 
 import math
@@ -18,7 +18,7 @@ from causalcheck.compiler.jit import inline
 from causalcheck.solvers.minimisers.linear_systems import factorise, substitute
 from causalcheck.solvers.minimisers.program import (
     ACCURACY,
-    FROZEN,
+    CONSTANTS,
     MOST,
     MOST_SQUARED,
     SIZE,
@@ -27,16 +27,10 @@ from causalcheck.solvers.minimisers.program import (
 
 
 def minimise_pair(
-    program: Pointer,
-    parameters: Pointer,
-    w: Pointer,
-    xi: Pointer,
-    work: Pointer,
-    best: float,
-    cutoff: float,
+    program: Pointer, parameters: Pointer, w: Pointer, xi: Pointer, work: Pointer, best: float
 ) -> float:
     """Two successors: with ξ = (1 − t, t), the form is G₁₁ (1 + 2 B t + C t²)."""
-    scale = call(program[FROZEN], (xi, parameters, work)) * math.sqrt(work[2])
+    scale = call(program[CONSTANTS], (xi, parameters, work)) * math.sqrt(work[2])
     first, second = w[0] + work[0], w[1] + work[1]
     cross, far = work[3] / work[2], work[4] / work[2]
     curvature, slope = 1 - 2 * cross + far, (second - first) / scale
@@ -52,16 +46,10 @@ def minimise_pair(
 
 
 def minimise_norm(
-    program: Pointer,
-    parameters: Pointer,
-    w: Pointer,
-    xi: Pointer,
-    work: Pointer,
-    best: float,
-    cutoff: float,
+    program: Pointer, parameters: Pointer, w: Pointer, xi: Pointer, work: Pointer, best: float
 ) -> float:
     n = program[SIZE]
-    scale = call(program[FROZEN], (xi, parameters, work))
+    scale = call(program[CONSTANTS], (xi, parameters, work))
     b, gram = work, shift(work, n)
     x, step, face = local_floats(MOST), local_floats(MOST), local_integers(MOST)
     least = np.inf

@@ -22,7 +22,7 @@ SIZE = 0  # the number of successors
 VALUE = 1  # address: C
 MINIMISER = 2  # address, or 0 if the minimum is at a vertex
 JET = 3  # address: C, and out = the gradient, then the Hessian's lower triangle by rows
-FROZEN = 4  # address: out = whatever the minimiser needs that does not depend on ξ
+CONSTANTS = 4  # address: out = whatever the minimiser needs that does not depend on ξ
 CONVEX = 5  # address: the convex methods
 SMOOTH = 6  # whether the cost has no kink
 NEXT = 7  # the distance to the next program of the chain, or 0
@@ -31,11 +31,10 @@ HEADER = 9
 
 _FLOATS = types.CPointer(types.float64)
 
-# minimiser(program, parameters, w, xi, work, best, cutoff) -> best. The least w is 0, at least two
+# minimiser(program, parameters, w, xi, work, best) -> best. The least w is 0, at least two
 # are finite, and `best` is the value at `xi`, no more than at any vertex. It improves both.
-SIGNATURE = types.float64(
-    types.CPointer(types.int64), _FLOATS, _FLOATS, _FLOATS, _FLOATS, types.float64, types.float64
-)
+SIGNATURE = types.float64(types.CPointer(types.int64), *[_FLOATS] * 4, types.float64)
+CUTOFF = 0  # the entry of `work` that holds the value from which an upper bound will do
 
 
 @inline
@@ -67,7 +66,8 @@ def minimise(
     xi[vertex] = 1.0
     while count > 1:
         if program[MINIMISER]:
-            best = call(program[MINIMISER], (program, parameters, w, xi, work, best, cutoff - base))
+            work[CUTOFF] = cutoff - base
+            best = call(program[MINIMISER], (program, parameters, w, xi, work, best))
         if not program[NEXT] or np.isnan(best):
             break
         program = shift(program, program[NEXT])

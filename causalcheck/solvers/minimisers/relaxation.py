@@ -64,7 +64,7 @@ def relaxed(cost: Expr, region: Region) -> Relaxation:
     new: dict[Expr, Expr] = {}
     for node in walk(cost):
         new[node] = rebuild(node, [new[arg] for arg in node.args])
-        if node.op not in _SIGNS or node in tested or node.symbols.isdisjoint(region.simplex):
+        if node.op not in _SIGNS or node in tested or not node.has(region.simplex):
             continue
         weight = derivative(substitute(cost, {node: _STAND_IN}), _STAND_IN) * _SIGNS[node.op]
         line, own = _line_below(node, substitute(weight, {_STAND_IN: node}), len(chords), region)
@@ -89,7 +89,7 @@ def _line_below(root: Expr, weight: Expr, first: int, region: Region) -> tuple[E
         floor, terms = add(floor, *(term.value for term in terms if term not in steep)), steep
     line, excess = for_floats(rebuild(root, [floor]), region), add(*(t.value for t in terms))
     chords: list[Chord] = []
-    if not floor.symbols.isdisjoint(region.simplex):
+    if floor.has(region.simplex):
         # A chord is flattest above the highest floor, which is the M of one that is never used.
         chords.append(Chord(symbol(f"#slope{first}"), MINUS_ONE, floor, ZERO, ZERO))
         floor = chords[0].slope
@@ -109,7 +109,7 @@ def _floor_and_terms(radicand: Expr, region: Region) -> tuple[Expr, list[_Term]]
     """A root's argument as a constant plus terms in distances that are not negative."""
 
     def split(expr: Expr, op: str) -> tuple[list[Expr], list[Expr]]:
-        moving = [part for part in parts(expr, op) if not part.symbols.isdisjoint(region.simplex)]
+        moving = [part for part in parts(expr, op) if part.has(region.simplex)]
         return [part for part in parts(expr, op) if part not in moving], moving
 
     floor, moving = split(radicand, "add")

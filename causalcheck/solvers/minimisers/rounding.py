@@ -29,10 +29,10 @@ from causalcheck.checker.regions import Region, domain
 from causalcheck.checker.syntax import Condition
 from causalcheck.checker.tables.conditions import as_power
 from causalcheck.checker.tables.intervals import ARGUMENT
-from causalcheck.signs.floats import Values, evaluate
+from causalcheck.signs.evaluation import Values, evaluate
 
 _ROUNDING = fmpq(1, 2**52)
-_BLUR = fmpq(1, 2**36)
+_WIDEST_ZERO = fmpq(1, 2**36)
 _SLACK = 16 * _ROUNDING
 _CANCELLING = ("add", "sin", "cos", "log")
 SMALL = 1000  # a quantity is small where it is less than its largest value by this factor
@@ -43,7 +43,7 @@ def switches(cost: Expr, region: Region) -> dict[Expr, float]:
     orders, found = {cost: 1.0}, {}
     for node in reversed(walk(cost)):
         order = orders.get(node, 1.0)
-        if node.symbols.isdisjoint(region.simplex):
+        if not node.has(region.simplex):
             continue
         if node.op in _CANCELLING and order < 1 and _may_cancel(node, region):
             found[node] = order
@@ -103,12 +103,12 @@ def with_exact_zeros(cost: Expr, region: Region) -> Expr:
     return new[cost]
 
 
-def blur(switches: list[Expr], variables: tuple[Expr, ...]) -> Expr:
+def flat_zero(switches: list[Expr], variables: tuple[Expr, ...]) -> Expr:
     """Above 0 where a switch is within rounding of 0, and so flat that this is no small place."""
     total = ZERO
     for switch in switches:
         noise, slopes = _size(switch) * _ROUNDING, [derivative(switch, x) for x in variables]
-        excess = noise - add(*(call("abs", slope - slopes[0]) for slope in slopes)) * _BLUR
+        excess = noise - add(*(call("abs", slope - slopes[0]) for slope in slopes)) * _WIDEST_ZERO
         total += call("piece", noise - call("abs", switch), call("max", excess, ZERO), ZERO)
     return total
 

@@ -49,12 +49,9 @@ def minimise_on_segment(search: Search) -> float:
             run = (left_value - right_value + right_slope * width) / (right_slope - left_slope)
             run = min(max(run, 0.0), width)
             # Of the two tangents, the flatter loses less to rounding.
-            steep = -left_slope > right_slope
-            bound = (
-                right_value - right_slope * (width - run)
-                if steep
-                else left_value + left_slope * run
-            )
+            bound = left_value + left_slope * run
+            if -left_slope > right_slope:
+                bound = right_value - right_slope * (width - run)
             nudge = min(_OFF_KINK * (left + run), width / 4)
             fallback = left + run + (nudge if run < width / 2 else -nudge)
         if settled(search, least, bound):

@@ -44,13 +44,13 @@ def encode(pieces: list[Piece]) -> list[int]:
 
 
 def find_pieces(
-    tape: Tape, frozen_low: Floats, frozen_high: Floats, cusps: bool
+    tape: Tape, constants_low: Floats, constants_high: Floats, cusps: bool
 ) -> list[Piece] | None:
     """None if the stretches are too many, move with the parameters, or end in one of `cusps`."""
-    words, first = np.array(tape.words), 2 + len(tape.frozen)
+    words, first = np.array(tape.words), 2 + len(tape.constants)
     results = words[INSTRUCTIONS + 4 * words[INSTRUCTION_COUNT] :]
     low, high = np.zeros((2, tape.registers))
-    low[2:first], high[2:first] = frozen_low, frozen_high
+    low[2:first], high[2:first] = constants_low, constants_high
     pieces: list[Piece] = []
     stack, joinable = [WHOLE], False
     for _ in range(_MOST_STRETCHES):
@@ -101,15 +101,9 @@ def _enclose(tape: Integers, first: int, low: Floats, high: Floats) -> None:
 
 
 def minimise_on_pieces(
-    program: Pointer,
-    parameters: Pointer,
-    w: Pointer,
-    xi: Pointer,
-    work: Pointer,
-    best: float,
-    cutoff: float,
+    program: Pointer, parameters: Pointer, w: Pointer, xi: Pointer, work: Pointer, best: float
 ) -> float:
-    search = begin(program, parameters, w, xi, best, cutoff, work, local_integers(2))
+    search = begin(program, parameters, w, xi, best, work, local_integers(2))
     wanted = w[1] - w[0]
     for k in range(program[HEADER]):
         piece = as_floats(shift(program, HEADER + 1 + _FIELDS * k))

@@ -155,11 +155,8 @@ def _as_form(node: Expr, variables: tuple[Expr, ...], degree: int, needed: bool)
     content, factors = form.factor()
     factors = [(factor, int(k)) for factor, k in factors if factor != ring.ratio(total).above]
     multiplicities = [k for factor, k in factors if any(factor.degrees()[i] for i in places)]
-    squares = (
-        as_squares(ring, form)
-        if multiplicities == [1] and degree == form.total_degree() == 2
-        else None
-    )
+    is_quadratic = multiplicities == [1] and degree == form.total_degree() == 2
+    squares = as_squares(ring, form) if is_quadratic else None
     if squares and len(squares) <= _MOST_SQUARES:
         return add(*squares) / to_expr(ring, below)
     if multiplicities == [1] and not needed:
@@ -185,7 +182,7 @@ def _plain_root(root: Expr, variables: tuple[Expr, ...]) -> Expr:
     outside, inside = [], []
     for factor in parts(root.args[0], "mul"):
         base, exponent = base_and_exponent(factor)
-        if exponent > 0 and exponent % 2 == 0 and not base.symbols.isdisjoint(variables):
+        if exponent > 0 and exponent % 2 == 0 and base.has(variables):
             outside.append(call("abs", base) ** (exponent * root.value))
         else:
             inside.append(factor)

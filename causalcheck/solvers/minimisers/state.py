@@ -12,10 +12,18 @@ import numpy as np
 
 from causalcheck.compiler.intrinsics import Pointer, call, shift, wide
 from causalcheck.compiler.jit import inline, routine
-from causalcheck.solvers.minimisers.program import ACCURACY, JET, MOST, SIZE, VALUE, triangle
+from causalcheck.solvers.minimisers.program import (
+    ACCURACY,
+    CUTOFF,
+    JET,
+    MOST,
+    SIZE,
+    VALUE,
+    triangle,
+)
 
 # The entries of `Search.status`. UNRESOLVED is the least bound on a box that was too thin to cut.
-BEST, CUTOFF, TOLERANCE, FREE, UNRESOLVED, STATUS = range(6)
+BEST, TOLERANCE, FREE, UNRESOLVED, STATUS = range(CUTOFF + 1, CUTOFF + 6)
 ROOM = STATUS + 4 * MOST + MOST * (MOST + 3) // 2
 
 ULPS = 2.0**-50
@@ -54,13 +62,12 @@ def begin(
     w: Pointer,
     xi: Pointer,
     best: float,
-    cutoff: float,
     room: Pointer,
     free: Pointer,
 ) -> Search:
     """A search of the whole face on which w is finite. `room` has ROOM floats."""
     n, search = program[SIZE], resume(program, parameters, w, xi, room, free)
-    room[BEST], room[CUTOFF], room[TOLERANCE] = best, cutoff, ACCURACY
+    room[BEST], room[TOLERANCE] = best, ACCURACY
     for j in range(n):
         search.lower[j], search.upper[j], search.alpha[j] = 0.0, 1.0 if w[j] < np.inf else 0.0, 0.0
     find_free(search)

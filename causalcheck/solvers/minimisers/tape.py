@@ -1,7 +1,8 @@
 """A cost, its derivatives and its kinks as a tape of interval operations.
 
-The tape follows a program's header. It starts with the counts of frozen registers, instructions
+The tape follows a program's header. It starts with the counts of constants, instructions
 and kinks. Then come the instructions, four words each: an operation and its operands' registers.
+For a function of one argument, the fourth word is the address of its code, from `codegen`.
 Last are the registers of the results: C, its gradient, its Hessian's lower triangle, and two for
 each kink, namely its switch and a quantity that is not negative where the kink is convex. Any
 further results follow.
@@ -12,20 +13,24 @@ Registers hold the variables first, then the parts free of ξ, then one for each
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from causalcheck.checker.calculus import KINKS, branches, derivative, substitute
-from causalcheck.checker.expression import Expr, add, number, symbol, walk
+from causalcheck.checker.calculus import branches, derivative, kinks, substitute
+from causalcheck.checker.expression import Expr, add, number, rebuild, symbol, walk
+from causalcheck.checker.inequalities import RISING
+from causalcheck.checker.tables.intervals import ARGUMENT
+from causalcheck.solvers.minimisers.codegen import compile_function
 
-FROZEN_COUNT, INSTRUCTION_COUNT, KINK_COUNT, INSTRUCTIONS = range(4)
+CONSTANT_COUNT, INSTRUCTION_COUNT, KINK_COUNT, INSTRUCTIONS = range(4)
 
-OPERATIONS = (
-    *("add", "mul", "pow", "piece", "max", "min", "atan2", "abs", "cosh", "xlogx", "sin", "cos"),
-    *("acos", "root", "exp", "log", "asin", "atan", "sinh", "tanh", "asinh", "acosh", "atanh"),
-)
+_WITH_OPERANDS = ("add", "mul", "pow", "piece", "max", "min", "atan2")
+# The functions of one argument, by where they turn. One that is not named here is an error.
+_OPERATIONS = {op: k for k, op in enumerate((*_WITH_OPERANDS, "xlogx", "sin", "cos", "abs"))}
+ADD, MUL, POW, PIECE, MAX, MIN, ATAN2, XLOGX, SIN, COS, EVEN, MONOTONE = range(12)
+_OPERATIONS |= {"cosh": EVEN} | dict.fromkeys((*RISING, "acos"), MONOTONE)
 
 
 class Tape(NamedTuple):
     words: list[int]
-    frozen: tuple[Expr, ...]
+    constants: tuple[Expr, ...]
     registers: int
 
 
@@ -36,41 +41,35 @@ def jet(cost: Expr, variables: tuple[Expr, ...]) -> tuple[Expr, ...]:
     return (cost, *gradient, *rows)
 
 
-def kinks(cost: Expr, variables: tuple[Expr, ...]) -> list[Expr]:
-    return [
-        node
-        for node in walk(cost)
-        if node.op in KINKS and not branches(node)[0].symbols.isdisjoint(variables)
-    ]
-
-
 def record(cost: Expr, variables: tuple[Expr, ...], further: Sequence[Expr] = ()) -> Tape:
     bends = kinks(cost, variables)
     tests = [part for kink in bends for part in (branches(kink)[0], _bend(cost, kink, variables))]
     results = [*jet(cost, variables), *tests, *further]
-    moving = [node for node in walk(*results) if not node.symbols.isdisjoint(variables)]
+    moving = [node for node in walk(*results) if node.has(variables)]
     operands = {node: _operands(node) for node in moving if node.args}
     wanted = [*results, *(arg for args in operands.values() for arg in args)]
-    frozen = tuple(dict.fromkeys(node for node in wanted if node.symbols.isdisjoint(variables)))
+    constants = tuple(dict.fromkeys(node for node in wanted if not node.has(variables)))
 
-    registers = {node: k for k, node in enumerate((*variables, *frozen))}
+    registers = {node: k for k, node in enumerate((*variables, *constants))}
     first, code = len(registers), list[int]()
 
     def emit(op: str, *sources: int) -> int:
-        code.extend((OPERATIONS.index(op), *sources, 0, 0)[:4])
+        code.extend((_OPERATIONS[op], *sources, 0, 0)[:4])
         return first + len(code) // 4 - 1
 
     for node, args in operands.items():
         sources = [registers[arg] for arg in args]
         while node.op in ("add", "mul") and len(sources) > 2:
             sources[-2:] = [emit(node.op, *sources[-2:])]
+        if node.op not in _WITH_OPERANDS:
+            sources += [0, compile_function((rebuild(node, [ARGUMENT]),), (ARGUMENT,), ())]
         registers[node] = emit(node.op, *sources)
-    words = [len(frozen), len(code) // 4, len(bends), *code, *(registers[r] for r in results)]
-    return Tape(words, frozen, first + len(code) // 4)
+    words = [len(constants), len(code) // 4, len(bends), *code, *(registers[r] for r in results)]
+    return Tape(words, constants, first + len(code) // 4)
 
 
 def _operands(node: Expr) -> tuple[Expr, ...]:
-    return (*node.args, number(node.value)) if node.op in ("pow", "root") else node.args
+    return (*node.args, number(node.value)) if node.op == "pow" else node.args
 
 
 def _bend(cost: Expr, kink: Expr, variables: tuple[Expr, ...]) -> Expr:

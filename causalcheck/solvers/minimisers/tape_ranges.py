@@ -1,20 +1,18 @@
 """Runs a tape over a box, giving the range of each register.
 
 The ends are not rounded outwards: they steer a search whose tolerance is far above rounding, and
-are no part of a proof. As in the code for points, 0 × inf is 0.
+are no part of a proof. The checker's intervals would be far too slow inside a solve. As in the code
+for points, 0 × inf is 0.
 """
 
 import math
 
 import numpy as np
 
-from causalcheck.compiler.intrinsics import Pointer, shift, wide
+from causalcheck.compiler.intrinsics import Pointer, call, local_floats, shift, wide
 from causalcheck.compiler.jit import inline, routine
+from causalcheck.solvers.minimisers import tape as ops
 from causalcheck.solvers.minimisers.tape import INSTRUCTION_COUNT, INSTRUCTIONS
-
-# In the order of `tape.OPERATIONS`.
-_ADD, _MUL, _POW, _PIECE, _MAX, _MIN, _ATAN2, _ABS, _COSH, _XLOGX, _SIN, _COS = range(12)
-_ACOS, _ROOT, _EXP, _LOG, _ASIN, _ATAN, _SINH, _TANH, _ASINH, _ACOSH, _ATANH = range(12, 23)
 
 
 @routine
@@ -23,18 +21,18 @@ def run_tape(tape: Pointer, first: int, low: Pointer, high: Pointer) -> None:
     for k in range(tape[INSTRUCTION_COUNT]):
         word = shift(tape, INSTRUCTIONS + 4 * k)
         op, a, b, c, d = word[0], low[word[1]], high[word[1]], low[word[2]], high[word[2]]
-        if op == _ADD:
+        if op == ops.ADD:
             least, most = a + c, b + d
-        elif op == _MUL:
+        elif op == ops.MUL:
             ac, ad, bc, bd = _times(a, c), _times(a, d), _times(b, c), _times(b, d)
             least, most = min(min(ac, ad), min(bc, bd)), max(max(ac, ad), max(bc, bd))
-        elif op == _POW:
+        elif op == ops.POW:
             least, most = _power(a, b, wide(c))
-        elif op == _PIECE:
+        elif op == ops.PIECE:
             e, f = low[word[3]], high[word[3]]
             least, most = (c, d) if a >= 0 else (e, f) if b < 0 else (min(c, e), max(d, f))
         else:
-            least, most = _function(op, a, b, c, d)
+            least, most = _function(op, word[3], a, b, c, d)
         low[first + k] = -np.inf if np.isnan(least) else least
         high[first + k] = np.inf if np.isnan(most) else most
 
@@ -67,23 +65,23 @@ def _power(a: float, b: float, exponent: int) -> tuple[float, float]:
 
 
 @routine
-def _function(op: int, a: float, b: float, c: float, d: float) -> tuple[float, float]:
-    if op == _MAX:
+def _function(op: int, address: int, a: float, b: float, c: float, d: float) -> tuple[float, float]:
+    if op == ops.MAX:
         return max(a, c), max(b, d)
-    if op == _MIN:
+    if op == ops.MIN:
         return min(a, c), min(b, d)
-    if op == _ATAN2:
+    if op == ops.ATAN2:
         return _angle(a + 0.0, b + 0.0, c + 0.0, d + 0.0)
-    if op in (_ABS, _COSH):
+    if op == ops.EVEN:
         a, b = _magnitude(a, b)
-    if op in (_SIN, _COS) and not b - a < 2 * math.pi:
+    if op in (ops.SIN, ops.COS) and not b - a < 2 * math.pi:
         return -1.0, 1.0
-    at_a, at_b = _at(op, a, c), _at(op, b, c)
+    at_a, at_b = _at(address, a), _at(address, b)
     least, most = min(at_a, at_b), max(at_a, at_b)
-    if op == _XLOGX and a < 1 / math.e < b:
+    if op == ops.XLOGX and a < 1 / math.e < b:
         least = -1 / math.e
-    if op in (_SIN, _COS):
-        crest = math.pi / 2 if op == _SIN else 0.0
+    if op in (ops.SIN, ops.COS):
+        crest = math.pi / 2 if op == ops.SIN else 0.0
         least = -1.0 if _passes(a, b, crest + math.pi) else least
         most = 1.0 if _passes(a, b, crest) else most
     return least, most
@@ -103,36 +101,9 @@ def _angle(y_low: float, y_high: float, x_low: float, x_high: float) -> tuple[fl
     return min(p, q, r, s), max(p, q, r, s)
 
 
-@routine
-def _at(op: int, u: float, exponent: float) -> float:
-    """A function of one argument, which is first brought into its domain."""
-    positive, unit = abs(max(u, 0.0)), min(max(u, -1.0), 1.0)
-    if op == _ROOT:
-        return math.sqrt(positive) if exponent == 0.5 else math.pow(positive, exponent)
-    if op == _EXP:
-        return math.exp(u)
-    if op == _LOG:
-        return math.log(positive)
-    if op == _XLOGX:
-        return _times(positive, math.log(positive))
-    if op == _SIN:
-        return math.sin(u)
-    if op == _COS:
-        return math.cos(u)
-    if op == _ASIN:
-        return math.asin(unit)
-    if op == _ACOS:
-        return math.acos(unit)
-    if op == _ATAN:
-        return math.atan(u)
-    if op == _SINH:
-        return math.sinh(u)
-    if op == _COSH:
-        return math.cosh(u)
-    if op == _TANH:
-        return math.tanh(u)
-    if op == _ASINH:
-        return math.asinh(u)
-    if op == _ACOSH:
-        return math.acosh(max(u, 1.0))
-    return math.atanh(unit) if op == _ATANH else u
+@inline
+def _at(address: int, u: float) -> float:
+    """The code first brings its argument into the function's domain."""
+    argument = local_floats(1)
+    argument[0] = u
+    return float(call(address, (argument, argument, argument)))

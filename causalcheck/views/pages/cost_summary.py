@@ -5,7 +5,7 @@ from causalcheck.checker.expression import ZERO, symbol
 from causalcheck.checker.replay import expression, expressions
 from causalcheck.checker.statement import Statement
 from causalcheck.checker.syntax import parse_condition
-from causalcheck.views import figures
+from causalcheck.views import quantities
 from causalcheck.views.blocks import (
     Banner,
     Block,
@@ -45,10 +45,10 @@ def cost_page(document: Document) -> list[Block]:
 
 
 def cost_fields(statement: Statement) -> list[tuple[str, Line]]:
-    xi = figures.probabilities(statement)
+    xi = quantities.probabilities(statement)
     return [
         ("cost", say("${}$, with probabilities {}", statement.cost, xi)),
-        ("where", figures.inequalities(statement.where)),
+        ("where", quantities.inequalities(statement.where)),
     ]
 
 
@@ -56,7 +56,7 @@ def banner(document: Document) -> Banner:
     verdict, delta = document["verdict"], document["delta"]
     if delta is None:
         return Banner(say("{}: {}", verdict, document["reason"]), verdict)
-    figure = figures.with_decimal(expression(delta))
+    figure = quantities.with_decimal(expression(delta))
     return Banner(say("{}, with $δ = {}$", verdict, figure), verdict)
 
 
@@ -90,14 +90,14 @@ def condition(document: Document) -> Line:
     return say(
         "causal {} {}, and then $δ = {}$",
         "exactly when" if entry["necessary"] else "at least when",
-        figures.inequalities([parse_condition(text) for text in entry["all"]]),
-        figures.exact(expression(entry["delta"])),
+        quantities.inequalities([parse_condition(text) for text in entry["all"]]),
+        quantities.exact(expression(entry["delta"])),
     )
 
 
 def is_sharp(document: Document) -> bool:
     delta, upper = document["delta"], document["upper"]
-    return bool(delta and upper and figures.same(expression(delta), expression(upper)))
+    return bool(delta and upper and quantities.same(expression(delta), expression(upper)))
 
 
 def _upper_bound(document: Document) -> Line:
@@ -105,10 +105,9 @@ def _upper_bound(document: Document) -> Line:
         return say("no upper bound on the margin is proven")
     upper = expression(document["upper"])
     if is_sharp(document):
-        return say("${}$, so $δ$ is sharp: no larger one is valid", figures.exact(upper))
-    figure = (
-        figures.exact(upper) if figures.terminating(upper) else figures.with_decimal(upper, up=True)
-    )
+        return say("${}$, so $δ$ is sharp: no larger one is valid", quantities.exact(upper))
+    short = quantities.terminating(upper)
+    figure = quantities.exact(upper) if short else quantities.with_decimal(upper, up=True)
     return say("the margin is at most ${}$", figure)
 
 
@@ -133,7 +132,7 @@ def _criteria_table(document: Document) -> list[Block]:
 
 
 def delta_cell(delta: str | None) -> Line:
-    return say("none") if delta is None else say("${}$", figures.brief(expression(delta)))
+    return say("none") if delta is None else say("${}$", quantities.brief(expression(delta)))
 
 
 def auxiliary_problem(document: Document) -> list[Block]:
@@ -141,9 +140,9 @@ def auxiliary_problem(document: Document) -> list[Block]:
     witness = document["witness"]
     w, xi, early = (expressions(witness[key]) for key in ("W", "xi", "early"))
     j = witness["j"] + 1
-    true, wrong = figures.apart(expression(witness["value"]), expression(witness["dijkstra"]))
+    true, wrong = quantities.apart(expression(witness["value"]), expression(witness["dijkstra"]))
     given = listing(
-        say("${} = {}$", symbol(name), figures.exact(expression(value)))
+        say("${} = {}$", symbol(name), quantities.exact(expression(value)))
         for name, value in witness["parameters"].items()
     )
 
@@ -153,11 +152,11 @@ def auxiliary_problem(document: Document) -> list[Block]:
             "$W = {}$. The control ${}$ is worth less than $W_{}$, so Dijkstra's method accepts "
             "the node before successor {}, and never sees a better control that uses it.",
             say("Let {}. Take one", given) if given else "Take one",
-            *(figures.vector(w), figures.vector(early), j, j),
+            *(quantities.vector(w), quantities.vector(early), j, j),
         ),
         fields(
             [
-                ("true value", say("at most ${}$, by $ξ = {}$", true, figures.vector(xi))),
+                ("true value", say("at most ${}$, by $ξ = {}$", true, quantities.vector(xi))),
                 ("Dijkstra's value", say("at least ${}$", wrong)),
             ]
         ),

@@ -13,13 +13,14 @@ from flint import fmpq, fmpq_mpoly
 from causalcheck.checker.algebra import Ring
 from causalcheck.checker.calculus import (
     KINKS,
+    at_vertices,
     branches,
     derivative,
     directional,
     has_kinks,
     substitute,
 )
-from causalcheck.checker.criteria import at, tangent_height, vertex
+from causalcheck.checker.criteria import tangent_height, vertex
 from causalcheck.checker.expression import (
     HALF,
     ONE,
@@ -38,8 +39,8 @@ from causalcheck.checker.validity import parameter_region
 from causalcheck.costs.symbolic import Reader, to_sympy
 from causalcheck.errors import InputError
 from causalcheck.signs.polynomials import to_expr
-from causalcheck.views.figures import same
-from causalcheck.views.writers.text import notation
+from causalcheck.views.notation import notation
+from causalcheck.views.quantities import same
 
 Point = list[Expr]
 
@@ -50,24 +51,24 @@ _MOST_CASES = 2
 
 
 @lru_cache(maxsize=1024)
-def neat(expr: Expr) -> Expr:
+def shortest(expr: Expr) -> Expr:
     """The shortest of a few equal forms."""
     if not expr.args or len(walk(expr)) > _MOST_NODES:
         return expr
     forms = [expr]
     with suppress(InputError):
-        forms.append(rebuild(expr, [neat(arg) for arg in expr.args]))
+        forms.append(rebuild(expr, [shortest(arg) for arg in expr.args]))
         forms += _as_one_ratio(forms[-1])
     forms += [familiar for form in forms[:] for familiar in _familiar(form)]
     return next(f for f in sorted(dict.fromkeys(forms), key=_length) if same(f, expr))
 
 
 def by_cases(expr: Expr) -> Expr:
-    """Neat, and if it has a kink or two, with each choice of branch made once, at the top."""
+    """Shortest, and if it has a kink or two, with each choice of branch made once, at the top."""
     kinks = [node for node in walk(expr) if node.op in KINKS]
     tests = list(dict.fromkeys(branches(kink)[0] for kink in kinks))
     if len(tests) > _MOST_CASES or all(kink.op != "piece" for kink in kinks):
-        return neat(expr)
+        return shortest(expr)
     alike = [kink for kink in kinks if branches(kink)[0] is tests[0]]
     sides = (substitute(expr, {kink: branches(kink)[side] for kink in alike}) for side in (1, 2))
     return call("piece", tests[0], *map(by_cases, sides))
@@ -143,18 +144,17 @@ class Formulas:
     @cached_property
     def restricted(self) -> Expr:
         written = self.on_simplex(self.cost)
-        return written if written is self.cost else neat(written)
+        return written if written is self.cost else shortest(written)
 
     @cached_property
     def vertex_costs(self) -> list[Expr]:
-        costs = (at(self.statement, vertex(self.statement, j)) for j in range(self.count))
-        return [neat(self.region.simplify(cost)) for cost in costs]
+        return [shortest(self.region.simplify(c)) for c in at_vertices(self.cost, self.variables)]
 
     @cached_property
     def second_derivative(self) -> Expr:
         """Of the restriction, for two successors."""
         (x,) = self.remaining
-        return neat(derivative(derivative(self.restricted, x), x))
+        return shortest(derivative(derivative(self.restricted, x), x))
 
     def slope(self, j: int) -> Expr:
         return by_cases(derivative(self.cost, self.variables[j]))
@@ -178,10 +178,10 @@ class Formulas:
     def projected_hessian(self) -> list[list[Expr]]:
         if self.count == 2:
             half = self.second_derivative / 2
-            return [[neat(half) if self.second_derivative.op == "add" else half]]
+            return [[shortest(half) if self.second_derivative.op == "add" else half]]
         slopes = [directional(self.cost, u) / length for u, length in self.basis]
         upper = {
-            (i, k): neat(directional(slopes[i], v) / length)
+            (i, k): shortest(directional(slopes[i], v) / length)
             for k, (v, length) in enumerate(self.basis)
             for i in range(k + 1)
         }
@@ -196,8 +196,8 @@ class Formulas:
         if self.count == 2:
             return self.projected_hessian[0][0]
         (a, b), (_, c) = self.projected_hessian
-        spread = neat((a - c) ** 2 / 4 + b**2) ** HALF
-        return neat(neat((a + c) / 2) + self.region.simplify(spread))
+        spread = shortest((a - c) ** 2 / 4 + b**2) ** HALF
+        return shortest(shortest((a + c) / 2) + self.region.simplify(spread))
 
     def attained(self, expr: Expr, value: Expr, hints: list[Point]) -> Point | None:
         """A simple point of the simplex at which the expression is exactly this value."""

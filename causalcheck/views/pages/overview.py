@@ -7,15 +7,7 @@ import numpy as np
 
 from causalcheck.problems.graph.graph import Graph
 from causalcheck.problems.problem import Problem
-from causalcheck.views.blocks import (
-    Banner,
-    Block,
-    Code,
-    Line,
-    Table,
-    fields,
-    say,
-)
+from causalcheck.views.blocks import Banner, Block, Code, Line, Table, fields, say
 from causalcheck.views.pages import cost_summary
 
 if TYPE_CHECKING:

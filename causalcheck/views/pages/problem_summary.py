@@ -2,7 +2,7 @@
 
 from causalcheck.checker.claims import Document, read_statement
 from causalcheck.checker.replay import expression
-from causalcheck.views import figures
+from causalcheck.views import quantities
 from causalcheck.views.blocks import (
     Block,
     Code,
@@ -101,9 +101,9 @@ def _cost(document: Document) -> Line:
     statement = read_statement(document)
     line = say("${}$", statement.cost)
     if statement.where:
-        line = say("{}, where {}", line, figures.inequalities(statement.where))
+        line = say("{}, where {}", line, quantities.inequalities(statement.where))
     if document["delta"] is not None:
-        return say("{}: $δ = {}$", line, figures.brief(expression(document["delta"])))
+        return say("{}: $δ = {}$", line, quantities.brief(expression(document["delta"])))
     outcome = cost_summary.condition(document) if document["condition"] else document["verdict"]
     return say("{}: {}", line, outcome)
 

@@ -6,9 +6,9 @@ from causalcheck.checker.claims import Document
 from causalcheck.checker.replay import expression
 from causalcheck.checker.statement import Statement
 from causalcheck.errors import InputError
-from causalcheck.views.plots.costs import Scene, draw_section, draw_triangle
+from causalcheck.views.plots.causal_region import draw_region
+from causalcheck.views.plots.costs import Case, draw_section, draw_triangle
 from causalcheck.views.plots.parameters import completed, pinned, read_params
-from causalcheck.views.plots.region import draw_region
 from causalcheck.views.plots.witness import draw_witness
 
 KINDS = ("cost", "chord", "witness", "region")
@@ -31,11 +31,11 @@ def plot(
         raise InputError("a range in params is for the plot of a certificate's region")
     if witness and not fixed:
         fixed = {x: expression(witness["parameters"][x.value]) for x in statement.parameters}
-    scene = Scene(statement, completed(statement, settled | fixed), document)
+    case = Case(statement, completed(statement, settled | fixed), document)
     if kind == "witness":
         if not witness or params:
             lack = "has parameter values of its own" if witness else "is only for a refuted cost"
             raise InputError(f"the plot of a witness {lack}")
-        return draw_witness(scene, witness, ax)
+        return draw_witness(case, witness, ax)
     on_triangle = kind == "cost" and len(statement.variables) == 3
-    return (draw_triangle if on_triangle else draw_section)(scene, ax)
+    return (draw_triangle if on_triangle else draw_section)(case, ax)

@@ -14,14 +14,14 @@ from causalcheck.checker.refutation import dot
 from causalcheck.checker.replay import expression
 from causalcheck.checker.statement import Statement
 from causalcheck.errors import InputError
-from causalcheck.signs.floats import Floats, evaluate
-from causalcheck.views import figures
-from causalcheck.views.pages import evidence
-from causalcheck.views.pages.evidence import Ray
+from causalcheck.signs.evaluation import Floats, evaluate
+from causalcheck.views import quantities
+from causalcheck.views.notation import notation
+from causalcheck.views.pages import proof_data
+from causalcheck.views.pages.proof_data import Ray
 from causalcheck.views.plots import canvas
 from causalcheck.views.plots.canvas import BLUE, GREEN, GREY, LITERAL, ORANGE, RED
 from causalcheck.views.plots.parameters import Values, in_words
-from causalcheck.views.writers.text import notation
 
 _SAMPLES = 801
 _ROWS_OF_TRIANGLE = 60
@@ -29,7 +29,7 @@ _CORNERS = np.array([(0.0, 0.0), (1.0, 0.0), (0.5, 0.75**0.5)])
 
 
 @dataclass(frozen=True)
-class Scene:
+class Case:
     """A cost at fixed parameter values, with what is proven of it, if anything."""
 
     statement: Statement
@@ -63,7 +63,7 @@ class Scene:
 
     @cached_property
     def ray(self) -> Ray | None:
-        rays = evidence.rays(self.document) if self.document else []
+        rays = proof_data.rays(self.document) if self.document else []
         return min(rays, key=self.height, default=None)
 
     def bound(self, key: str) -> str | None:
@@ -71,8 +71,8 @@ class Scene:
         if not self.document or self.document[key] is None:
             return None
         value = self.fixed(expression(self.document[key]))
-        shown = figures.rounded(value, up=key == "upper", digits=5)
-        relation = "=" if shown == figures.terminating(value) else "≥"
+        shown = quantities.rounded(value, up=key == "upper", digits=5)
+        relation = "=" if shown == quantities.terminating(value) else "≥"
         claim = "margin ≤" if key == "upper" else f"δ {relation}"
         return None if shown is None else f"{claim} {notation(shown)}"
 
@@ -100,44 +100,44 @@ def envelope(points: Floats, heights: Floats) -> Floats:
     return np.asarray(np.minimum(low + spread * floors.max(axis=1), heights))
 
 
-def draw_section(scene: Scene, ax: Any) -> Any:
+def draw_section(case: Case, ax: Any) -> Any:
     """Along the ray that bounds the margin, which with two successors is the whole simplex."""
-    ax, ray, statement = canvas.axes(ax), scene.ray, scene.statement
+    ax, ray, statement = canvas.axes(ax), case.ray, case.statement
     whole = len(statement.variables) == 2
     j, start = (ray.j, ray.start) if ray else (1, vertex(statement, 0))
-    touch = scene.number(ray.share) if ray and ray.share else 0.0
+    touch = case.number(ray.share) if ray and ray.share else 0.0
     # A dip that decides the margin can be far narrower than the samples' spacing.
     near = touch + np.outer([-1, 0, 1], np.geomspace(1e-7, 1e-2, 30)).ravel()
     t = np.unique(np.clip([*np.linspace(0, 1, _SAMPLES), *near], 0, 1))
-    xi = np.outer(1 - t, scene.numbers(start)) + np.outer(t, scene.numbers(vertex(statement, j)))
-    costs, axis = scene.costs(xi), 0 if whole else j
+    xi = np.outer(1 - t, case.numbers(start)) + np.outer(t, case.numbers(vertex(statement, j)))
+    costs, axis = case.costs(xi), 0 if whole else j
     x, known = xi[:, axis], np.isfinite(costs)
     ax.plot(x, costs, color=BLUE, linewidth=2.5, label="cost")
     if known.sum() > 2:
         name = "convex envelope" if whole else "convex envelope along this line"
         ax.plot(x[known], envelope(t[known, None], costs[known]), "--", color=ORANGE, label=name)
     if ray:
-        ends = scene.number(dot(ray.plane, ray.start)), scene.height(ray)
+        ends = case.number(dot(ray.plane, ray.start)), case.height(ray)
         colour, kind = RED if ends[1] < 0 else GREEN, "chord" if ray.share else "tangent"
-        ax.plot(x[[0, -1]], ends, color=colour, label=f"{kind}: {scene.bound('upper')}")
+        ax.plot(x[[0, -1]], ends, color=colour, label=f"{kind}: {case.bound('upper')}")
         place = t.searchsorted(touch)
         ax.plot(x[place], costs[place], "o", color=colour, markerfacecolor="white")
         if ends[1] <= 0.05 * ends[0]:
             ax.axhline(0, color=GREY, linewidth=0.8)
-    if scene.document and (proven := scene.bound("delta")):
-        delta = scene.number(expression(scene.document["delta"]))
+    if case.document and (proven := case.bound("delta")):
+        delta = case.number(expression(case.document["delta"]))
         ax.plot(x[-1], delta, "o", color=GREEN, label=f"proven: {proven}")
     origin = ", ".join(f"{entry:.3g}" for entry in xi[0])
-    across = scene.name(axis) if whole else f"{scene.name(j)}, on the line from ({origin})"
-    canvas.describe(ax, *scene.title(), x=across, y="cost")
+    across = case.name(axis) if whole else f"{case.name(j)}, on the line from ({origin})"
+    canvas.describe(ax, *case.title(), x=across, y="cost")
     canvas.legend(ax)
     return ax
 
 
-def draw_triangle(scene: Scene, ax: Any) -> Any:
+def draw_triangle(case: Case, ax: Any) -> Any:
     ax, n = canvas.axes(ax), _ROWS_OF_TRIANGLE
     xi = np.array([(i, k, n - i - k) for i in range(n + 1) for k in range(n + 1 - i)]) / n
-    costs = scene.costs(xi)
+    costs = case.costs(xi)
     points, costs = (xi @ _CORNERS)[np.isfinite(costs)], costs[np.isfinite(costs)]
     flat = np.ptp(costs) <= 1e-12 * costs.max()
     levels = costs[0] * np.array([0.99, 1.01]) if flat else 14
@@ -149,18 +149,18 @@ def draw_triangle(scene: Scene, ax: Any) -> Any:
         canvas.swatch(ax, "above the convex envelope", facecolor="none", hatch="///")
     ax.fill(*_CORNERS.T, facecolor="none", edgecolor="black", linewidth=0.8)
     for j, (corner, shift) in enumerate(zip(_CORNERS, (-14, -14, 6), strict=True)):
-        name = canvas.label(f"{scene.name(j)} = 1")
+        name = canvas.label(f"{case.name(j)} = 1")
         ax.annotate(name, corner, (0, shift), textcoords="offset points", ha="center", **LITERAL)
-    if ray := scene.ray:
-        colour, kind = RED if scene.height(ray) < 0 else GREEN, "chord" if ray.share else "tangent"
-        ends = np.array([scene.numbers(ray.start) @ _CORNERS, _CORNERS[ray.j]])
-        ax.plot(*ends.T, color=colour, linewidth=3, label=f"{kind}: {scene.bound('upper')}")
-        touch = scene.numbers(ray.point()) @ _CORNERS
+    if ray := case.ray:
+        colour, kind = RED if case.height(ray) < 0 else GREEN, "chord" if ray.share else "tangent"
+        ends = np.array([case.numbers(ray.start) @ _CORNERS, _CORNERS[ray.j]])
+        ax.plot(*ends.T, color=colour, linewidth=3, label=f"{kind}: {case.bound('upper')}")
+        touch = case.numbers(ray.point()) @ _CORNERS
         ax.plot(*touch, "o", color=colour, markerfacecolor="white", markersize=8)
-        if proven := scene.bound("delta"):
+        if proven := case.bound("delta"):
             ax.plot(*ends[1], "o", color=GREEN, label=f"proven: {proven}")
     ax.set(aspect="equal", xlim=(-0.1, 1.1), ylim=(-0.04, 0.96))
     ax.set_axis_off()
-    canvas.describe(ax, *scene.title())
+    canvas.describe(ax, *case.title())
     canvas.legend(ax, below=True)
     return ax

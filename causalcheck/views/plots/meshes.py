@@ -15,7 +15,7 @@ _MOST_EDGES_DRAWN = 6000
 _PALE_GREEN = "#bfe6d9"
 
 
-def places(mesh: Mesh, points: Floats) -> Floats:
+def coordinates(mesh: Mesh, points: Floats) -> Floats:
     """Two coordinates if the mesh lies in a plane z = constant, and otherwise three."""
     if mesh.points.shape[1] > 3:
         raise InputError(f"a mesh in {mesh.points.shape[1]} dimensions cannot be drawn")
@@ -34,7 +34,7 @@ def facets(mesh: Mesh) -> tuple[Any, Any]:
 
 
 def axes_for(mesh: Mesh, ax: Any) -> Any:
-    points = places(mesh, mesh.points)
+    points = coordinates(mesh, mesh.points)
     ax = canvas.axes(ax, solid=points.shape[1] == 3)
     if ax.name == "3d":
         # Paths lie on the surface, where sorting by depth would hide them all.
@@ -49,22 +49,14 @@ def axes_for(mesh: Mesh, ax: Any) -> Any:
 
 
 def paint(ax: Any, mesh: Mesh, shown: Any, colours: Any) -> None:
-    corners = places(mesh, mesh.points)[shown]
+    corners = coordinates(mesh, mesh.points)[shown]
     thin = {"edgecolors": "#0003", "linewidths": 0.4 * (len(shown) <= _MOST_EDGES_DRAWN)}
     style = thin if shown.shape[1] == 3 else {"edgecolors": colours, "linewidths": 2.5}
     if ax.name == "3d":
         from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-        ax.add_collection3d(
-            Poly3DCollection(
-                corners,
-                facecolors=colours,
-                antialiased=bool(thin["linewidths"]),
-                rasterized=True,
-                **style,
-            ),
-            autolim=False,
-        )
+        style = {**style, "antialiased": bool(thin["linewidths"]), "rasterized": True}
+        ax.add_collection3d(Poly3DCollection(corners, facecolors=colours, **style), autolim=False)
     else:
         ax.add_collection(
             canvas.matplotlib("collections").PolyCollection(corners, facecolors=colours, **style)

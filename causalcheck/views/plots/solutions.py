@@ -97,7 +97,7 @@ def _wrapped(grid: Grid, way: Floats) -> Floats:
 
 def _on_mesh(solution: "Solution", mesh: Mesh, ways: list[Floats], ax: Any) -> Any:
     ax, values, (shown, _) = meshes.axes_for(mesh, ax), solution.values, meshes.facets(mesh)
-    points, levels = meshes.places(mesh, mesh.points), _levels(values)
+    points, levels = meshes.coordinates(mesh, mesh.points), _levels(values)
     reached = np.isfinite(values)[shown].all(axis=1)
     if not reached.all():
         meshes.paint(ax, mesh, shown[~reached], GREY)
@@ -111,7 +111,7 @@ def _on_mesh(solution: "Solution", mesh: Mesh, ways: list[Floats], ax: Any) -> A
         scale = canvas.matplotlib("cm").ScalarMappable(bands, _COLOURS)
         meshes.paint(ax, mesh, shown[reached], scale.to_rgba(values[shown[reached]].mean(axis=1)))
         ax.figure.colorbar(scale, ax=ax, label="value", pad=0.15, shrink=0.8)
-    _mark(ax, points[solution._goals.nodes], [meshes.places(mesh, way) for way in ways])
+    _mark(ax, points[solution._goals.nodes], [meshes.coordinates(mesh, way) for way in ways])
     canvas.describe(ax, title(solution))
     return ax
 

@@ -14,7 +14,7 @@ from causalcheck.views.plots.canvas import BLUE, GREEN, GREY, RED
 _DIRECTIONS = 1441
 
 
-def _telling_node(grid: Grid) -> tuple[int, ...]:
+def _node_to_show(grid: Grid) -> tuple[int, ...]:
     """One with a mode that fails, if any has, and otherwise the open node nearest the centre."""
     for _, failing in failing_modes(grid):
         if failing is not None:
@@ -32,7 +32,7 @@ def plot(grid: Grid, node: Any, ax: Any) -> Any:
         )
     if isinstance(grid._profile, Formula) and grid._profile.unknowns:
         raise InputError(f"to draw the speed, give it a value for {grid._profile.unknowns}")
-    node = _telling_node(grid) if node is None else node
+    node = _node_to_show(grid) if node is None else node
     flat = grid._locate_one(node, "the node")
     if grid._obstacle_among(np.array([flat])) is not None:
         raise InputError(f"{grid._name(flat)} is an obstacle, which has no speed")

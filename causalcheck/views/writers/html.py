@@ -5,21 +5,10 @@ from collections.abc import Sequence
 from html import escape
 
 from causalcheck.checker.expression import Expr
-from causalcheck.errors import printable
-from causalcheck.views.blocks import (
-    Banner,
-    Block,
-    Bullets,
-    Code,
-    Display,
-    Heading,
-    Line,
-    Math,
-    Paragraph,
-    Table,
-)
+from causalcheck.views.blocks import Block, Code, Line, Math
+from causalcheck.views.notation import notation
 from causalcheck.views.writers import tex
-from causalcheck.views.writers.text import notation
+from causalcheck.views.writers.writer import Writer
 
 # Colour is only ever on a border, so that the page suits a dark theme as well as a light one.
 _COLOURS = {
@@ -29,13 +18,14 @@ _COLOURS = {
     "unknown": "#e0a100",
 }
 _CELL = "text-align: left; vertical-align: baseline; padding: 0.3em 0.8em"
+_NAME, _VALUE = f'<th style="{_CELL}; white-space: nowrap">%s</th>', f'<td style="{_CELL}">%s</td>'
 _PARAGRAPH = 'style="margin: 0.5em 0; text-align: left"'
 
 
 def write(page: Sequence[Block]) -> str:
     colour = _COLOURS.get(getattr(page[0], "tone", ""), "#8888")
     style = f"border-left: 4px solid {colour}; padding-left: 1em; max-width: 54em"
-    return "\n".join([f'<div style="{style}">', *map(_block, page), "</div>"])
+    return "\n".join([f'<div style="{style}">', *map(_Html().block, page), "</div>"])
 
 
 def without_delimiters(markup: str) -> str:
@@ -43,46 +33,31 @@ def without_delimiters(markup: str) -> str:
     return re.sub(r"[$\\]", lambda match: f"<span>&#{ord(match[0])};</span>", markup)
 
 
-def _block(block: Block) -> str:
-    match block:
-        case Banner(line):
-            return f'<p style="margin: 0.3em 0; font-size: 1.2em"><b>{_line(line)}</b></p>'
-        case Heading(line):
-            return f'<p style="margin: 1em 0 0"><b>{_line(line)}</b></p>'
-        case Paragraph(line):
-            return f"<p {_PARAGRAPH}>{_line(line)}</p>"
-        case Display(formulas):
-            return "\n".join(f"<p {_PARAGRAPH}>{_span(formula)}</p>" for formula in formulas)
-        case Bullets(lines):
-            return f"<ul {_PARAGRAPH}>{''.join(f'<li>{_line(line)}</li>' for line in lines)}</ul>"
-        case Table():
-            return _table(block)
+class _Html(Writer):
+    BANNER = '<p style="margin: 0.3em 0; font-size: 1.2em"><b>%s</b></p>'
+    HEADING = '<p style="margin: 1em 0 0"><b>%s</b></p>'
+    PARAGRAPH = f"<p {_PARAGRAPH}>%s</p>"
+    LIST, ITEM, BETWEEN_ITEMS = f"<ul {_PARAGRAPH}>%s</ul>", "<li>%s</li>", ""
 
+    def text(self, text: str) -> str:
+        return without_delimiters(escape(text, quote=False))
 
-def _table(table: Table) -> str:
-    def row(cells: Sequence[Line], headings: int) -> str:
-        names = (
-            f'<th style="{_CELL}; white-space: nowrap">{_line(c)}</th>' for c in cells[:headings]
-        )
-        values = (f'<td style="{_CELL}">{_line(cell)}</td>' for cell in cells[headings:])
-        return f"<tr>{''.join([*names, *values])}</tr>"
+    def span(self, span: Math | Code) -> str:
+        if isinstance(span, Math) and tex.fits(span):
+            # A fraction of formulas is too small to read in the style of running text.
+            large = any(isinstance(v, Expr) and v.symbols and v.depth > 3 for v in span.values)
+            return "\\(" + "\\displaystyle " * large + escape(tex.tex(span), quote=False) + "\\)"
+        return self.fill("<code>%s</code>", (notation(span),))
 
-    names = [(name,) for name in table.header]
-    head = f"<thead>{row(names, len(names))}</thead>" if names else ""
-    body = "\n".join(row(cells, int(not names)) for cells in table.rows)
-    style = "margin: 0.6em 0; font-size: inherit; table-layout: auto"
-    return f'<table style="{style}">{head}<tbody>\n{body}\n</tbody></table>'
+    def display(self, formula: Math) -> str:
+        return self.fill(self.PARAGRAPH, (formula,))
 
+    def table(self, rows: Sequence[Sequence[Line]], headed: bool) -> str:
+        def row(cells: Sequence[Line], names: int) -> str:
+            written = (self.fill(_NAME if k < names else _VALUE, c) for k, c in enumerate(cells))
+            return f"<tr>{''.join(written)}</tr>"
 
-def _line(line: Line) -> str:
-    return "".join(map(_span, line))
-
-
-def _span(span: str | Math | Code) -> str:
-    if isinstance(span, str):
-        return without_delimiters(escape(printable(span), quote=False))
-    if isinstance(span, Math) and tex.fits(span):
-        # A fraction of formulas is too small to read in the style of running text.
-        large = any(isinstance(v, Expr) and v.symbols and v.depth > 3 for v in span.values)
-        return "\\(" + "\\displaystyle " * large + escape(tex.tex(span), quote=False) + "\\)"
-    return f"<code>{_span(span.text if isinstance(span, Code) else notation(span))}</code>"
+        head = f"<thead>{row(rows[0], len(rows[0]))}</thead>" if headed else ""
+        body = "\n".join(row(cells, int(not headed)) for cells in rows[headed:])
+        style = "margin: 0.6em 0; font-size: inherit; table-layout: auto"
+        return f'<table style="{style}">{head}<tbody>\n{body}\n</tbody></table>'

@@ -3,21 +3,11 @@
 import unicodedata
 from collections.abc import Sequence
 
-from causalcheck.errors import printable
-from causalcheck.views.blocks import (
-    Banner,
-    Block,
-    Bullets,
-    Code,
-    Display,
-    Heading,
-    Line,
-    Math,
-    Paragraph,
-    Table,
-)
+from causalcheck.views.blocks import Block, Code, Line, Math
+from causalcheck.views.notation import notation
 from causalcheck.views.writers import tex
-from causalcheck.views.writers.text import notation, plain
+from causalcheck.views.writers.text import plain
+from causalcheck.views.writers.writer import Writer, narrowed
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage{amsmath}
@@ -41,7 +31,8 @@ _CHARACTERS_A_LINE = 75
 
 
 def write(page: Sequence[Block], preamble: bool = True) -> str:
-    body = "\n\n".join(map(_block, page)).replace("\n\n\\[", "\n\\[").replace("\\]\n\n", "\\]\n")
+    body = "\n\n".join(map(_Latex().block, page))
+    body = body.replace("\n\n\\[", "\n\\[").replace("\\]\n\n", "\\]\n")
     body = "".join(c if c.isascii() else _accented(c) for c in body)
     return f"{_PREAMBLE}\n\n{body}\n\n\\end{{document}}" if preamble else body
 
@@ -53,57 +44,33 @@ def _accented(character: str) -> str:
     return tex.code_point(character)
 
 
-def _block(block: Block) -> str:
-    match block:
-        case Banner(line):
-            return rf"\subsection*{{\boldmath {_line(line)}}}"
-        case Heading(line):
-            return rf"\subsubsection*{{\boldmath {_line(line)}}}"
-        case Paragraph(line):
-            return _line(line)
-        case Display(formulas):
-            return "\n".join(map(_display, formulas))
-        case Bullets(lines):
-            items = (rf"\item {_line(line)}" for line in lines)
-            return "\n".join([r"\begin{itemize}", *items, r"\end{itemize}"])
-        case Table():
-            return _table(block)
+class _Latex(Writer):
+    BANNER, HEADING = r"\subsection*{\boldmath %s}", r"\subsubsection*{\boldmath %s}"
+    LIST, ITEM = "\\begin{itemize}\n%s\n\\end{itemize}", r"\item %s"
 
+    def text(self, text: str) -> str:
+        return "".join(_ESCAPES.get(c, c) for c in text).replace("--", "-{}-")
 
-def _display(formula: Math) -> str:
-    written = tex.display(formula)
-    if written is None:
-        return rf"\begin{{flushleft}}{_code(notation(formula))}\end{{flushleft}}"
-    return f"\\[ {written} \\]"
+    def span(self, span: Math | Code) -> str:
+        if isinstance(span, Math) and tex.fits(span):
+            return f"${tex.tex(span)}$"
+        return self.fill(r"\texttt{%s}", (notation(span),)).replace("*", r"*\allowbreak{}")
 
+    def display(self, formula: Math) -> str:
+        if written := tex.display(formula):
+            return f"\\[ {written} \\]"
+        return self.fill(r"\begin{flushleft}%s\end{flushleft}", (formula,))
 
-def _table(table: Table) -> str:
-    rows: list[Sequence[Line]] = [[(name,) for name in table.header]] if table.header else []
-    rows += table.rows
-    lengths = [max(len(plain(cell)) + 2 for cell in column) for column in zip(*rows, strict=True)]
-    while sum(lengths) + 3 * len(lengths) > _CHARACTERS_A_LINE:
-        lengths[lengths.index(max(lengths))] -= 1
-    columns = "".join(rf"p{{{length / _CHARACTERS_A_LINE:.2f}\linewidth}}" for length in lengths)
-    lines = [
-        " & ".join(rf"\raggedright {_line(cell)}" for cell in row) + r" \tabularnewline[0.5ex]"
-        for row in rows
-    ]
-    lines[1:1] = [r"\hline\noalign{\smallskip}"] * bool(table.header)
-    opening, closing = rf"\begin{{tabular}}{{{columns}}}", r"\end{tabular}"
-    return "\n".join([r"\begin{center}", opening, *lines, closing, r"\end{center}"])
-
-
-def _line(line: Line) -> str:
-    return "".join(map(_span, line))
-
-
-def _span(span: str | Math | Code) -> str:
-    if isinstance(span, str):
-        return "".join(_ESCAPES.get(c, c) for c in printable(span)).replace("--", "-{}-")
-    if isinstance(span, Code):
-        return _code(span.text)
-    return f"${tex.tex(span)}$" if tex.fits(span) else _code(notation(span))
-
-
-def _code(text: str) -> str:
-    return r"\texttt{" + _span(text).replace("*", r"*\allowbreak{}") + "}"
+    def table(self, rows: Sequence[Sequence[Line]], headed: bool) -> str:
+        widths = [
+            max(len(plain(cell)) + 2 for cell in column) for column in zip(*rows, strict=True)
+        ]
+        widths = narrowed(widths, _CHARACTERS_A_LINE - 3 * len(widths))
+        columns = "".join(rf"p{{{width / _CHARACTERS_A_LINE:.2f}\linewidth}}" for width in widths)
+        lines = [
+            " & ".join(self.fill(r"\raggedright %s", c) for c in row) + r" \tabularnewline[0.5ex]"
+            for row in rows
+        ]
+        lines[1:1] = [r"\hline\noalign{\smallskip}"] * headed
+        opening, closing = rf"\begin{{tabular}}{{{columns}}}", r"\end{tabular}"
+        return "\n".join([r"\begin{center}", opening, *lines, closing, r"\end{center}"])

@@ -11,8 +11,8 @@ from causalcheck.checker.expression import ZERO, Expr, mul
 from causalcheck.costs.symbolic import SYMPY_LOCK, to_sympy
 from causalcheck.errors import printable
 from causalcheck.views.blocks import Math, Matrix, Value
-from causalcheck.views.figures import with_stand_ins
-from causalcheck.views.writers.text import notation
+from causalcheck.views.notation import notation
+from causalcheck.views.quantities import with_stand_ins
 
 _GREEK = {
     letter: word.capitalize() if letter.isupper() else word
@@ -52,11 +52,8 @@ def name(text: str) -> str:
         written = f"\\{stem}"
     else:
         written = "".join(map(_letter, printable(stem))).strip()
-        written = (
-            written
-            if len(stem) == 1 and stem.isalpha()
-            else rf"\mathinner{{\mathit{{{written} }}}}"
-        )
+        if len(stem) != 1 or not stem.isalpha():
+            written = rf"\mathinner{{\mathit{{{written} }}}}"
     if not text.isidentifier() and not index:
         # Or a name such as a-b would read as a formula.
         return rf"\underline{{{written}}}"

@@ -13,7 +13,7 @@ import sympy as sp
 from scipy.linalg import null_space
 
 import causalcheck as cc
-from causalcheck.views.pages.evidence import proof_sentence
+from causalcheck.views.pages.proof_data import proof_sentence
 from causalcheck.views.writers.text import plain
 
 CORPUS = json.loads((Path(__file__).parents[2] / "proofs" / "costs.json").read_text())

@@ -12,16 +12,16 @@ from causalcheck.checker.replay import expression
 from causalcheck.checker.statement import Statement
 from causalcheck.checker.syntax import Condition, parse_condition
 from causalcheck.errors import InputError
-from causalcheck.signs.floats import Floats, evaluate
+from causalcheck.signs.evaluation import Floats, evaluate
+from causalcheck.views.notation import notation
 from causalcheck.views.plots import canvas
 from causalcheck.views.plots.canvas import BLUE, GREEN, GREY, RED
 from causalcheck.views.plots.parameters import Ranges, Values, extent, in_words
-from causalcheck.views.writers.text import notation
 
 _SAMPLES = 400
 
 
-class _Map(NamedTuple):
+class _Bounds(NamedTuple):
     """Each bound is nan where it is not proven, and outside `where`."""
 
     delta: Floats
@@ -45,17 +45,12 @@ def draw_region(
         ranges.get(x) or extent(statement, x, max(map(abs, spot.values()), default=1)) for x in free
     ]
     grids = np.meshgrid(*(np.linspace(*pair, _SAMPLES) for pair in ends))
-    found = _survey(statement, document, fixed, dict(zip(free, grids, strict=True)))
+    found = _sampled_bounds(statement, document, fixed, dict(zip(free, grids, strict=True)))
     ax = canvas.axes(ax)
     (_line if len(free) == 1 else _plane)(ax, grids, found)
     if spot and not fixed:
-        ax.plot(
-            *[*spot.values(), 0][:2],
-            "x",
-            color="black",
-            label="the witness",
-            clip_on=len(ranges) > 0,
-        )
+        place = [*spot.values(), 0][:2]
+        ax.plot(*place, "x", color="black", label="the witness", clip_on=len(ranges) > 0)
     ax.set(xlim=ends[0], **({"ylim": ends[1]} if ends[1:] else {}))
     names = [*(str(x.value) for x in free), "margin"]
     canvas.describe(ax, f"C = {notation(statement.cost)}", in_words(fixed), x=names[0], y=names[1])
@@ -63,9 +58,9 @@ def draw_region(
     return ax
 
 
-def _survey(
+def _sampled_bounds(
     statement: Statement, document: Document, fixed: Values, samples: dict[Expr, Any]
-) -> _Map:
+) -> _Bounds:
     shape = next(iter(samples.values())).shape
 
     def sampled(text: str | None) -> Floats:
@@ -91,10 +86,10 @@ def _survey(
         ("not decided", GREY, allowed & ~causal & ~refuted),
     ]
     # A lone sample on the boundary is rounding, and no zone.
-    return _Map(delta, upper, [zone for zone in zones if zone[2].mean() > 1.5 / _SAMPLES])
+    return _Bounds(delta, upper, [zone for zone in zones if zone[2].mean() > 1.5 / _SAMPLES])
 
 
-def _line(ax: Any, grids: Any, found: _Map) -> None:
+def _line(ax: Any, grids: Any, found: _Bounds) -> None:
     (x,) = grids
     for name, colour, mask in found.zones:
         band = {"transform": ax.get_xaxis_transform(), "alpha": 0.2, "linewidth": 0}
@@ -106,7 +101,7 @@ def _line(ax: Any, grids: Any, found: _Map) -> None:
         ax.plot(x, found.upper, "--", color=BLUE, label="upper bound on the margin")
 
 
-def _plane(ax: Any, grids: Any, found: _Map) -> None:
+def _plane(ax: Any, grids: Any, found: _Bounds) -> None:
     for name, colour, mask in found.zones:
         ax.contourf(*grids, mask, levels=[0.5, 1.5], colors=[colour], alpha=0.25)
         canvas.swatch(ax, name, color=colour, alpha=0.25, linewidth=0)

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from causalcheck.checker.claims import CRITERIA, Document
-from causalcheck.checker.expression import ONE, ZERO, Expr
+from causalcheck.checker.expression import ZERO, Expr
 from causalcheck.checker.replay import expression, expressions
 from causalcheck.checker.statement import Statement
 from causalcheck.checker.syntax import Condition, parse_condition
+from causalcheck.proofs.guesses.minima import on_ray
 from causalcheck.views.blocks import Line, counted, listing, say
 
 Steps = list[list[Any]]
@@ -57,8 +58,7 @@ class Ray:
     share: Expr | None
 
     def point(self, share: Expr | None = None) -> list[Expr]:
-        t = share or self.share or ZERO
-        return [t if k == self.j else entry * (ONE - t) for k, entry in enumerate(self.start)]
+        return on_ray(self.j, share or self.share or ZERO, self.start)
 
 
 def own_proofs(document: Document) -> dict[str, Proven]:
@@ -78,13 +78,12 @@ def source(document: Document, bound: str) -> str:
 
 def rays(document: Document) -> list[Ray]:
     """Those that bound the margin from above."""
+    steps = (
+        step for step in document["proof"].get("upper", []) if step[0] in ("quotient", "slope")
+    )
     return [
-        Ray(
-            j, expressions(start), expressions(plane), expression(t) if rule == "quotient" else None
-        )
-        for step in document["proof"].get("upper", [])
-        if step[0] in ("quotient", "slope")
-        for rule, j, start, plane, t in [step]
+        Ray(j, expressions(start), expressions(plane), None if rule == "slope" else expression(t))
+        for rule, j, start, plane, t in steps
     ]
 
 

@@ -16,7 +16,7 @@ from causalcheck.checker.syntax import Condition
 from causalcheck.errors import InputError
 from causalcheck.proofs.guesses.candidates import is_negative
 from causalcheck.proofs.task import Task
-from causalcheck.signs.floats import evaluate, simplest_between
+from causalcheck.signs.evaluation import evaluate, simplest_between
 from causalcheck.signs.polynomials import to_expr
 from causalcheck.signs.sampling import Point
 
@@ -58,10 +58,10 @@ def failing_values(task: Task, bound: Expr) -> Point | None:
     samples = task.parameter_samples()
     lows = np.argsort(evaluate(bound, samples) / task.scale(samples))
     negative = int((evaluate(bound, samples) < 0).sum())
-    spots = [{x: samples[x][row] for x in parameters} for row in lows[[negative // 2, 0]]]
-    for spot, error in itertools.product([*spots, space.least(bound).at], (0.2, 1e-2, 1e-5, 0)):
+    minima = [{x: samples[x][row] for x in parameters} for row in lows[[negative // 2, 0]]]
+    for low, error in itertools.product([*minima, space.least(bound).at], (0.2, 1e-2, 1e-5, 0)):
         ends = {
-            x: sorted(to_rational(v * (1 + s * error)) for s in (-1, 1)) for x, v in spot.items()
+            x: sorted(to_rational(v * (1 + s * error)) for s in (-1, 1)) for x, v in low.items()
         }
         points.append({x: simplest_between(*ends[x]) for x in parameters})
     points += [

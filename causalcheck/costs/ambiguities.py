@@ -19,10 +19,7 @@ _MOST_DOUBTS = 8
 
 
 def joined_names(
-    tree: Expr,
-    variables: Iterable[Expr],
-    where: Iterable[Condition],
-    defined: Iterable[Expr] = (),
+    tree: Expr, variables: Iterable[Expr], where: Iterable[Condition], defined: Iterable[Expr] = ()
 ) -> list[str]:
     """Names that look like products, such as λξ where ξ is declared and occurs nowhere else.
 
@@ -64,7 +61,7 @@ def free_angles(
     speed: Expr, direction: Collection[Expr], position: Collection[Expr], defined: Iterable[Expr]
 ) -> list[str]:
     """A speed such as 2 + cos(θ), which has no direction in it and no value for θ."""
-    if not speed.symbols.isdisjoint(direction):
+    if speed.has(direction):
         return []
     waves = (node.symbols for node in walk(speed) if node.op in ("sin", "cos"))
     # In sin(k*x), with x a position, k is no angle.

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from causalcheck.checker.calculus import degree
 from causalcheck.checker.claims import Document
 from causalcheck.checker.expression import ZERO, Expr, number
 from causalcheck.checker.replay import expression, expressions
-from causalcheck.views import figures
+from causalcheck.views import quantities
 from causalcheck.views.blocks import (
     Block,
     Code,
@@ -21,17 +22,11 @@ from causalcheck.views.blocks import (
     paragraph,
     say,
 )
-from causalcheck.views.pages import evidence
-from causalcheck.views.pages.derivatives import Formulas, Point, neat
-from causalcheck.views.pages.evidence import Proven
+from causalcheck.views.pages import proof_data
+from causalcheck.views.pages.derivatives import Formulas, Point, shortest
+from causalcheck.views.pages.proof_data import Proven
 from causalcheck.views.writers import tex
 
-NAMES = {
-    "concave": "concavity",
-    "homogeneous": "the homogeneous criterion",
-    "hessian": "the Hessian criterion",
-    "chord": "the chord criterion",
-}
 MOST_SUCCESSORS_SHOWN = 4
 
 
@@ -45,13 +40,13 @@ class Context:
         """p = 1, or ξ = (0, 1)."""
         xi = self.formulas.statement.xi
         if len(xi) == 1:
-            return math("{} = {}", xi[0], figures.exact(point[0]))
+            return math("{} = {}", xi[0], quantities.exact(point[0]))
         if len(xi) > MOST_SUCCESSORS_SHOWN and point.count(ZERO) == len(xi) - 1:
             return math("ξ = e_{}", next(k for k, x in enumerate(point, 1) if x is not ZERO))
-        return math("ξ = {}", tuple(map(figures.exact, point)))
+        return math("ξ = {}", tuple(map(quantities.exact, point)))
 
     def attained(self, expr: Expr, value: Expr) -> Math | None:
-        hints = [ray.point() for ray in evidence.rays(self.document)]
+        hints = [ray.point() for ray in proof_data.rays(self.document)]
         point = self.formulas.attained(expr, value, hints)
         return self.place(point) if point else None
 
@@ -59,15 +54,15 @@ class Context:
 def section(name: str, context: Context) -> Iterator[Block]:
     """The theorem, the formulas that it needs, and what was proven of them."""
     entry, proven = context.document["criteria"][name], context.proven
-    yield from _THEORY[name](context)
+    yield from SECTIONS[name].theory(context)
     if proven:
-        when = say("Suppose that {}. ", figures.inequalities(proven.when)) if proven.when else ""
-        yield from _FINDINGS[name](context, proven, say("{}It is proven that", when))
+        when = say("Suppose that {}. ", quantities.inequalities(proven.when)) if proven.when else ""
+        yield from SECTIONS[name].finding(context, proven, say("{}It is proven that", when))
     elif entry["holds"]:
         yield paragraph(
             "This holds with $δ = {}$ because {} does, and was not proven again.",
-            figures.exact(expression(entry["delta"])),
-            NAMES[evidence.source(context.document, entry["delta"])],
+            quantities.exact(expression(entry["delta"])),
+            SECTIONS[proof_data.source(context.document, entry["delta"])].name,
         )
     else:
         yield paragraph(
@@ -105,10 +100,10 @@ def _concave_finding(context: Context, proven: Proven, opening: Line) -> Iterato
         claim = say("$C$ is a sum of minima of smooth concave functions, and so is concave")
     elif f.count == 2:
         claim = say("$C'' ≤ 0$ inside the simplex")
-    yield paragraph("{} {}. {} So", opening, claim, evidence.proof_sentence(proven.steps))
-    least = any(figures.same(proven.bound, cost) for cost in f.vertex_costs)
+    yield paragraph("{} {}. {} So", opening, claim, proof_data.proof_sentence(proven.steps))
+    least = any(quantities.same(proven.bound, cost) for cost in f.vertex_costs)
     relation = "δ = min_j C(e_j) = {}" if least else "min_j C(e_j) ≥ δ = {}"
-    yield Display([math(relation, figures.exact(proven.bound))])
+    yield Display([math(relation, quantities.exact(proven.bound))])
 
 
 def _shown_successors(context: Context) -> list[int]:
@@ -145,10 +140,8 @@ def _homogeneous_theory(context: Context) -> Iterator[Block]:
     else:
         slopes = [math("∂C/∂{} = {}", xi[j], f.slope(j)) for j in chosen if j < len(xi)]
         yield from shown(lead, slopes, "gradient")
-        lead, heights = (
-            say("On the simplex, then,"),
-            [math("g_{} = {}", j + 1, f.height(j)) for j in chosen],
-        )
+        lead = say("On the simplex, then,")
+        heights = [math("g_{} = {}", j + 1, f.height(j)) for j in chosen]
     yield from shown(lead, heights, "tangent_heights")
 
 
@@ -156,10 +149,10 @@ def _homogeneous_finding(context: Context, proven: Proven, opening: Line) -> Ite
     bounds, lines = proven.each_successor(), []
     for j in list(bounds)[:MOST_SUCCESSORS_SHOWN]:
         place = context.attained(context.formulas.height(j), bounds[j])
-        line = math("g_{} ≥ {}", j + 1, figures.exact(bounds[j]))
+        line = math("g_{} ≥ {}", j + 1, quantities.exact(bounds[j]))
         lines.append(math("{} with equality at {}", line, place) if place else line)
     if len(bounds) > len(lines):
-        lines.append(math("g_j ≥ {} for all j", figures.exact(proven.bound)))
+        lines.append(math("g_j ≥ {} for all j", quantities.exact(proven.bound)))
     yield paragraph(
         "{}, inside the simplex{},",
         opening,
@@ -174,8 +167,8 @@ def _closing(proven: Proven) -> Block:
     return paragraph(
         "{}So $δ = {}$. {}",
         "The other successors follow by symmetry. " * mirrors,
-        figures.exact(proven.bound),
-        evidence.proof_sentence(proven.steps),
+        quantities.exact(proven.bound),
+        proof_data.proof_sentence(proven.steps),
     )
 
 
@@ -205,18 +198,18 @@ def _hessian_theory(context: Context) -> Iterator[Block]:
 
 def _hessian_finding(context: Context, proven: Proven, opening: Line) -> Iterator[Block]:
     f, limit = context.formulas, expression(proven.argument)
-    varies = f.eigenvalue is not None and not f.eigenvalue.symbols.isdisjoint(f.variables)
+    varies = f.eigenvalue is not None and f.eigenvalue.has(f.variables)
     place = context.attained(f.eigenvalue, limit) if f.eigenvalue and varies else None
     yield paragraph(
         "{} $Λ ≤ L = {}$ inside the simplex{}. {} So",
         opening,
-        figures.exact(limit),
+        quantities.exact(limit),
         say(", and $L$ is attained at {}", place) if place else "",
-        evidence.proof_sentence(proven.steps),
+        proof_data.proof_sentence(proven.steps),
     )
-    least, delta = neat(proven.bound + limit), figures.exact(proven.bound)
-    if any(figures.same(least, cost) for cost in f.vertex_costs):
-        difference = figures.exact(least), figures.bracketed(limit)
+    least, delta = shortest(proven.bound + limit), quantities.exact(proven.bound)
+    if any(quantities.same(least, cost) for cost in f.vertex_costs):
+        difference = quantities.exact(least), quantities.bracketed(limit)
         yield Display([math("δ = min_j C(e_j) - L = {} - {} = {}", *difference, delta)])
     else:
         yield Display([math("min_j C(e_j) - L ≥ δ = {}", delta)])
@@ -236,24 +229,31 @@ def _chord_theory(context: Context) -> Iterator[Block]:
 
 def _chord_finding(context: Context, proven: Proven, opening: Line) -> Iterator[Block]:
     lines = [
-        say("${}$ for $j = {}$", figures.exact(b), j + 1)
+        say("${}$ for $j = {}$", quantities.exact(b), j + 1)
         for j, b in proven.each_successor().items()
     ]
     same = len(set(proven.each_successor().values())) == 1
-    bounds = say("${}$", figures.exact(expression(proven.argument[0]))) if same else listing(lines)
+    bounds = (
+        say("${}$", quantities.exact(expression(proven.argument[0]))) if same else listing(lines)
+    )
     yield paragraph("{} the inequality holds with {} in the place of $δ$.", opening, bounds)
     yield _closing(proven)
 
 
-_THEORY: dict[str, Callable[[Context], Iterator[Block]]] = {
-    "concave": _concave_theory,
-    "homogeneous": _homogeneous_theory,
-    "hessian": _hessian_theory,
-    "chord": _chord_theory,
-}
-_FINDINGS: dict[str, Callable[[Context, Proven, Line], Iterator[Block]]] = {
-    "concave": _concave_finding,
-    "homogeneous": _homogeneous_finding,
-    "hessian": _hessian_finding,
-    "chord": _chord_finding,
+class Section(NamedTuple):
+    title: str
+    name: str  # as it stands in a sentence
+    theory: Callable[[Context], Iterator[Block]]
+    finding: Callable[[Context, Proven, Line], Iterator[Block]]
+
+
+SECTIONS = {
+    "concave": Section("Concavity", "concavity", _concave_theory, _concave_finding),
+    "homogeneous": Section(
+        "Homogeneity", "the homogeneous criterion", _homogeneous_theory, _homogeneous_finding
+    ),
+    "hessian": Section(
+        "The projected Hessian", "the Hessian criterion", _hessian_theory, _hessian_finding
+    ),
+    "chord": Section("Chords", "the chord criterion", _chord_theory, _chord_finding),
 }

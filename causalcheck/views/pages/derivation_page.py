@@ -6,7 +6,7 @@ from causalcheck.checker.claims import Document, read_statement
 from causalcheck.checker.expression import ONE, Expr, add
 from causalcheck.checker.replay import expression
 from causalcheck.checker.syntax import Condition
-from causalcheck.views import figures
+from causalcheck.views import quantities
 from causalcheck.views.blocks import (
     Banner,
     Block,
@@ -20,24 +20,18 @@ from causalcheck.views.blocks import (
     paragraph,
     say,
 )
-from causalcheck.views.pages import cost_summary, criteria, evidence, problem_summary
-from causalcheck.views.pages.criteria import MOST_SUCCESSORS_SHOWN, NAMES, Context
-from causalcheck.views.pages.derivatives import Formulas, neat
-from causalcheck.views.writers.text import notation
+from causalcheck.views.notation import notation
+from causalcheck.views.pages import cost_summary, criterion_sections, problem_summary, proof_data
+from causalcheck.views.pages.criterion_sections import MOST_SUCCESSORS_SHOWN, SECTIONS, Context
+from causalcheck.views.pages.derivatives import Formulas, shortest
 
-_TITLES = {
-    "concave": "Concavity",
-    "homogeneous": "Homogeneity",
-    "hessian": "The projected Hessian",
-    "chord": "Chords",
-}
 _SOURCE = paragraph(
     "The concave, homogeneous and Hessian criteria are from A. Vladimirsky, “Label-setting methods "
     "for Multimode Stochastic Shortest Path problems on graphs”."
 )
 
 
-def cost_argument(document: Document, formulas: Formulas) -> list[Block]:
+def cost_derivation(document: Document, formulas: Formulas) -> list[Block]:
     return [
         *_sections(document, formulas),
         *cost_summary.next_steps(cost_summary.advice(document)),
@@ -46,13 +40,15 @@ def cost_argument(document: Document, formulas: Formulas) -> list[Block]:
 
 
 def _sections(document: Document, formulas: Formulas) -> list[Block]:
-    whole, proofs = Context(document, formulas, None), evidence.own_proofs(document)
+    whole, proofs = Context(document, formulas, None), proof_data.own_proofs(document)
     sections = {"The cost": _setting(whole)}
     # With no proof that the cost is valid, nothing else was tried.
-    for name, title in _TITLES.items() if "valid" in document["proof"] else ():
+    for name in SECTIONS if "valid" in document["proof"] else ():
         proven = proofs.get(name)
         own = Formulas(proven.narrowed(formulas.statement)) if proven and proven.when else formulas
-        sections[title] = criteria.section(name, Context(document, own, proven))
+        sections[SECTIONS[name].title] = criterion_sections.section(
+            name, Context(document, own, proven)
+        )
     if document["upper"] is not None:
         sections["The margin from above"] = _from_above(whole)
     if document["witness"]:
@@ -64,7 +60,7 @@ def _sections(document: Document, formulas: Formulas) -> list[Block]:
     return [*page, *cost_summary.notes(document)]
 
 
-def problem_argument(document: Document) -> list[Block]:
+def problem_derivation(document: Document) -> list[Block]:
     page = [
         *problem_summary.headline(document),
         paragraph(
@@ -86,17 +82,17 @@ def problem_argument(document: Document) -> list[Block]:
 
 def _setting(context: Context) -> Iterator[Block]:
     f, proof = context.formulas, context.document["proof"]
-    where = figures.inequalities(f.statement.where)
+    where = quantities.inequalities(f.statement.where)
     yield paragraph(
         "A mode has {} successors, with probabilities $ξ = {}$. {} cost is",
-        *(f.count, figures.probabilities(f.statement)),
+        *(f.count, quantities.probabilities(f.statement)),
         say("For parameters with {}, its", where) if where else "Its",
     )
     yield Display([math("C = {}", f.cost)])
     if f.restricted is not f.cost and f.count <= MOST_SUCCESSORS_SHOWN:
         rest = ONE - add(*f.remaining)
         lead = say("Restricting it to the simplex, where ${} = {}$,", f.eliminated, rest)
-        yield from criteria.shown(lead, [math("C = {}", f.restricted)], "restricted")
+        yield from criterion_sections.shown(lead, [math("C = {}", f.restricted)], "restricted")
     if "valid" not in proof:
         yield paragraph("It is not proven to be real, continuous and positive on the simplex.")
         return
@@ -104,9 +100,9 @@ def _setting(context: Context) -> Iterator[Block]:
         "It is proven to be real, continuous and positive on the simplex. At the vertices $e_j$, "
         "where successor $j$ is certain,"
     )
-    costs = [math("C(e_{}) = {}", j, figures.exact(c)) for j, c in enumerate(f.vertex_costs, 1)]
+    costs = [math("C(e_{}) = {}", j, quantities.exact(c)) for j, c in enumerate(f.vertex_costs, 1)]
     if len(set(f.vertex_costs)) == 1:
-        costs = [math("C(e_j) = {} for all j", figures.exact(f.vertex_costs[0]))]
+        costs = [math("C(e_j) = {} for all j", quantities.exact(f.vertex_costs[0]))]
     step = MOST_SUCCESSORS_SHOWN if all(len(notation(cost)) < 24 for cost in costs) else 1
     yield Display([joined(costs[k : k + step], ",  ") for k in range(0, len(costs), step)])
     yield paragraph(
@@ -119,7 +115,7 @@ def _setting(context: Context) -> Iterator[Block]:
 def _from_above(context: Context) -> Iterator[Block]:
     document = context.document
     upper, lines = expression(document["upper"]), []
-    for ray in evidence.rays(document)[:MOST_SUCCESSORS_SHOWN]:
+    for ray in proof_data.rays(document)[:MOST_SUCCESSORS_SHOWN]:
         start = context.place(ray.start)
         if ray.share is ONE:
             lines.append(say("the vertex $e_{}$ itself", ray.j + 1))
@@ -135,8 +131,8 @@ def _from_above(context: Context) -> Iterator[Block]:
         "most ${}$. {}",
         *(
             listing(lines),
-            figures.ceiling(upper),
-            evidence.proof_sentence(document["proof"]["upper"]),
+            quantities.ceiling(upper),
+            proof_data.proof_sentence(document["proof"]["upper"]),
         ),
     )
 
@@ -148,9 +144,9 @@ def _conclusion(context: Context) -> Iterator[Block]:
     else:
         yield paragraph(
             "By {}, for all $W$ and every minimiser with $ξ_j > 0$,",
-            NAMES[evidence.source(document, document["delta"])],
+            SECTIONS[proof_data.source(document, document["delta"])].name,
         )
-        delta = figures.with_decimal(expression(document["delta"]))
+        delta = quantities.with_decimal(expression(document["delta"]))
         yield Display([math("V ≥ W_j + δ,  δ = {}", delta)])
         strict = say("The inequality is strict, since $g_j > δ$ is proven wherever $ξ_j > 0$. ")
         methods = cost_summary.allowed_methods(document)
@@ -174,41 +170,41 @@ def _sharpness(document: Document) -> Line:
     if document["upper"] is None:
         return ()
     return say(
-        "The margin lies between $δ$ and ${}$. ", figures.exact(expression(document["upper"]))
+        "The margin lies between $δ$ and ${}$. ", quantities.exact(expression(document["upper"]))
     )
 
 
 def _differences(context: Context) -> Iterator[Block]:
     """Why a criterion that holds gives less than the best."""
     document, f = context.document, context.formulas
-    delta, proofs = expression(document["delta"]), evidence.own_proofs(document)
-    best = evidence.source(document, document["delta"])
+    delta, proofs = expression(document["delta"]), proof_data.own_proofs(document)
+    best = proof_data.source(document, document["delta"])
     weaker = {
         name: proven
         for name, proven in proofs.items()
-        if f.region.satisfies(Condition(neat(delta - proven.bound), True))
+        if f.region.satisfies(Condition(shortest(delta - proven.bound), True))
     }
     if hessian := weaker.get("hessian"):
         yield paragraph(
             "The Hessian criterion gives only ${}$. It charges the cheapest vertex with the worst "
             "curvature, $L = {}$, as if that held all along the longest segment of the simplex. "
             "{} follows the cost as it really bends{}.",
-            *(figures.exact(hessian.bound), figures.exact(expression(hessian.argument))),
-            f"{NAMES[best][0].upper()}{NAMES[best][1:]}",
+            *(quantities.exact(hessian.bound), quantities.exact(expression(hessian.argument))),
+            SECTIONS[best].name[0].upper() + SECTIONS[best].name[1:],
             _loss(context, delta),
         )
     if (tangents := weaker.get("homogeneous")) and best == "chord":
         yield paragraph(
             "The homogeneous criterion gives only ${}$. It counts the tangent at every point, "
             "even one where the cost lies above its convex envelope, which is never a minimiser.",
-            figures.exact(tangents.bound),
+            quantities.exact(tangents.bound),
         )
 
 
 def _loss(context: Context, delta: Expr) -> Line:
-    rays = evidence.rays(context.document)
+    rays = proof_data.rays(context.document)
     if len(rays) != 1 or not cost_summary.is_sharp(context.document):
         return ()
     j, cost = rays[0].j, context.formulas.vertex_costs[rays[0].j]
-    loss = figures.exact(neat(cost - delta))
-    return say(", and loses only ${}$ from $C(e_{}) = {}$", loss, j + 1, figures.exact(cost))
+    loss = quantities.exact(shortest(cost - delta))
+    return say(", and loses only ${}$ from $C(e_{}) = {}$", loss, j + 1, quantities.exact(cost))

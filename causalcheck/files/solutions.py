@@ -13,6 +13,7 @@ import numpy as np
 
 from causalcheck.errors import InputError
 from causalcheck.files.access import as_path, replacing, require_writable
+from causalcheck.problems.arrays import chunks
 from causalcheck.problems.graph.graph import Graph
 from causalcheck.problems.problem import Problem
 
@@ -76,8 +77,8 @@ def _npz(path: Path, solution: "Solution") -> None:
 def _rows(solution: "Solution") -> Iterator[tuple[Any, float, Any]]:
     """Each node with its value and its choice."""
     values, choices = solution.values.flat, iter(solution.policy)
-    for start in range(0, len(values), _NODES_AT_ONCE):
-        for node, value in enumerate(values[start : start + _NODES_AT_ONCE].tolist(), start):
+    for some in chunks(len(values), _NODES_AT_ONCE):
+        for node, value in enumerate(values[some].tolist(), some.start):
             yield solution._problem._label(node), value, next(choices)
 
 

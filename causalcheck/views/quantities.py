@@ -1,4 +1,4 @@
-"""Proven figures as they are shown: exact, or as a decimal that is rounded to the safe side."""
+"""Proven quantities as they are shown: exact, or as a decimal that is rounded to the safe side."""
 
 from collections.abc import Sequence
 from contextlib import suppress

@@ -59,7 +59,7 @@ class Columns:
         section, found = self._section, {}
         if "params" in section:
             params = section.child("params")
-            for name in params.keys():  # noqa: SIM118
+            for name in params:
                 filed = params.names_file(name)
                 found[name] = (
                     self._from_file(params.path(name), "", (name,)) if filed else params.array(name)
