@@ -22,8 +22,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from causalcheck.checker.tables.columns import decimal
 from causalcheck.coverage.mixtures import Mixtures
-from causalcheck.problems.arrays import Floats, Integers, Nodes, decimal
+from causalcheck.problems.arrays import Floats, Integers, Nodes
 from causalcheck.problems.graph.choices import Controls, Table
 
 _MOST_EXACT_ENTRIES = 100_000  # past this, rows in doubt are left unproven

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from causalcheck.checker.tables.columns import decimal
 from causalcheck.coverage.control_margins import Margin, control_margins
 from causalcheck.coverage.groups import FixedGroup, Group, ModeGroup, PendingGroup, Screened
-from causalcheck.problems.arrays import decimal
 from causalcheck.problems.graph.choices import Edges, Modes, Rows, Table
 from causalcheck.problems.graph.node_names import Names
 

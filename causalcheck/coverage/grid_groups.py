@@ -20,22 +20,17 @@ from flint import fmpq
 from causalcheck.checker.expression import ONE, symbol
 from causalcheck.checker.statement import Statement
 from causalcheck.checker.syntax import Condition
-from causalcheck.checker.tables.columns import exact
+from causalcheck.checker.tables.columns import decimal, exact
+from causalcheck.checker.tables.norms import lower_triangle, norm_statement
 from causalcheck.costs.cost import Cost
 from causalcheck.coverage.groups import ModeGroup, PendingGroup, Screened
 from causalcheck.coverage.norm_screening import ROUNDED, Screen
 from causalcheck.coverage.tangent_screening import screen_tangents
 from causalcheck.errors import InputError
-from causalcheck.problems.arrays import Integers, Nodes, decimal
+from causalcheck.problems.arrays import Integers, Nodes
 from causalcheck.problems.grid.grid import Grid
 from causalcheck.problems.grid.stencils import Mode, steps_of
-from causalcheck.problems.speed.profiles import (
-    Formula,
-    Norm,
-    Profile,
-    lower_triangle,
-    norm_statement,
-)
+from causalcheck.problems.speed.profiles import Formula, Norm, Profile
 
 _ROWS_AT_ONCE = 1 << 14
 

@@ -21,10 +21,9 @@ from causalcheck.costs.cost import Cost
 from causalcheck.costs.validation import quick_validity
 from causalcheck.coverage.groups import ModeGroup
 from causalcheck.coverage.invalid_rows import suspect_rows
-from causalcheck.coverage.least import least
+from causalcheck.coverage.least import floor_of, least
 from causalcheck.errors import InputError
 from causalcheck.proofs.certificate import Certificate
-from causalcheck.proofs.guesses.candidates import floor_of
 from causalcheck.proofs.prover import prove_cost
 from causalcheck.signs.evaluation import evaluate
 

@@ -1,19 +1,26 @@
-"""The least value of a formula over the rows of a table, exactly or a little less."""
+"""The least value of a formula over rows or a region, exactly or a little less."""
 
 import itertools
+from contextlib import suppress
 
 import numpy as np
 
 from causalcheck.checker.algebra import is_zero
 from causalcheck.checker.expression import ZERO, Expr, number
 from causalcheck.checker.floats import to_rational
+from causalcheck.checker.inequalities import Sign
 from causalcheck.checker.regions import Region
+from causalcheck.checker.replay import replay
 from causalcheck.checker.syntax import Condition
 from causalcheck.checker.tables.columns import Columns, distinct
 from causalcheck.checker.tables.conditions import constant_at
 from causalcheck.checker.tables.intervals import bounds
-from causalcheck.proofs.guesses.candidates import tidy
+from causalcheck.errors import VerificationError
+from causalcheck.proofs.guesses.candidates import decimal, tidy
+from causalcheck.signs.effort import SECOND, Effort, Unproven
 from causalcheck.signs.evaluation import constant_value, simplest_between
+from causalcheck.signs.sampling import Sampler
+from causalcheck.signs.search import Search
 
 MAX_CONTENDERS = 40
 
@@ -28,9 +35,24 @@ def least(expr: Expr, columns: Columns, count: int) -> Expr:
     groups = list(itertools.islice(distinct(expr, columns, contenders), MAX_CONTENDERS + 1))
     if len(groups) > MAX_CONTENDERS:
         floor = to_rational(max(np.nan_to_num(lo[contenders]).min(), 0))
-        return number(simplest_between(floor - floor / 10**14, floor))
-    values = [constant_at(expr, given) for given, _ in groups]
-    return tidy(least_constant(values), Region())
+        value, short = number(floor), number(simplest_between(floor - floor / 10**14, floor))
+    else:
+        value = Region().simplify(least_constant([constant_at(expr, at) for at, _ in groups]))
+        short = tidy(value, Region())
+    # The short form comes from the search, which is not trusted.
+    return short if _at_least(value, short) else value
+
+
+def floor_of(formula: Expr, region: Region) -> Expr:
+    """A number that is proven not to exceed a formula, which is not negative, on the region."""
+    least = Sampler(region, formula).least(formula).value
+    for share in (1e-6, 1e-2, 0.5) if 0 < least < np.inf else ():
+        floor, effort = decimal(least * (1 - share), least * share / 2), Effort()
+        goal = Sign(formula - floor, ">= 0", region)
+        with suppress(Unproven, VerificationError), effort.at_most(SECOND):
+            replay([goal], Search(effort).prove(goal))
+            return floor
+    return ZERO
 
 
 def least_constant(values: list[Expr]) -> Expr:

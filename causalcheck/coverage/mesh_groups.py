@@ -7,13 +7,14 @@ from functools import partial
 import numpy as np
 
 from causalcheck.checker.expression import Expr, symbol
+from causalcheck.checker.tables.norms import lower_triangle
 from causalcheck.coverage.groups import Group, ModeGroup, PendingGroup, Screened
 from causalcheck.coverage.norm_screening import ROUNDED, Screen
 from causalcheck.coverage.tangent_screening import screen_tangents
 from causalcheck.problems.arrays import Floats
 from causalcheck.problems.mesh.mesh import Mesh
 from causalcheck.problems.mesh.modes import named
-from causalcheck.problems.speed.profiles import Formula, lower_triangle
+from causalcheck.problems.speed.profiles import Formula
 
 
 class MeshGroups:

@@ -11,7 +11,8 @@ from typing import TypeAlias
 import numpy as np
 from flint import fmpq, fmpq_mat
 
-from causalcheck.problems.arrays import Integers, decimal
+from causalcheck.checker.tables.columns import decimal
+from causalcheck.problems.arrays import Integers
 from causalcheck.problems.graph.choices import Controls, Edges, Table
 
 # A cost, and the probabilities of the successors in some agreed order.

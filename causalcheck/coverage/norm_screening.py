@@ -20,13 +20,13 @@ import numpy as np
 
 from causalcheck.checker.expression import Expr, add, symbol
 from causalcheck.checker.syntax import Condition
-from causalcheck.checker.tables.columns import exact
+from causalcheck.checker.tables.columns import decimal, exact
 from causalcheck.checker.tables.conditions import unmet
+from causalcheck.checker.tables.norms import is_definite, lower_triangle, norm_statement
 from causalcheck.costs.cost import Cost
 from causalcheck.coverage.groups import FixedGroup, ModeGroup, Screened
 from causalcheck.errors import InputError
-from causalcheck.problems.arrays import Floats, Integers, chunks, decimal
-from causalcheck.problems.speed.profiles import is_definite, lower_triangle, norm_statement
+from causalcheck.problems.arrays import Floats, Integers, chunks
 
 ROUNDED = "the coefficients of each mode's cost are the floats computed from the input"
 

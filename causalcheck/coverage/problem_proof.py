@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,6 @@ from flint import fmpq
 from causalcheck.checker.claims import Document
 from causalcheck.checker.expression import Expr, number
 from causalcheck.checker.problem_claims import check_parts
-from causalcheck.checker.statement import Statement
 from causalcheck.checker.syntax import parse
 from causalcheck.checker.tables.columns import Rows
 from causalcheck.costs.cost import Cost
@@ -21,11 +20,7 @@ from causalcheck.coverage.group_proof import Coverage, Part
 from causalcheck.coverage.groups import FixedGroup, Group, ModeGroup, PendingGroup, Screened
 from causalcheck.coverage.problem_documents import failure_in_words, part_entry, problem_document
 from causalcheck.proofs.certificate import BaseCertificate, Certificate, serialised
-from causalcheck.proofs.curvature import is_smoothly_convex
 from causalcheck.proofs.prover import DEFAULT_TIMEOUT, positive_number
-from causalcheck.proofs.task import Task
-from causalcheck.signs.effort import Effort, OutOfTime
-from causalcheck.signs.search import Search
 
 _UNREACHED = "no proof reached these modes"
 _Covered = list[tuple[ModeGroup | FixedGroup, list[Part]]]
@@ -206,19 +201,3 @@ def _entries(
 def _is_concave(part: Part) -> bool:
     document = part.certificate and part.certificate._document
     return bool(document and part.delta is not None and document["criteria"]["concave"]["holds"])
-
-
-def is_convex(group: ModeGroup) -> bool:
-    """True only if every row's cost is proven convex, with no kink inside the simplex."""
-    coverage = Coverage(group, np.inf)
-    general = coverage.general_statement()
-    return any(s is not None and _is_convex(s) for s in (general, coverage.tightest_statement()))
-
-
-@lru_cache(maxsize=256)
-def _is_convex(statement: Statement) -> bool:
-    try:
-        with np.errstate(all="ignore"):
-            return is_smoothly_convex(Task(statement, Search(Effort(DEFAULT_TIMEOUT)), 1e-6))
-    except OutOfTime:
-        return False

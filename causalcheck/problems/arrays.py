@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Callable, Iterator, Mapping, Set, ValuesView
-from fractions import Fraction
 from itertools import islice
 from numbers import Integral, Real
 from typing import Any, TypeAlias, TypeVar
@@ -158,11 +157,6 @@ def _physical_memory() -> int | None:
         return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError, OSError):
         return None
-
-
-def decimal(number: float) -> Fraction:
-    """A finite float, read as the shortest decimal that rounds to it."""
-    return Fraction(repr(float(number)))
 
 
 def read_only(array: _Array) -> _Array:

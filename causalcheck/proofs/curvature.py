@@ -1,18 +1,10 @@
-"""Whether a cost bends up or down: a quick look at chords, and a proof of convexity."""
-
-from contextlib import suppress
+"""A quick look at chords, which tells when a proof of concavity or convexity is hopeless."""
 
 import numpy as np
 
-from causalcheck.checker.calculus import has_kinks
-from causalcheck.checker.composition import CONVEX, Composition
-from causalcheck.checker.criteria import concave_goals, interior
-from causalcheck.checker.expression import Expr, add, parts
+from causalcheck.checker.expression import Expr
 from causalcheck.checker.floats import to_float
-from causalcheck.checker.replay import replay
-from causalcheck.errors import VerificationError
 from causalcheck.proofs.task import Task
-from causalcheck.signs.effort import Unproven
 from causalcheck.signs.evaluation import with_noise
 from causalcheck.signs.sampling import Sampler
 
@@ -42,22 +34,3 @@ def bends_up(task: Task, sign: int = 1) -> dict[Expr, float] | None:
         if dips.max(initial=0) > 0:
             return {x: float(column[dips.argmax()]) for x, column in middle.items()}
     return None
-
-
-def composed(task: Task, expr: Expr, way: int) -> bool:
-    return Composition(task.statement.variables, interior(task.statement)).bends(expr, way)
-
-
-def is_smoothly_convex(task: Task) -> bool:
-    """True only if the cost is proven convex, and has no kink inside the simplex."""
-    statement = task.statement
-    if has_kinks(statement.cost, statement.variables) or bends_up(task, -1):
-        return False
-    terms = parts(add(statement.cost), "add")
-    rest = add(*(term for term in terms if not composed(task, term, CONVEX)))
-    for part in dict.fromkeys((rest, statement.cost)):
-        with suppress(Unproven, VerificationError), task.within(1):
-            goals = concave_goals(statement, -part)
-            replay(goals, task.search.close(goals))
-            return True
-    return False

@@ -19,12 +19,11 @@ Rows = NDArray[np.intp]
 
 
 def exact(value: float) -> Expr:
-    return number(_decimal(value))
+    return number(fmpq(*decimal(value).as_integer_ratio()))
 
 
-def _decimal(value: float) -> fmpq:
-    decimal = Fraction(repr(float(value)))
-    return fmpq(decimal.numerator, decimal.denominator)
+def decimal(value: float) -> Fraction:
+    return Fraction(repr(float(value)))
 
 
 def distinct(expr: Expr, columns: Columns, rows: Rows) -> Iterator[tuple[dict[Expr, Expr], Rows]]:
@@ -52,7 +51,7 @@ def ranges(columns: Columns) -> dict[Expr, Interval]:
     """From the least to the largest value of each column, unless one is not finite."""
     ends = {x: (column.min(), column.max()) for x, column in columns.items()}
     return {
-        x: Interval(_decimal(a), _decimal(b))
+        x: Interval(exact(a).value, exact(b).value)
         for x, (a, b) in ends.items()
         if -np.inf < a <= b < np.inf
     }

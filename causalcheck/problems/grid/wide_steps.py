@@ -12,12 +12,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from causalcheck.checker.tables.norms import lower_triangle
 from causalcheck.problems.arrays import Flags, Floats, Integers, Nodes, chunks
 from causalcheck.problems.grid.nodes import GridNodes
 from causalcheck.problems.grid.stencils import Mode, Offset, Stencil, unit
 from causalcheck.problems.grid.walls import way
 from causalcheck.problems.slow_layers import CONTRAST, skips_layer
-from causalcheck.problems.speed.profiles import Formula, Norm, lower_triangle
+from causalcheck.problems.speed.profiles import Formula, Norm
 
 _NODES_AT_ONCE = 1 << 14
 _CELLS_AT_ONCE = 1 << 17

@@ -4,19 +4,13 @@ import itertools
 
 import numpy as np
 
+from causalcheck.checker.tables.norms import is_definite, lower_triangle
 from causalcheck.errors import warn
 from causalcheck.problems.arrays import Flags, Floats, Nodes
 from causalcheck.problems.mesh.corners import Corners, corners_of, joined
 from causalcheck.problems.mesh.unfolding import unfold
 from causalcheck.problems.slow_layers import CONTRAST
-from causalcheck.problems.speed.profiles import (
-    FORMULA_ROOM,
-    Formula,
-    Norm,
-    Profile,
-    is_definite,
-    lower_triangle,
-)
+from causalcheck.problems.speed.profiles import FORMULA_ROOM, Formula, Norm, Profile
 
 _MOST_NAMED = 10
 

@@ -13,10 +13,11 @@ from causalcheck.checker.printing import show, show_condition
 from causalcheck.checker.syntax import Condition
 from causalcheck.checker.tables.columns import among, exact
 from causalcheck.checker.tables.conditions import unmet, with_values
+from causalcheck.checker.tables.norms import is_definite, lower_triangle
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Flags, Floats, as_array, first, real_array
 from causalcheck.problems.speed.decisions import FieldDecisions
-from causalcheck.problems.speed.profiles import Formula, Norm, Profile, is_definite, lower_triangle
+from causalcheck.problems.speed.profiles import Formula, Norm, Profile
 from causalcheck.problems.speed.speed import Speed
 from causalcheck.problems.speed.travel_time import NormForm, norm_form, travel_time
 from causalcheck.signs.evaluation import evaluate

@@ -13,13 +13,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from causalcheck.checker.calculus import substitute
-from causalcheck.checker.expression import HALF, ZERO, Expr, add, mul, number, symbol
+from causalcheck.checker.expression import ZERO, Expr, add, symbol
 from causalcheck.checker.printing import show_condition
-from causalcheck.checker.statement import Statement
 from causalcheck.checker.syntax import Condition
+from causalcheck.checker.tables.norms import lower_triangle
 from causalcheck.costs.cost import Cost
 from causalcheck.errors import InputError
-from causalcheck.problems.arrays import Flags, Floats
+from causalcheck.problems.arrays import Floats
 from causalcheck.problems.speed.travel_time import with_double_angles, within_mode
 from causalcheck.signs.evaluation import evaluate
 
@@ -31,10 +31,6 @@ _BLENDS = (0.0, 0.25, 0.5, 0.75)
 _NUDGE = 2.0**-20
 # The margin that a repair aims for, over the time of the quicker step. The proof needs the room.
 FORMULA_ROOM = 1 / 8
-
-
-def lower_triangle(n: int) -> list[tuple[int, int]]:
-    return [(i, j) for i in range(n) for j in range(i + 1)]
 
 
 @dataclass(frozen=True)
@@ -93,33 +89,6 @@ class Norm:
 def product_weights(u: Step, v: Step) -> list[Any]:
     """What each entry of M's lower triangle is multiplied by in uᵀMv."""
     return [u[i] * v[j] + u[j] * v[i] if i > j else u[i] * v[i] for i, j in lower_triangle(len(u))]
-
-
-def norm_statement(n: int, coefficients: Sequence[Expr]) -> Statement:
-    """The cost √(ξᵀGξ) + b·ξ, from coefficients in the order in which `Norm` gives them."""
-    x, pairs = tuple(symbol(f"x{i + 1}") for i in range(n)), lower_triangle(n)
-    terms = zip(coefficients, pairs, strict=False)
-    form = add(*(mul(g, x[i], x[j], number(1 + (i != j))) for g, (i, j) in terms))
-    return Statement(add(form**HALF, *map(mul, coefficients[len(pairs) :], x)), x)
-
-
-def is_definite(gram: Sequence[Floats], drift: Sequence[Floats], n: int) -> Flags:
-    """True only where G − b bᵀ is positive definite, which is when √(ξᵀGξ) + b·ξ is positive.
-
-    Elimination in floats is exact for a matrix that differs by a small multiple of 2⁻⁵³ √(Gᵢᵢ Gⱼⱼ)
-    in each entry. So it proves definiteness if it succeeds with the diagonal shrunk by more.
-    """
-    pairs = lower_triangle(n)
-    rest = dict(zip(pairs, gram, strict=True))
-    with np.errstate(all="ignore"):
-        for i, j in pairs:
-            rest[i, j] = rest[i, j] * (1 - 2.0**-44) if i == j else rest[i, j]
-            rest[i, j] = rest[i, j] - drift[i] * drift[j] if len(drift) else rest[i, j]
-        for k, (i, j) in itertools.product(range(n), pairs):
-            if j > k:
-                rest[i, j] = rest[i, j] - rest[i, k] / rest[k, k] * rest[j, k]
-    pivots = ((rest[k, k] > 0) & (rest[k, k] < np.inf) for k in range(n))
-    return np.asarray(functools.reduce(np.logical_and, pivots))
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,11 @@
 """If the cost is concave on the simplex, a vertex is always a minimiser: delta = min C(e_j)."""
 
 from causalcheck.checker.calculus import branches, has_kinks, kinks, substitute
-from causalcheck.checker.composition import CONCAVE
-from causalcheck.checker.criteria import Margin
+from causalcheck.checker.composition import CONCAVE, Composition
+from causalcheck.checker.criteria import Margin, interior
 from causalcheck.checker.expression import ZERO, Expr, add, parts
 from causalcheck.proofs.criteria.reasons import at_point
-from causalcheck.proofs.curvature import bends_up, composed
+from causalcheck.proofs.curvature import bends_up
 from causalcheck.proofs.guesses.candidates import needed, tidy
 from causalcheck.proofs.task import Bound, Task
 from causalcheck.signs.effort import Unproven
@@ -47,12 +47,13 @@ def _sum_of_minima(task: Task, apart: bool) -> list[list[Expr]]:
     `apart` separates the terms that are concave by composition, and each term that has kinks.
     """
     cost, variables = task.statement.cost, task.statement.variables
-    if composed(task, cost, CONCAVE):
+    rules = Composition(variables, interior(task.statement))
+    if rules.bends(cost, CONCAVE):
         return [[cost]]
     if not apart:
         return [_branches(cost, variables)]
     terms = parts(add(cost), "add")
-    plain = [term for term in terms if composed(task, term, CONCAVE)]
+    plain = [term for term in terms if rules.bends(term, CONCAVE)]
     kinked = [term for term in terms if term not in plain and has_kinks(term, variables)]
     sums = add(*plain), add(*(term for term in terms if term not in plain + kinked))
     return [

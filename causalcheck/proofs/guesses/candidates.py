@@ -12,7 +12,6 @@ from causalcheck.checker.calculus import KINKS
 from causalcheck.checker.expression import (
     HALF,
     ONE,
-    ZERO,
     Expr,
     add,
     base_and_exponent,
@@ -21,14 +20,11 @@ from causalcheck.checker.expression import (
     parts,
 )
 from causalcheck.checker.floats import to_rational
-from causalcheck.checker.inequalities import Sign
 from causalcheck.checker.printing import show
 from causalcheck.checker.regions import Region
-from causalcheck.checker.replay import replay
 from causalcheck.costs.symbolic import Reader, to_sympy
 from causalcheck.errors import InputError
 from causalcheck.proofs.task import Task
-from causalcheck.signs.effort import SECOND, Effort, Unproven
 from causalcheck.signs.evaluation import (
     constant_value,
     evaluate,
@@ -37,8 +33,6 @@ from causalcheck.signs.evaluation import (
     with_noise,
 )
 from causalcheck.signs.polynomials import expanded, rationalised
-from causalcheck.signs.sampling import Sampler
-from causalcheck.signs.search import Search
 
 MAX_TIDIED_NODES = 300
 # A closed form that is longer than this says less than its decimal does.
@@ -165,15 +159,3 @@ def _terms(expr: Expr) -> list[tuple[Expr, Expr]]:
 def decimal(value: float, error: float) -> Expr:
     """The simplest decimal within the error."""
     return number(simplest_between(to_rational(value - error), to_rational(value + error)))
-
-
-def floor_of(formula: Expr, region: Region) -> Expr:
-    """A number that is proven not to exceed a formula, which is not negative, on the region."""
-    least = Sampler(region, formula).least(formula).value
-    for share in (1e-6, 1e-2, 0.5) if 0 < least < np.inf else ():
-        floor, effort = decimal(least * (1 - share), least * share / 2), Effort()
-        goal = Sign(formula - floor, ">= 0", region)
-        with suppress(Unproven), effort.at_most(SECOND):
-            replay([goal], Search(effort).prove(goal))
-            return floor
-    return ZERO

@@ -12,12 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from causalcheck.checker.tables.norms import lower_triangle
 from causalcheck.coverage.grid_groups import formula_groups
 from causalcheck.problems.arrays import Floats, Integers, Nodes, spans
 from causalcheck.problems.grid.grid import Grid
 from causalcheck.problems.grid.stencils import Offset
 from causalcheck.problems.grid.walls import clauses
-from causalcheck.problems.speed.profiles import Formula, Norm, lower_triangle, product_weights
+from causalcheck.problems.speed.profiles import Formula, Norm, product_weights
 from causalcheck.solvers.minimisers.profile_programs import compile_profile
 
 # A face's row. NUMBERS is the place of its weights, or of its mode's program.

@@ -17,8 +17,8 @@ from causalcheck.solvers.methods.bucket_ring import Ring
 from causalcheck.solvers.methods.heap import ROOT, Heap
 from causalcheck.solvers.run import Labels
 
-# The entries of `counts`. The accepted nodes of the last bucket are `ring.batch[:ACCEPTED]`.
-BUCKET, ACCEPTED, RELAXED, _HEAP_END, _NEXT_TARGET = range(5)
+# The entries of `counts`. `ring.batch` has the last bucket accepted; BATCH_DONE of it are relaxed.
+BUCKET, BATCH_SIZE, BATCH_DONE, _HEAP_END, _NEXT_TARGET = range(5)
 
 
 class BucketQueue(NamedTuple):
@@ -101,8 +101,8 @@ def accept_bucket(queue: BucketQueue, labels: Labels) -> bool:
     slot = counts[BUCKET] & (len(queue.ring.tops) - 1)
     value, is_target = _least_waiting(queue, labels)
     if (value - raw(queue.origin)[0]) * queue.over_delta >= counts[BUCKET] + 1:
-        counts[ACCEPTED], counts[RELAXED] = bucket_ring.accept(queue.ring, slot, labels.state), 0
-        counts[BUCKET] += 1
+        counts[BATCH_SIZE] = bucket_ring.accept(queue.ring, slot, labels.state)
+        counts[BUCKET], counts[BATCH_DONE] = counts[BUCKET] + 1, 0
         return True
     # No relaxation comes before the bucket is accepted, so none can find a target open.
     if is_target:

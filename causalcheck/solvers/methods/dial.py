@@ -5,7 +5,12 @@ nodes in the half-open bucket [kδ, (k + 1)δ) do not depend on each other, and 
 earlier buckets have been relaxed. Rounding can put a node one bucket off only if its value is
 within rounding of the boundary, and then it moves no value by more than that.
 
-`bucket_loop` is the method. Its queue is in `bucket_queue`, and `dial_threads` runs it on threads.
+    while a bucket holds a node:
+        accept all the nodes of the first such bucket         advance
+        for each, update the nodes that it is a successor of  relax
+        move those whose values fell to their new buckets     requeue
+
+That is `bucket_loop`. Its queue is in `bucket_queue`, and `dial_threads` runs it on threads.
 """
 
 import functools
@@ -16,8 +21,8 @@ from typing import Any
 from causalcheck.compiler.intrinsics import raw, wide
 from causalcheck.compiler.jit import entry, inline
 from causalcheck.solvers.methods.bucket_queue import (
-    ACCEPTED,
-    RELAXED,
+    BATCH_DONE,
+    BATCH_SIZE,
     BucketQueue,
     accept_bucket,
     final_below,
@@ -43,20 +48,20 @@ def bucket_loop(
         values, state, found = labels.values, labels.state, labels.found
         bucket, counts, relaxed = raw(queue.ring.batch), raw(queue.counts), 0
         while relaxed < budget and has_room(queue, labels):
-            start, size = counts[RELAXED], counts[ACCEPTED]
-            if start == size:  # this bucket is done, so accept the next that holds a node
+            start, size = counts[BATCH_DONE], counts[BATCH_SIZE]
+            if start == size:  # this bucket is done, so take a step towards the next
                 if not advance(data, labels, queue):
                     return relaxed, False
-                budget -= 1
+                budget -= 1  # a step may accept no node, and Ctrl-C must still get its turn
                 continue
             # Requeuing many nodes at once saves a mispredicted branch or two on each.
-            k, stop, lowered = start, min(size, start + budget - relaxed), wide(0)
-            while k < stop and lowered < SPARE:
+            k, stop, fallen = start, min(size, start + budget - relaxed), wide(0)
+            while k < stop and fallen < SPARE:
                 prefetch(data, wide(bucket[min(k + _PREFETCH_DISTANCE, size - 1)]), values, state)
-                lowered = relax(data, wide(bucket[k]), values, state, found, lowered)
+                fallen = relax(data, wide(bucket[k]), values, state, found, fallen)
                 k += 1
-            requeue(queue, labels, lowered)
-            counts[RELAXED], relaxed = k, relaxed + k - start
+            requeue(queue, labels, fallen)
+            counts[BATCH_DONE], relaxed = k, relaxed + k - start
         return relaxed, True
 
     return loop

@@ -16,8 +16,9 @@ from causalcheck.compiler.jit import address_of, entry
 from causalcheck.costs.coefficients import with_accurate_coefficients
 from causalcheck.costs.cost import Cost
 from causalcheck.costs.normal_form import normalised
+from causalcheck.coverage.convexity import is_convex
 from causalcheck.coverage.groups import ModeGroup
-from causalcheck.coverage.problem_proof import ProvenCost, is_convex
+from causalcheck.coverage.problem_proof import ProvenCost
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import LARGEST_COST, Floats, Integers, chunks
 from causalcheck.solvers.minimisers import cusps, rounding, stable_forms
