@@ -69,9 +69,9 @@ def modes(random) -> Iterator[Case]:
     def agree(ours, _, other):
         np.testing.assert_allclose(ours.values, other.values, rtol=1e-9)
 
-    ours, work = solver(NO_CLOSED_FORM), "10⁶ nodes with modes, no closed form"
+    ours, work = solver(NO_CLOSED_FORM), "10⁶ nodes with modes, each minimised numerically"
     yield Case(
-        work, ours, {"our closed form": solver(CLOSED_FORM)}, each_solves_its_equations, 1 / 3
+        work, ours, {"ours for a norm": solver(CLOSED_FORM)}, each_solves_its_equations, 1 / 3
     )
     yield Case(
         work, ours, {"our value iteration": solver(NO_CLOSED_FORM, "value-iteration")}, agree, None
