@@ -81,10 +81,10 @@ def cases() -> Iterator[Case]:
 
     marching = "potpourri3d", by_potpourri3d, is_nearer
     yield case("mountain.obj", mountain, *marching, 2)
-    yield case("mountain.obj, witness read", mountain, *marching, None, by_us_with_witness)
+    yield case("mountain.obj, certificate read", mountain, *marching, None, by_us_with_witness)
     yield case("mountain.obj, repaired", mountain, *marching, None, by_us_repaired)
     yield case("mountain.obj subdivided twice", subdivided(*subdivided(*mountain)), *marching, 2)
     iterating, elbow = ("fim-python", by_fim_python, agrees), read("elbow.mesh")
     yield case("mountain.obj", mountain, *iterating, 30)
     yield case("elbow.mesh", elbow, *iterating, 30)
-    yield case("elbow.mesh, witness read", elbow, *iterating, None, by_us_with_witness)
+    yield case("elbow.mesh, certificate read", elbow, *iterating, None, by_us_with_witness)

@@ -48,7 +48,7 @@ def bounds(expr: Expr, columns: Columns, count: int) -> Ends:
 def enclose(
     nodes: list[Expr], given: Mapping[Expr, Ends], marks: _Marks | None = None
 ) -> dict[Expr, Ends]:
-    """For nodes that each come after their arguments. NaN where one may be undefined, or jump."""
+    """For nodes that each come after their arguments. NaN where one may be undefined."""
     known = dict(given)
     with np.errstate(all="ignore"):
         for node in (node for node in nodes if node not in known):

@@ -139,9 +139,14 @@ def norm_form(time: Expr, direction: Sequence[Expr]) -> NormForm | None:
             powers = (node for node in walk(ratio) if node.op == "pow" and node.args[0] is root)
             plain = substitute(ratio, {node: radicand ** (node.value // 2) for node in powers})
             found.append(_coefficients(plain, monomials, direction))
-    except InputError:  # too large to expand
-        return None
-    if not all(found):
+        degree = degree_of(radicand, direction)
+        if not all(found) or degree is None or (degree / 2).q != 1:
+            return None
+        # Squaring lost the norm's sign. It cannot change if the radicand is a power of zᵀMz.
+        power = add(*map(mul, found[0], squares)) ** int(degree.p // 2)
+        if not _coefficients(radicand / power * direction[0], direction[:1], direction):
+            return None
+    except InputError:  # too large to expand, or M is 0
         return None
     return NormForm(*(tuple(substitute(entry, restored) for entry in part) for part in found))
 

@@ -50,3 +50,17 @@ def test_an_ellipse_with_a_drift_is_recognised_and_nothing_else_is(text, is_norm
     assert isinstance(profile, Norm) == is_norm
     expected = np.hypot(*z) / f(*z / np.hypot(*z), k)
     np.testing.assert_allclose(profile.times(np.arange(3), list(z)), expected)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a1*a2/sqrt(a1^2*a2^2*(a1^2 + a2^2))",
+        "-a1*a2/sqrt(a1^2*a2^2*(a1^2 + a2^2))",
+        "(2*a1^2 - a2^2)/sqrt((2*a1^2 - a2^2)^2*(a1^2 + 3*a2^2))",
+        "(a2^2 - 2*a1^2)/sqrt((2*a1^2 - a2^2)^2*(a1^2 + 3*a2^2))",
+    ],
+)
+def test_a_speed_that_is_an_ellipse_only_up_to_its_sign_is_refused(text):
+    with pytest.raises(cc.InputError, match="positive in every direction"):
+        cc.Grid(cc.Speed(text), shape=(3, 3))
