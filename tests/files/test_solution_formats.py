@@ -11,16 +11,17 @@ import pytest
 
 from causalcheck.cli import main
 
-SAMPLES = Path(__file__).parent / "samples"
+PROBLEM = Path(__file__).parent / "samples" / "format1.toml"
+SAMPLES = Path(__file__).parent / "solution_samples"
 
 
 def written(path):
-    assert main(["solve", str(SAMPLES / "format1.toml"), "--out", str(path)]) == 0
+    assert main(["solve", str(PROBLEM), "--out", str(path)]) == 0
     return path
 
 
 def test_json_has_all_that_format_1_had(tmp_path):
-    old = json.loads((SAMPLES / "solution1.json").read_text())
+    old = json.loads((SAMPLES / "format1.json").read_text())
     new = json.loads(written(tmp_path / "new.json").read_text())
     assert old.keys() <= new.keys()
     assert (new["format"], new["shape"]) == (old["format"], old["shape"])
@@ -30,7 +31,7 @@ def test_json_has_all_that_format_1_had(tmp_path):
 
 
 def test_npz_has_all_that_format_1_had(tmp_path):
-    with np.load(SAMPLES / "solution1.npz") as old, np.load(written(tmp_path / "new.npz")) as new:
+    with np.load(SAMPLES / "format1.npz") as old, np.load(written(tmp_path / "new.npz")) as new:
         for key, array in old.items():
             assert new[key].dtype.kind == array.dtype.kind
             assert new[key].tolist() == pytest.approx(array.tolist(), nan_ok=True)
