@@ -45,9 +45,9 @@ def least(expr: Expr, columns: Columns, count: int) -> Expr:
 
 def floor_of(formula: Expr, region: Region) -> Expr:
     """A number that is proven not to exceed a formula, which is not negative, on the region."""
-    least = Sampler(region, formula).least(formula).value
-    for share in (1e-6, 1e-2, 0.5) if 0 < least < np.inf else ():
-        floor, effort = decimal(least * (1 - share), least * share / 2), Effort()
+    sampled = Sampler(region, formula).least(formula).value
+    for share in (1e-6, 1e-2, 0.5) if 0 < sampled < np.inf else ():
+        floor, effort = decimal(sampled * (1 - share), sampled * share / 2), Effort()
         goal = Sign(formula - floor, ">= 0", region)
         with suppress(Unproven, VerificationError), effort.at_most(SECOND):
             replay([goal], Search(effort).prove(goal))

@@ -25,6 +25,7 @@ from causalcheck.checker.expression import (
     symbol,
     walk,
 )
+from causalcheck.checker.tables.norms import lower_triangle
 from causalcheck.errors import InputError
 from causalcheck.signs.polynomials import ARITHMETIC, collect, expanded, factored, is_polynomial
 
@@ -127,7 +128,7 @@ def norm_form(time: Expr, direction: Sequence[Expr]) -> NormForm | None:
         substitute(time, atoms | {node: signed ** int(node.value.p) for node in roots})
         for signed in (root, -root)
     )
-    pairs = [(u, v) for i, u in enumerate(direction) for v in direction[: i + 1]]
+    pairs = [(direction[i], direction[j]) for i, j in lower_triangle(len(direction))]
     squares = [u * v * (1 if u is v else 2) for u, v in pairs]
     found = []
     try:
