@@ -12,6 +12,7 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 RESULTS = {
     "criteria": ["19/8", "6.00000000 by dial", "2.96592583 by dijkstra", "11.62500000 by dial"],
     "stencils": ["causal, with δ = 0", "(sqrt(2)/300, sqrt(2)/300)", "h*cos(beta)/F_2", "c >= 0"],
+    "exponents": ["homogeneous of degree d", "d ≤ 2", "by dial", "the same values: True"],
     "failure": ["not-causal", "Dijkstra's 1", "a >= b"],
     "boat": ["not-causal", "delta-causal", "Solution by dial", "True"],
 }

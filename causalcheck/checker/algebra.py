@@ -12,7 +12,20 @@ from typing import NamedTuple
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 from flint.utils.flint_exceptions import DomainError
 
-from causalcheck.checker.expression import ZERO, Expr, call, number, walk
+from causalcheck.checker.calculus import evaluated
+from causalcheck.checker.expression import (
+    ZERO,
+    Expr,
+    add,
+    as_power,
+    base_and_exponent,
+    call,
+    coefficient_and_rest,
+    number,
+    parts,
+    rebuild,
+    walk,
+)
 from causalcheck.errors import InputError
 
 MAX_PRODUCT_TERMS = 1_000_000
@@ -20,6 +33,11 @@ MAX_DEGREE = 2_000
 MAX_ATOMS = 2_000
 MAX_SQUARED_BITS = 2**20
 _MAX_EXP_MULTIPLE = 32
+_LOW_ORDER = 12
+_PARITIES = {
+    **dict.fromkeys(("cos", "cosh", "sinc"), 1),
+    **dict.fromkeys(("sin", "sinh", "tanh", "asin", "atan", "asinh", "atanh", "erf"), -1),
+}
 
 
 class Ratio(NamedTuple):
@@ -48,11 +66,16 @@ class Ring:
     def __init__(self, *exprs: Expr) -> None:
         nodes = [n for n in walk(*exprs) if n.op not in ("number", "add", "mul", "pow")]
         size = sum(
-            8 if node.op in ("root", "log", "xlogx") else 1 + bool(node.args) for node in nodes
+            8 if node.op in ("root", "power", "log", "xlogx") else 1 + bool(node.args)
+            for node in nodes
         )
-        # One atom u^(1/order) serves for every root of u.
-        self.order = lcm(2, *(int(node.value.q) for node in nodes if node.op == "root"))
-        _limit(size <= MAX_ATOMS and self.order <= MAX_DEGREE)
+        # One atom u^(1/order) serves for every root of u, unless its powers would be too high.
+        orders = {2, *(int(node.value.q) for node in nodes if node.op == "root")}
+        if lcm(*orders) > MAX_DEGREE or any(node.op == "power" for node in nodes):
+            orders = {order for order in orders if _LOW_ORDER % order == 0}
+        self.order = lcm(*orders)
+        self._powers = [node for node in evaluated(*exprs) if self._is_real_power(node)]
+        _limit(size <= MAX_ATOMS)
         self.context = fmpq_mpoly_ctx.get(("a", size + 1), "lex")
         self.atoms: dict[int, Expr] = {}
         self._one = self.context.constant(1)
@@ -129,6 +152,8 @@ class Ring:
         # A piece is opaque, since the branch that it does not take may be undefined.
         if op in ("symbol", "pi", "piece"):
             return self._atom(node, node)
+        if self._is_real_power(node):
+            return self._real_power(node)
         args = [self.ratio(arg) for arg in node.args]
         if op in ("add", "mul"):
             result = args[0]
@@ -138,9 +163,7 @@ class Ring:
         if op == "pow":
             return self.power(args[0], node.value)
         if op == "root":
-            count = node.value * self.order
-            _limit(count.q == 1)
-            return self.power(self._root(node.args[0]), int(count.p))
+            return self.power(self._root(node.args[0]), int((node.value * self.order).p))
         if op in ("max", "min"):
             a, b = node.args
             return self.ratio((a + b + call("abs", a - b) * (1 if op == "max" else -1)) / 2)
@@ -152,7 +175,7 @@ class Ring:
         op, inner = node.op, node.args[0]
         values = [_rational(arg) for arg in args]
         if None not in values:
-            folded = call(op, *(number(value) for value in values if value is not None))
+            folded = rebuild(node, [number(value) for value in values if value is not None])
             if folded is not node:
                 return self.ratio(folded)
         lead = args[0].above.leading_coefficient()
@@ -163,11 +186,51 @@ class Ring:
             if op == "abs":
                 return self.mul(self.constant(abs(unit)), atom)
             return self.power(atom, int(lead.p))
+        if lead < 0 and op in _PARITIES:
+            return self.ratio(rebuild(node, [ZERO - inner]) * _PARITIES[op])
         if op in ("cos", "cosh"):
             partner = call("sin" if op == "cos" else "sinh", inner)
             square = self.ratio(partner**2 * (-1 if op == "cos" else 1) + 1)
             return self._atom((op, str(args)), node, 2, square)
-        return self._atom((op, str(args)), node)
+        return self._atom((op, node.value, str(args)), node)
+
+    def _is_real_power(self, node: Expr) -> bool:
+        """A power that no root atom serves for, or 1 over such a root."""
+        root = node.args[0] if node.op == "pow" and node.value == -1 else node
+        return node.op == "power" or (root.op == "root" and (root.value * self.order).q != 1)
+
+    def _real_power(self, node: Expr) -> Ratio:
+        """u^(e + k) is u^e u^k, for the lowest such u^e that the expressions themselves evaluate.
+
+        So every atom has a value wherever they have one, even at u = 0.
+        """
+        base, exponent = _as_real_power(node)
+        ratio = self.ratio(base)
+        if (value := _rational(ratio)) is not None and (
+            value == 1 or (value > 0 and exponent.symbols)
+        ):
+            return self._power_of_number(value, exponent)
+        steps = {node: fmpq(0)}
+        for other in self._powers:
+            other_base, other_exponent = _as_real_power(other)
+            step = exponent - other_exponent
+            if other_base is base and step.op == "number" and step.value.q == 1:
+                steps[other] = step.value
+        lowest = max(steps, key=steps.__getitem__)
+        _limit(steps[lowest] <= MAX_DEGREE)
+        atom = self._atom(("power", str(ratio), add(exponent - steps[lowest])), lowest)
+        return self.mul(atom, self.power(ratio, int(steps[lowest].p)))
+
+    def _power_of_number(self, value: fmpq, exponent: Expr) -> Ratio:
+        """Factor by factor, and term by term: such a power is never 0."""
+        result = self.constant(fmpq(1))
+        for factor, count in _factors(value):
+            for scale, rest in map(coefficient_and_rest, parts(add(exponent * count), "add")):
+                part = call("power", number(factor), rest / fmpq(scale.q))
+                atom = self._atom(part, part) if rest.symbols else self.ratio(part)
+                _limit(abs(scale.p) <= MAX_DEGREE)
+                result = self.mul(result, self.power(atom, int(scale.p)))
+        return result
 
     def _root(self, base: Expr) -> Ratio:
         ratio = self.ratio(base)
@@ -189,6 +252,9 @@ class Ring:
         return result
 
     def _log(self, inner: Expr) -> Ratio:
+        for base, count in map(base_and_exponent, parts(inner, "mul")):
+            if base.op == "exp" and not base.symbols:
+                return self.add(self.ratio(base.args[0] * count), self._log(inner / base**count))
         ratio = self.ratio(inner)
         value = _rational(ratio)
         if value is None or value <= 0:
@@ -198,6 +264,13 @@ class Ring:
             atom = self._atom(("log", factor), call("log", number(factor)))
             result = self.add(result, self.mul(self.constant(fmpq(count)), atom))
         return result
+
+
+def _as_real_power(power: Expr) -> tuple[Expr, Expr]:
+    inverted = power.op == "pow"
+    pair = as_power(power.args[0] if inverted else power)
+    assert pair
+    return pair[0], -pair[1] if inverted else pair[1]
 
 
 def _rational(ratio: Ratio) -> fmpq | None:

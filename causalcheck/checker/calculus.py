@@ -1,11 +1,21 @@
 """Substitution, differentiation and degrees of homogeneity."""
 
+import math
 from collections.abc import Collection, Mapping
 from functools import lru_cache
 
-from flint import fmpq
-
-from causalcheck.checker.expression import ONE, ZERO, Expr, add, call, mul, number, rebuild, walk
+from causalcheck.checker.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    add,
+    as_power,
+    call,
+    mul,
+    number,
+    rebuild,
+    walk,
+)
 from causalcheck.checker.functions import FUNCTIONS
 
 KINKS = ("abs", "max", "min", "piece")
@@ -36,6 +46,17 @@ def branches(kink: Expr) -> tuple[Expr, Expr, Expr]:
 def kinks(expr: Expr, variables: Collection[Expr], ops: Collection[str] = KINKS) -> list[Expr]:
     """Those whose choice of branch depends on the variables, the innermost first."""
     return [node for node in walk(expr) if node.op in ops and branches(node)[0].has(variables)]
+
+
+def evaluated(*exprs: Expr) -> list[Expr]:
+    """The nodes outside every piece: each has a value wherever the expressions have one."""
+    seen, pending = dict[Expr, None](), list(exprs)
+    while pending:
+        node = pending.pop()
+        if node not in seen:
+            seen[node] = None
+            pending += () if node.op == "piece" else node.args
+    return list(seen)
 
 
 def has_kinks(expr: Expr, variables: Collection[Expr]) -> bool:
@@ -80,33 +101,53 @@ def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:
     if node.op == "atan2":
         y, x = args
         return (x * slopes[0] - y * slopes[1]) / (x**2 + y**2)
-    return FUNCTIONS[node.op].derivative(args[0]) * slopes[0]
+    if node.op == "power":
+        base, exponent = args
+        in_base = exponent * call("power", base, exponent - 1) * slopes[0]
+        return in_base + node * call("log", base) * slopes[1]
+    order = () if node.value is None else (node.value,)
+    return FUNCTIONS[node.op].derivative(args[0], *order) * slopes[0]
 
 
-def degree(expr: Expr, variables: Collection[Expr]) -> fmpq | None:
+def degree(expr: Expr, variables: Collection[Expr]) -> Expr | None:
     """The d with f(t x) = t^d f(x) for all t > 0, if the way f is written shows one."""
-    degrees: dict[Expr, fmpq | None] = {}
+    degrees: dict[Expr, Expr | None] = {}
     for node in walk(expr):
         degrees[node] = _degree(node, variables, degrees)
     return degrees[expr]
 
 
-def _degree(node: Expr, variables: Collection[Expr], known: dict[Expr, fmpq | None]) -> fmpq | None:
+def _degree(node: Expr, variables: Collection[Expr], known: dict[Expr, Expr | None]) -> Expr | None:
     if not node.has(variables):
-        return fmpq(0)
+        return ZERO
     if node.op == "symbol":
-        return fmpq(1)
+        return ONE
     if any(known[arg] is None for arg in node.args):
         return None
     # Zero has every degree, and the condition of a piece may have any.
     values = node.args[1:] if node.op == "piece" else node.args
     inner = [d for arg in values if arg is not ZERO and (d := known[arg]) is not None]
     if node.op == "mul":
-        return sum(inner, fmpq(0))
-    if node.op in ("pow", "root"):
-        return fmpq(inner[0] * node.value)
-    if any(d != inner[0] for d in inner):
+        return add(*inner)
+    if (pair := as_power(node)) and not pair[1].has(variables):
+        return add(inner[0] * pair[1])
+    if any(d is not inner[0] for d in inner):
         return None
     if node.op == "add" or node.op in KINKS:
         return inner[0]
-    return fmpq(0) if node.op == "atan2" or not inner[0] else None
+    return ZERO if node.op == "atan2" or inner[0] is ZERO else None
+
+
+def polynomial_degree(expr: Expr, variables: Collection[Expr]) -> float:
+    """As a polynomial in these nodes, or inf if it is not written as one."""
+    degrees: dict[Expr, float] = {}
+    for node in walk(expr):
+        inner = [degrees[arg] for arg in node.args]
+        if node in variables or not any(inner):
+            degrees[node] = int(node in variables)
+        elif node.op in ("add", "mul"):
+            degrees[node] = max(inner) if node.op == "add" else sum(inner)
+        else:
+            positive = node.op == "pow" and node.value > 0
+            degrees[node] = inner[0] * node.value if positive else math.inf
+    return degrees[expr]

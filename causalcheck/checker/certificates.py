@@ -7,9 +7,9 @@ from typing import Any
 
 from causalcheck.checker.claims import Document, check_cost
 from causalcheck.checker.problem_claims import check_problem
+from causalcheck.checker.statement import FORMAT
 from causalcheck.errors import InputError, VerificationError
 
-FORMAT = 1
 MAX_BYTES = 32 * 2**20
 MAX_NESTING = 32
 
@@ -67,8 +67,8 @@ def read(source: Any) -> Document:
     document = _decode(source) if isinstance(source, str | bytes) else source
     if not isinstance(document, dict) or type(document.get("format")) is not int:
         raise InputError("this is not a certificate: it has no whole number under 'format'")
-    if document["format"] != FORMAT:
-        raise InputError(f"this release reads certificate format {FORMAT} only; try a newer one")
+    if not 1 <= document["format"] <= FORMAT:
+        raise InputError(f"this release reads certificate formats 1 to {FORMAT}; try a newer one")
     if document.get("kind") not in tuple(_CHECKS):
         raise InputError("the certificate's 'kind' must be 'cost' or 'problem'")
     return document

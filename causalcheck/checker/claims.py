@@ -35,8 +35,8 @@ Document = dict[str, Any]
 
 
 def read_statement(document: Document) -> Statement:
-    where = conditions(document["where"])
-    return Statement(expression(document["cost"]), tuple(expressions(document["xi"])), where)
+    xi, where = tuple(expressions(document["xi"])), conditions(document["where"])
+    return Statement(expression(document["cost"]), xi, where, document["format"])
 
 
 def check_cost(document: Document) -> list[str]:
@@ -50,10 +50,21 @@ def check_cost(document: Document) -> list[str]:
             replay(goals, proof.get(name, []))
         except (VerificationError, InputError) as error:
             raise VerificationError(f"the proof of {name!r} fails: {error}") from None
-        rule = proof[name][0][0] if name in CRITERIA else name
-        require(rule == name, f"the proof of {name!r} uses another criterion")
+        criterion = criterion_of(proof[name]) if name in CRITERIA else name
+        require(criterion == name, f"the proof of {name!r} uses another criterion")
     require(used.issuperset(proof), "the proof has a part that belongs to no claim")
     return _in_words(statement, document)
+
+
+def criterion_of(steps: list[Any]) -> str:
+    """The first step names the criterion, or a short cut to it."""
+    short_cuts = {"convex": "homogeneous", "log-sum-exp": "homogeneous", "quadratic": "chord"}
+    return short_cuts.get(steps[0][0], str(steps[0][0]))
+
+
+def never_causal(document: Document) -> bool:
+    """Whether `upper` is claimed to be negative for all the parameters. Format 1 cannot say so."""
+    return document["format"] > 1 and typed(document["never_causal"], bool)
 
 
 def obligations(statement: Statement, document: Document) -> Iterator[tuple[str, list[Goal]]]:
@@ -74,6 +85,10 @@ def obligations(statement: Statement, document: Document) -> Iterator[tuple[str,
         yield name, [Margin(statement, bound)]
     if document["upper"] is not None:
         yield "upper", [UpperBound(statement, expression(document["upper"]))]
+    if never_causal(document):
+        require(verdict == "not-causal", "never_causal and verdict differ")
+        negative = Sign(-expression(document["upper"]), "> 0", parameter_region(statement))
+        yield "never_causal", [negative]
     if document["witness"] is not None:
         yield "witness", list(witness_goals(statement, typed(document["witness"], dict)))
     if typed(document["strict"], bool):
@@ -102,8 +117,9 @@ def _criterion_bounds(statement: Statement, document: Document) -> dict[str, Exp
     if document["delta"] is not None:
         require(expression(document["delta"]) in own.values(), "no criterion proves the bound")
     written = degree(statement.cost, statement.variables)
-    text = None if written is None else str(written)
-    require(criteria["homogeneous"]["degree"] == text, "the cost is not written with that degree")
+    stated = criteria["homogeneous"]["degree"]
+    same = written is (None if stated is None else expression(stated))
+    require(same, "the cost is not written with that degree")
     return own
 
 
@@ -166,6 +182,8 @@ def _in_words(statement: Statement, document: Document) -> list[str]:
         when = " and ".join(map(show_condition, conditions(entry["all"])))
         lines.append(f"causal {'exactly when' if entry['necessary'] else 'when'} {when}")
         lines.append(f"and then margin >= {show(expression(entry['delta']))}")
+    if never_causal(document):
+        lines.append("causal for no value of the parameters")
     if witness := document["witness"]:
         given = [
             f"{show(x)} = {show(expression(witness['parameters'][x.value]))}"

@@ -5,22 +5,37 @@ xi_j > 0. A valid cost is continuous, so it is enough to look at generic interio
 """
 
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cache, lru_cache, reduce
 from itertools import chain
 from typing import Any
 
 from causalcheck.checker.calculus import (
+    KINKS,
     at_vertices,
+    branches,
     degree,
     derivative,
     directional,
     has_kinks,
+    polynomial_degree,
     substitute,
 )
 from causalcheck.checker.composition import CONCAVE, Composition
-from causalcheck.checker.expression import ONE, ZERO, Expr, add, call, parts, symbol, walk
+from causalcheck.checker.expression import (
+    HALF,
+    ONE,
+    ZERO,
+    Expr,
+    add,
+    call,
+    fixed_and_moving,
+    mul,
+    parts,
+    symbol,
+    walk,
+)
 from causalcheck.checker.inequalities import Sign, equal, sides
-from causalcheck.checker.intervals import UNIT, Interval
+from causalcheck.checker.intervals import UNIT, Interval, point
 from causalcheck.checker.printing import show
 from causalcheck.checker.regions import Region, domain
 from causalcheck.checker.replay import Goal, expression, expressions, index, require, typed
@@ -48,14 +63,31 @@ def in_parameters(statement: Statement, text: object) -> tuple[Expr, Sign]:
     return expr, Sign(expr, "is defined", parameter_region(statement))
 
 
+@lru_cache(maxsize=256)
 def tangent_height(statement: Statement, j: int) -> Expr:
     """g_j = C + (e_j - xi) . grad C. For a term of degree d, xi . grad = d C (Euler)."""
-    variables, heights = statement.variables, []
-    for term in parts(statement.cost, "add"):
+    variables = statement.variables
+
+    def of_term(term: Expr) -> Expr:
         d = degree(term, variables)
         outward = directional(term, {x: x for x in variables}) if d is None else term * d
-        heights += [term, derivative(term, variables[j]), -outward]
-    return add(*heights)
+        return add(term, derivative(term, variables[j]), -outward)
+
+    @cache
+    def of(expr: Expr) -> Expr:
+        """It is linear in the cost, and at a kink it is that of the branch."""
+        moving = fixed_and_moving(expr, variables)[1]
+        if expr.op == "add":
+            return add(*map(of, expr.args))
+        if expr.op == "mul" and len(moving) == 1:
+            return expr / moving[0] * of(moving[0])
+        if expr.op in KINKS and moving:
+            test, first, second = branches(expr)
+            return call("piece", test, of(first), of(second))
+        return of_term(expr)
+
+    cost = statement.cost
+    return of(cost) if statement.format > 1 else add(*map(of_term, parts(cost, "add")))
 
 
 def directions(statement: Statement) -> list[Expr]:
@@ -69,7 +101,7 @@ def concave_goals(statement: Statement, expr: Expr) -> list[Sign]:
     variables, inside = statement.variables, interior(statement)
     require(expr.symbols.issubset((*variables, *statement.parameters)), "an unknown symbol")
     everywhere = replace(inside, generic=frozenset())
-    if Composition(variables, everywhere).bends(expr, CONCAVE):
+    if Composition(variables, everywhere, statement.format > 1).bends(expr, CONCAVE):
         return [Sign(expr, "is defined", everywhere)]
     require(not has_kinks(expr, variables), "a second derivative would miss a kink")
     moving = [node for node in walk(expr) if node.has(variables)]
@@ -149,6 +181,103 @@ def homogeneous(goal: Margin, bounds: Any) -> list[Sign]:
     ]
 
 
+def convex(goal: Margin, bounds: Any, form: Any) -> list[Sign]:
+    """On the way from a face to e_j, g_j changes at the rate (1 - t) C'', which is not negative.
+
+    So it is least on the face xi_j = 0, if its formula is continuous up to there. The cost is
+    shown to be convex in an equal `form`.
+    """
+    statement, inside = goal.statement, interior(goal.statement)
+    require(not has_kinks(statement.cost, statement.variables), "the cost has a kink")
+    written = expression(form)
+    goals = [*concave_goals(statement, -written), *equal(statement.cost, written, inside)]
+    for j, bound, signs in _each_successor(goal, bounds):
+        height, (face, values) = tangent_height(statement, j), on_face(statement, j)
+        beside = face.moving({x: point(value.value) for x, value in values.items()})
+        goals += [
+            *signs,
+            *(Sign(height, "is defined", region) for region in (inside, beside)),
+            Sign(substitute(height, values) - bound, ">= 0", face),
+        ]
+    return goals
+
+
+def on_face(statement: Statement, j: int) -> tuple[Region, dict[Expr, Expr]]:
+    """The inside of the face without j, and the probabilities that are constant on it."""
+    others = list(statement.variables)
+    values, region = {others.pop(j): ZERO}, parameter_region(statement)
+    if len(others) == 1:
+        return region, {**values, others[0]: ONE}
+    return region.over_simplex(others, interior=True), values
+
+
+def quadratic(goal: Margin, bounds: Any) -> list[Sign]:
+    """For a quadratic or its square root, only the g_j at the vertices count, convex or not.
+
+    A minimiser has V - W_j = g_j, and C bends up in every direction of the face that it is inside.
+    So the quadratic is convex on that face, where g_j is then concave. Under a root the form G is
+    semidefinite there, and (G xi)_j - delta sqrt(xi . G xi) is concave for delta >= 0.
+    """
+    require(is_quadratic(goal.statement), "not a quadratic or a multiple of the root of one")
+    return _at_vertices(goal, bounds)
+
+
+def log_sum_exp(goal: Margin, bounds: Any) -> list[Sign]:
+    """For c log(sum of w_k exp(a_k xi_k)) plus an affine term, g_j is least at a vertex.
+
+    With s_k the share of term k in the sum, g_j is c (entropy of s) plus an affine function of s,
+    and so is concave in s. As exp is convex and a_k >= 0, s is a mean of its values at the vertices
+    and at xi = 0. And g_j falls on the way from 0 to any other vertex than e_j.
+    """
+    signs = log_sum_exp_signs(goal.statement)
+    require(signs, "not the logarithm of a sum of exponentials of one probability each")
+    region = parameter_region(goal.statement)
+    return [*(Sign(expr, ">= 0", region) for expr in signs), *_at_vertices(goal, bounds)]
+
+
+def _at_vertices(goal: Margin, bounds: Any) -> list[Sign]:
+    statement, region, goals = goal.statement, parameter_region(goal.statement), []
+    for j, bound, signs in _each_successor(goal, bounds):
+        heights = dict.fromkeys(at_vertices(tangent_height(statement, j), statement.variables))
+        gaps = (bound, *(height - bound for height in heights))
+        goals += [*signs, *(Sign(gap, ">= 0", region) for gap in gaps)]
+    return goals
+
+
+def log_sum_exp_signs(statement: Statement) -> list[Expr]:
+    """c, each w_k and each a_k, which must not be negative. None of them if it has another form."""
+    variables = statement.variables
+
+    def split(term: Expr) -> tuple[Expr, Expr]:
+        fixed, moving = fixed_and_moving(term, variables)
+        return fixed, mul(*moving)
+
+    terms = [t for t in parts(add(statement.cost), "add") if polynomial_degree(t, variables) > 1]
+    scale, logarithm = split(terms[0]) if len(terms) == 1 else (ONE, ONE)
+    if logarithm.op != "log":
+        return []
+    signs, unused = [scale], set(variables)
+    for weight, moving in map(split, parts(add(logarithm.args[0]), "add")):
+        signs.append(weight)
+        if moving is not ONE:
+            own = moving.symbols.intersection(variables)
+            if moving.op != "exp" or len(own) > 1 or not own <= unused:
+                return []
+            if polynomial_degree(moving.args[0], variables) > 1:
+                return []
+            signs.append(derivative(moving.args[0], *own))
+            unused -= own
+    return list(dict.fromkeys(signs))
+
+
+def is_quadratic(statement: Statement) -> bool:
+    cost, variables = statement.cost, statement.variables
+    moving = fixed_and_moving(cost, variables)[1]
+    if len(moving) == 1 and moving[0].op == "root" and moving[0].value == HALF:
+        cost = moving[0].args[0]
+    return polynomial_degree(cost, variables) <= 2
+
+
 def strict_goals(statement: Statement, delta: Expr) -> list[Sign]:
     """g_j > delta wherever xi_j > 0, with no exception, so that V > W_j + delta."""
     closed = parameter_region(statement).over_simplex(statement.variables)
@@ -218,8 +347,11 @@ def cut(goal: Chord, variable: Any, value: Any) -> list[Chord]:
 def tangent(goal: Chord) -> list[Sign]:
     """The box reaches t = 0, where both sides agree, and g_j >= bound on it."""
     require(not goal.region.range(goal.t).lo, "the box does not reach the face")
-    cost = at(goal.statement, goal.points()[0])
-    height = cost + derivative(cost, goal.t) * (ONE - goal.t)
+    statement, xi = goal.statement, goal.points()[0]
+    if statement.format > 1:
+        height = at(replace(statement, cost=tangent_height(statement, goal.j)), xi)
+    else:
+        height = (cost := at(statement, xi)) + derivative(cost, goal.t) * (ONE - goal.t)
     return [Sign(height - goal.bound, ">= 0", goal.region)]
 
 
@@ -250,5 +382,8 @@ def is_distribution(xi: list[Expr]) -> bool:
     return all(value and value.nonnegative for value in values) and add(*xi) is ONE
 
 
-Margin.rules = {"concave": concave, "homogeneous": homogeneous, "hessian": hessian, "chord": chord}
-Chord.rules = {"cut": cut, "tangent": tangent, "secant": secant, "bridge": bridge}
+Margin.rules = {
+    rule.__name__.replace("_", "-"): rule
+    for rule in (concave, homogeneous, hessian, chord, convex, quadratic, log_sum_exp)
+}
+Chord.rules = {rule.__name__: rule for rule in (cut, tangent, secant, bridge)}

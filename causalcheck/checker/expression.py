@@ -4,7 +4,8 @@ The constructors flatten, sort, collect like terms and fold constants. Each keep
 expression wherever that value was defined, and none fails on an undefined one: `1/0` is a tree too.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from math import factorial
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -17,8 +18,13 @@ MAX_NUMBER_BITS = 20_000
 MAX_EXPONENT = 1_000
 MAX_DEPTH = 250
 MAX_LOGARITHMS = 64
+MAX_ORDER = 24
+# The functions that come in families, and the order of the first of each.
+FIRST_ORDERS = {"exprel": 1, "sinc": 1, "polygamma": 0, "boys": 0}
+# Those of them that give a quotient its limit at 0: see `away_from_zero`.
+QUOTIENTS = ("exprel", "sinc", "boys")
 
-_RANKS = {"symbol": 0, "pi": 1, "pow": 2, "root": 3, "add": 5, "mul": 6, "number": 7}
+_RANKS = {"symbol": 0, "pi": 1, "pow": 2, "root": 3, "power": 3, "add": 5, "mul": 6, "number": 7}
 _NODES: "WeakValueDictionary[object, Expr]" = WeakValueDictionary()
 _NODES_LOCK = process_lock()
 
@@ -32,9 +38,11 @@ class Expr:
     | add, mul             | two or more      | None; a number comes first in a product   |
     | pow                  | base             | an `int` exponent, not 0 or 1             |
     | root                 | base, at least 0 | a positive `fmpq` exponent, not whole     |
+    | power                | base, exponent   | None; the base > 0, or 0 if exponent > 0  |
     | piece                | c, a, b          | None; a where c >= 0 and b elsewhere      |
     | max, min, atan2      | two              | None                                      |
     | xlogx                | u, at least 0    | None; u log u, and 0 at 0                 |
+    | exprel, sinc, ...    | one              | an `int` order: see `functions`           |
     | abs, exp, log, ...   | one              | None                                      |
     """
 
@@ -142,9 +150,27 @@ def base_and_exponent(factor: Expr) -> tuple[Expr, int]:
     return (factor.args[0], factor.value) if factor.op == "pow" else (factor, 1)
 
 
+def as_power(node: Expr) -> tuple[Expr, Expr] | None:
+    """The base and the exponent of a power of any kind."""
+    if node.op in ("pow", "root"):
+        return node.args[0], number(node.value)
+    return (node.args[0], node.args[1]) if node.op == "power" else None
+
+
 def parts(expr: Expr, op: str) -> tuple[Expr, ...]:
     """The terms (`op` is "add") or factors (`op` is "mul") of an expression."""
     return expr.args if expr.op == op else (expr,)
+
+
+def fixed_and_moving(term: Expr, variables: Collection[Expr]) -> tuple[Expr, list[Expr]]:
+    """The product of the factors that are free of the variables, and the other factors."""
+    moving = [factor for factor in parts(term, "mul") if factor.has(variables)]
+    return mul(*(factor for factor in parts(term, "mul") if factor not in moving)), moving
+
+
+def longest_number(nodes: Iterable[Expr]) -> int:
+    """In bits."""
+    return max((node.value.height_bits() for node in nodes if node.op == "number"), default=0)
 
 
 def add(*terms: Expr) -> Expr:
@@ -202,20 +228,21 @@ def _contains_numerator(exponents: dict[Expr, int], expr: Expr) -> bool:
 
 
 def _raised(base: Expr, exponent: int) -> Expr:
-    _limit_exponent(fmpq(exponent))
+    _limit_exponent(exponent)
     return base if exponent == 1 else _node("pow", (base,), exponent)
 
 
-def _limit_exponent(exponent: fmpq) -> None:
-    if max(abs(exponent.p), exponent.q) > MAX_EXPONENT:
-        raise InputError(
-            f"an exponent's numerator or denominator is above the limit of {MAX_EXPONENT}"
-        )
+def _limit_exponent(exponent: int | fmpq) -> None:
+    if abs(fmpq(exponent)) > MAX_EXPONENT:
+        raise InputError(f"an exponent is above the limit of {MAX_EXPONENT}")
 
 
 def power(base: Expr, exponent: int | fmpq) -> Expr:
     exponent = fmpq(exponent)
     if exponent.q != 1:
+        _limit_exponent(exponent)
+        if max(abs(exponent.p), exponent.q) > MAX_EXPONENT:
+            return _real_power(base, number(exponent))
         return power(_root(base, abs(exponent)), 1 if exponent > 0 else -1)
     whole = int(exponent.p)
     if whole in (0, 1):
@@ -234,8 +261,15 @@ def power(base: Expr, exponent: int | fmpq) -> Expr:
 UNDEFINED = power(ZERO, -1)  # has no value, as a Piecewise has none where no case applies
 
 
+def _real_power(base: Expr, exponent: Expr) -> Expr:
+    if base is ZERO and exponent.op == "number" and exponent.value < 0:
+        return UNDEFINED
+    if base.op == "exp":
+        return call("exp", base.args[0] * exponent)
+    return base if base in (ZERO, ONE) else _node("power", (base, exponent))
+
+
 def _root(base: Expr, exponent: fmpq) -> Expr:
-    _limit_exponent(exponent)
     if base.op == "number" and base.value >= 0:
         degree = int(exponent.q)
         guess = fmpq(base.value.p.root(degree), base.value.q.root(degree))
@@ -249,8 +283,9 @@ _SQUARED_SINES = {0: fmpq(0), 2: fmpq(1, 4), 3: HALF, 4: fmpq(3, 4), 6: fmpq(1)}
 _SPECIAL_VALUES = {
     **{(name, ZERO): ZERO for name in ("sinh", "tanh", "asin", "atan", "asinh", "atanh", "xlogx")},
     **{(name, ONE): ZERO for name in ("log", "acos", "acosh", "xlogx")},
-    ("exp", ZERO): ONE,
-    ("cosh", ZERO): ONE,
+    **{(name, ZERO): ZERO for name in ("erf", "lambertw")},
+    **{(name, ZERO): ONE for name in ("exp", "cosh", "erfc")},
+    **{("gamma", number(k + 1)): number(factorial(k)) for k in range(20)},
     ("atan", ONE): PI / 4,
     ("asin", ONE): PI / 2,
     ("acos", ZERO): PI / 2,
@@ -260,6 +295,14 @@ _SPECIAL_VALUES = {
 def call(name: str, *args: Expr) -> Expr:
     """A function of the table in `Expr`, applied to its arguments."""
     first, last = args[0], args[-1]
+    if name in FIRST_ORDERS:
+        return of_order(name, FIRST_ORDERS[name], first)
+    if name == "power":
+        if last.op == "number" and abs(last.value) > MAX_EXPONENT:  # as a parameter's value may be
+            return (
+                ZERO if first is ZERO and last.value > 0 else call("exp", last * call("log", first))
+            )
+        return power(first, last.value) if last.op == "number" else _real_power(first, last)
     if (name, first) in _SPECIAL_VALUES:
         return _SPECIAL_VALUES[name, first]
     coefficient, rest = coefficient_and_rest(first)
@@ -291,12 +334,40 @@ def call(name: str, *args: Expr) -> Expr:
     return _node(name, args)
 
 
+def of_order(name: str, order: int, u: Expr) -> Expr:
+    """A function of a family. At a plain constant it is written with the usual functions."""
+    if not FIRST_ORDERS[name] <= order <= MAX_ORDER:
+        raise InputError(f"the order of {name} must be from {FIRST_ORDERS[name]} to {MAX_ORDER}")
+    coefficient, rest = coefficient_and_rest(u)
+    if name in QUOTIENTS and u is ZERO:
+        return ONE / (2 * order + 1 if name == "boys" else factorial(order))
+    size = coefficient if name == "boys" else abs(coefficient)
+    if name in QUOTIENTS and rest in (ONE, PI) and 4 * size >= 1:
+        return away_from_zero(name, order, u)
+    return _node(name, (u,), order)
+
+
+def away_from_zero(name: str, order: int, u: Expr) -> Expr:
+    """exprel, sinc or boys of this order, as a quotient that has no value at 0."""
+    if name == "boys":
+        value = PI**HALF * call("erf", u**HALF) / u**HALF / 2
+        for k in range(order):  # integration by parts
+            value = (value * (2 * k + 1) - call("exp", -u)) / u / 2
+        return value
+    if name == "exprel":
+        return (call("exp", u) - add(*(u**k / factorial(k) for k in range(order)))) / u**order
+    series = add(*(u**k * (-1) ** (k // 2) / factorial(k) for k in range(order % 2, order, 2)))
+    return (call("sin" if order % 2 else "cos", u) - series) * MINUS_ONE ** (order // 2) / u**order
+
+
 def rebuild(node: Expr, args: list[Expr]) -> Expr:
     """The operation of `node`, applied to other arguments."""
     if all(new is old for new, old in zip(args, node.args, strict=True)):
         return node
     if node.op in ("pow", "root"):
         return power(args[0], node.value)
+    if node.op in FIRST_ORDERS:
+        return of_order(node.op, node.value, args[0])
     return (
         add(*args) if node.op == "add" else mul(*args) if node.op == "mul" else call(node.op, *args)
     )

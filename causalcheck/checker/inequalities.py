@@ -19,28 +19,34 @@ from causalcheck.checker.calculus import (
     may_jump,
     substitute,
 )
-from causalcheck.checker.composition import CONCAVE, Composition
+from causalcheck.checker.composition import CONCAVE, CONVEX, Composition
 from causalcheck.checker.expression import (
     HALF,
     ZERO,
     Expr,
     add,
+    away_from_zero,
+    call,
     coefficient_and_rest,
     content_and_primitive,
     mul,
     number,
     parts,
+    rebuild,
+    symbol,
     walk,
 )
-from causalcheck.checker.intervals import EVERYTHING, Interval, point
+from causalcheck.checker.functions import RISING
+from causalcheck.checker.intervals import EVERYTHING, INF, POSITIVE, Interval, point
+from causalcheck.checker.powers import merged
 from causalcheck.checker.printing import show
 from causalcheck.checker.regions import Region
 from causalcheck.checker.replay import Goal, expression, expressions, index, require, typed
 from causalcheck.checker.syntax import Condition
+from causalcheck.checker.taylor import expansion
+from causalcheck.errors import VerificationError
 
 Relation = Literal["is defined", ">= 0", "> 0"]
-
-RISING = ("root", "exp", "log", "asin", "atan", "sinh", "tanh", "asinh", "acosh", "atanh")
 
 
 @dataclass(frozen=True)
@@ -86,6 +92,23 @@ def mean_value(goal: Sign) -> list[Sign]:
     return []
 
 
+def taylor(goal: Sign, centre: Any) -> list[Sign]:
+    """Taylor's theorem about this point of the box shows it."""
+    bound = taylor_bound(goal, centre)
+    require(goal.admits(point(bound)), "Taylor's theorem does not show it")
+    return []
+
+
+def taylor_bound(goal: Sign, centre: Any) -> fmpq:
+    found = expansion(goal.expr, goal.region)
+    place = expressions(centre, len(found.variables) if found else None)
+    require(all(entry.op == "number" for entry in place), "the centre must be rational")
+    values = [entry.value for entry in place]
+    if not found or not (model := found.below(values)):
+        raise VerificationError("the expression is not smooth on a box around this point")
+    return model.least(found.offsets(values))[0]
+
+
 def bernstein(goal: Sign) -> list[Sign]:
     """Over a common denominator, the Bernstein coefficients of both polynomials have one sign."""
     _require_defined(goal.expr, goal.region)
@@ -110,7 +133,12 @@ class MeanValueForm(NamedTuple):
 def mean_value_form(expr: Expr, region: Region) -> MeanValueForm | None:
     """f(c) + f'(box) (box - c), in the variables with a bounded range and slope."""
     ranges = {x: r for x in expr.symbols if (r := region.range(x)).bounded}
-    closed = region.moving({x: Interval(r.lo, r.hi) for x, r in ranges.items()})
+    if not region.closed(frozenset(ranges)).enclose(expr):
+        # A variable whose end is a pole stays an interval.
+        ranges = {x: r for x, r in ranges.items() if region.closed(frozenset([x])).enclose(expr)}
+        if not ranges:
+            return None
+    closed = region.closed(frozenset(ranges))
     if may_jump(expr, frozenset(ranges)) or not closed.enclose(expr):
         return None
     slopes, centre, total = {}, {}, point(ZERO.value)
@@ -250,9 +278,102 @@ def rising(goal: Sign, higher: Any, lower: Any) -> list[Sign]:
     for expr in (goal.expr, *terms):
         _require_defined(expr, goal.region)
     (c, f), (d, g) = map(coefficient_and_rest, terms)
-    require(c == d > 0 and f.op == g.op in RISING and f.value == g.value, "not one rising function")
+    alike = f.op == g.op in (*RISING, "power") and (f.value, f.args[1:]) == (g.value, g.args[1:])
+    require(c == d > 0 and alike, "not one rising function")
+    needs = (*f.args[1:], f.args[0] - g.args[0])  # a power rises if its exponent is not negative
     rest = replace(goal, expr=goal.expr - terms[0] + terms[1])
-    return [Sign(f.args[0] - g.args[0], ">= 0", goal.region), rest]
+    return [*(Sign(expr, ">= 0", goal.region) for expr in needs), rest]
+
+
+def log_product(goal: Sign, first: Any, second: Any) -> list[Sign]:
+    """uv log(uv) = v (u log u) + u (v log v), if neither u nor v is negative."""
+    u, v = expressions([first, second])
+    _require_defined(goal.expr, goal.region)
+    whole = call("xlogx", u * v)
+    require(whole.op == "xlogx" and whole in walk(goal.expr), "it has no such term")
+    apart = substitute(goal.expr, {whole: v * call("xlogx", u) + u * call("xlogx", v)})
+    return [*(Sign(factor, ">= 0", goal.region) for factor in (u, v)), replace(goal, expr=apart)]
+
+
+def logarithm(goal: Sign, term: Any, first: Any, second: Any) -> list[Sign]:
+    """log(w) = log(u) + log(v), if w = uv and both factors are positive."""
+    whole, u, v = expressions([term, first, second])
+    for expr in (goal.expr, whole):
+        _require_defined(expr, goal.region)
+    require(whole.op == "log" and is_zero(whole.args[0] - u * v), "not a logarithm of the product")
+    apart = substitute(goal.expr, {whole: call("log", u) + call("log", v)})
+    return [*(Sign(factor, "> 0", goal.region) for factor in (u, v)), replace(goal, expr=apart)]
+
+
+def unfold(goal: Sign, argument: Any) -> list[Sign]:
+    """Where u is not 0, each exprel(u, k) is a quotient of the usual functions."""
+    u = expression(argument)
+    _require_defined(goal.expr, goal.region)
+    require(goal.region.enclose(u**-1), "the argument may be 0")
+    found = [node for node in walk(goal.expr) if node.op == "exprel" and node.args[0] is u]
+    values = {node: away_from_zero(node.op, node.value, u) for node in found}
+    return [replace(goal, expr=substitute(goal.expr, values))]
+
+
+def powers(goal: Sign, factor: Any, inward: Any) -> list[Sign]:
+    """Multiply each term by a positive factor, and merge the powers of each positive base."""
+    _require_defined(goal.expr, goal.region)
+    scale = expression(factor)
+    require(goal.region.satisfies(Condition(scale, True)), "the factor is not known to be positive")
+    scaled = add(*(term * scale for term in parts(add(goal.expr), "add")))
+    return [replace(goal, expr=merged(scaled, goal.region, typed(inward, bool)))]
+
+
+def let(goal: Sign, name: Any, value: Any, ends: Any, rewritten: Any) -> list[Sign]:
+    """A new variable stands for a part of the expression, and it holds for all of that range.
+
+    With one end, the range is all that lies above it.
+    """
+    s, u, general = expressions([name, value, rewritten])
+    region, limits = goal.region, expressions(ends)
+    known = (goal.expr, u, *region.bounds, *region.simplex, *region.generic)
+    require(s.op == "symbol" and not any(s in e.symbols for e in known), "not a new variable")
+    require(len(limits) in (1, 2) and all(end.op == "number" for end in limits), "not a range")
+    lo, hi = (*(end.value for end in limits), INF)[:2]
+    require(hi is INF or lo <= hi, "not a range")
+    _require_defined(goal.expr, region)
+    require(
+        is_zero(goal.expr - substitute(general, {s: u}), region.simplex), "the two sides differ"
+    )
+    gaps = [(u - end) * side for end, side in zip(limits, (1, -1), strict=False)]
+    span = Interval(lo, hi, *(region.satisfies(Condition(gap, True)) for gap in gaps))
+    wider = Sign(general, goal.relation, region.within(s, span))
+    return [*(Sign(gap, ">= 0", region) for gap in gaps), wider]
+
+
+def support(goal: Sign, weight: Any, function: Any, place: Any) -> list[Sign]:
+    """A convex f(u) is above its tangent line at a, and a concave one below. Put the line for it.
+
+    The term is `weight` times f(u), so the weight must have the sign that makes it convex.
+    """
+    w, f, a = expressions([weight, function, place])
+    require(f.args and f.op not in ("add", "mul", *KINKS), "not a smooth function")
+    for expr in (goal.expr, f):
+        _require_defined(expr, goal.region)
+    s, u = symbol("#argument"), f.args[0]
+    require(not any(s in e.symbols for e in (f, a, *goal.region.bounds)), "the name is taken")
+    general = rebuild(f, [s, *f.args[1:]])
+    needs = [Sign(a, "is defined", goal.region)]
+    if not (way := _bend(general, s, goal.region.moving({s: EVERYTHING}))):
+        # What holds for positive arguments holds at 0 too, by continuity.
+        way = _bend(general, s, goal.region.moving({s: POSITIVE}))
+        needs = [Sign(a, "> 0", goal.region), Sign(u, ">= 0", goal.region)]
+    require(way, "the function is not known to be convex or concave")
+    tangent = substitute(general + derivative(general, s) * (u - s), {s: a})
+    rest = replace(goal, expr=goal.expr - w * f + w * tangent)
+    return [*needs, Sign(w * way, ">= 0", goal.region), rest]
+
+
+def _bend(function: Expr, s: Expr, line: Region) -> int:
+    """CONVEX or CONCAVE if it is so, and smooth, on the whole range of s. Otherwise 0."""
+    smooth = line.enclose(function) and line.enclose(derivative(function, s))
+    ways = (way for way in (CONVEX, CONCAVE) if Composition((s,), line).bends(function, way))
+    return next(ways, 0) if smooth else 0
 
 
 def period(goal: Sign, variable: Any) -> list[Sign]:
@@ -275,6 +396,7 @@ def period(goal: Sign, variable: Any) -> list[Sign]:
 Sign.rules = {
     "interval": interval,
     "mean-value": mean_value,
+    "taylor": taylor,
     "bernstein": bernstein,
     "split": split,
     "lemma": lemma,
@@ -286,5 +408,11 @@ Sign.rules = {
     "discriminant": discriminant,
     "vertices": vertices,
     "rising": rising,
+    "log-product": log_product,
+    "logarithm": logarithm,
+    "unfold": unfold,
+    "powers": powers,
+    "let": let,
+    "support": support,
     "period": period,
 }

@@ -4,6 +4,7 @@ An Arb ball cannot say that [0, 1] has no negative number, so a ball is only eve
 """
 
 from collections.abc import Callable
+from math import factorial
 from typing import Any
 
 from flint import arb, fmpq
@@ -67,6 +68,11 @@ class Interval:
         return bool(self.lo.p > 0 or (self.lo_open and not self.lo))
 
     @property
+    def sign(self) -> int:
+        """1 or -1 if every value has that sign, and otherwise 0."""
+        return self.positive - (-self).positive
+
+    @property
     def bounded(self) -> bool:
         return self.lo is not MINUS_INF and self.hi is not INF
 
@@ -83,6 +89,10 @@ class Interval:
         return Interval(self.lo + other.lo, self.hi + other.hi, lo_open, hi_open)
 
     def __mul__(self, other: "Interval") -> "Interval":
+        if (c := self.lo) is self.hi and c:  # a number, which is by far the most usual factor
+            if c.p > 0:
+                return Interval(c * other.lo, c * other.hi, other.lo_open, other.hi_open)
+            return Interval(c * other.hi, c * other.lo, other.hi_open, other.lo_open)
         if self.lo.p < 0:
             if self.hi.p <= 0:
                 return -(-self * other)
@@ -192,6 +202,16 @@ def root(x: Interval, exponent: fmpq) -> Interval:
     return _increasing(positive_root, x, POSITIVE if x.positive else NONNEGATIVE)
 
 
+def real_power(base: Interval, exponent: Interval) -> Interval | None:
+    """For the part of `base` that is not negative. None if it may be 0 to a power of at most 0."""
+    if not (base.positive or exponent.positive):
+        return None
+    if not (inside := base.meet(POSITIVE)):
+        return point(_ZERO)
+    values = FUNCTIONS["exp"](exponent * FUNCTIONS["log"](inside))
+    return values if base.positive else values.hull(point(_ZERO))
+
+
 def _wave(function: Callable[[arb], arb], peak: fmpq, x: Interval) -> Interval:
     """Sine or cosine, which is 1 at (peak + 2k) pi, -1 half a period on, and monotone between."""
     if not x.bounded:
@@ -222,6 +242,57 @@ def _xlogx(x: Interval) -> Interval:
     return ends.hull(-turn) if x.meet(turn) else ends
 
 
+def _gamma(x: Interval) -> Interval:
+    """It is convex, and least near 1.46163. Its derivative has the sign of digamma."""
+    slope, x = _polygamma(x, 0), x.meet(POSITIVE) or POSITIVE
+    unbounded = Interval(_LEAST_GAMMA, INF)
+    at_lo, at_hi = (
+        _ball(arb(end).gamma()) if end and end is not INF else unbounded for end in (x.lo, x.hi)
+    )
+    ends = at_lo.hull(at_hi)
+    if slope.nonnegative or (-slope).nonnegative:
+        return ends.meet(unbounded) or unbounded
+    return Interval(_LEAST_GAMMA, ends.hi)
+
+
+def _polygamma(x: Interval, order: int) -> Interval:
+    """Past order 0 it is (-1)^(k + 1) k! zeta(k + 1, x), and that sum of (x + i)^-(k + 1) falls."""
+    x = x.meet(POSITIVE) or POSITIVE
+    if not order:
+        return _increasing(arb.digamma, x, EVERYTHING)
+    negated = _increasing(lambda ball: -arb(order + 1).zeta(ball), x, -POSITIVE)
+    return negated * point(fmpq((-1) ** order * factorial(order)))
+
+
+def _exprel(x: Interval, order: int) -> Interval:
+    return _increasing(lambda ball: ball.hypgeom_1f1(1, order + 1) / factorial(order), x, POSITIVE)
+
+
+def _boys(x: Interval, order: int) -> Interval:
+    """It falls from 1/(2k + 1) towards 0."""
+    a, image = order + HALF, Interval(_ZERO, fmpq(1, 2 * order + 1), True)
+    x = -(x.meet(NONNEGATIVE) or NONNEGATIVE)
+    return _increasing(lambda ball: ball.hypgeom_1f1(a, a + 1) / (2 * order + 1), x, image)
+
+
+def _sinc(x: Interval, order: int) -> Interval:
+    """As a weighted mean of cos(t x) it is even, falls up to pi, and has bounded slope."""
+
+    def at(ball: arb) -> arb:
+        if order == 1:
+            return ball.sinc()
+        series = (-ball * ball / 4).hypgeom([1], [fmpq(order + 1, 2), fmpq(order + 2, 2)])
+        return series / factorial(order)
+
+    x, image = abs(x), _SIGNED_UNIT * point(fmpq(1, factorial(order)))
+    if x.hi < fmpq(157, 50):
+        return -_increasing(lambda ball: -at(ball), x, image)
+    if x.hi > _LARGEST_SINC:
+        return image
+    reach = _SIGNED_UNIT * point((x.hi - x.lo) / 2 / factorial(order + 1))
+    return (_ball(at(arb((x.lo + x.hi) / 2))) + reach).meet(image) or image
+
+
 def atan2(y: Interval, x: Interval) -> Interval | None:
     """None unless the angle is continuous: away from the origin and the negative x axis."""
     if x.positive and (inverse := x.inverse()):
@@ -241,10 +312,13 @@ def _inverse_sine(
     return lambda x: _increasing(function, x.meet(_SIGNED_UNIT) or _SIGNED_UNIT, image)
 
 
+_LEAST_GAMMA = fmpq(8856031944108887, 10**16)  # it is 0.88560319441088870028
+_LARGEST_SINC = fmpq(10**4)  # the series would be slow past this
 _RIGHT_ANGLES = Interval(fmpq(-11, 7), fmpq(11, 7))
 
 # Each takes an interval that may stick out of the function's domain, and bounds the part inside.
-FUNCTIONS: dict[str, Callable[[Interval], Interval]] = {
+# One of a family takes its order too.
+FUNCTIONS: dict[str, Callable[..., Interval]] = {
     "abs": abs,
     "exp": _monotone(arb.exp, POSITIVE),
     "log": _monotone(arb.log, EVERYTHING),
@@ -260,4 +334,12 @@ FUNCTIONS: dict[str, Callable[[Interval], Interval]] = {
     "asinh": _monotone(arb.asinh, EVERYTHING),
     "acosh": _monotone(arb.acosh, NONNEGATIVE),
     "atanh": _monotone(arb.atanh, EVERYTHING),
+    "erf": _monotone(arb.erf, Interval(-_ONE, _ONE, True, True)),
+    "erfc": lambda x: _increasing(lambda b: (-b).erfc(), -x, Interval(_ZERO, 2 * _ONE, True, True)),
+    "lambertw": _monotone(arb.lambertw, Interval(-_ONE, INF)),
+    "gamma": _gamma,
+    "polygamma": _polygamma,
+    "exprel": _exprel,
+    "sinc": _sinc,
+    "boys": _boys,
 }

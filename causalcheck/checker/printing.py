@@ -7,6 +7,7 @@ from collections.abc import Container
 from flint import fmpq
 
 from causalcheck.checker.expression import (
+    FIRST_ORDERS,
     HALF,
     ONE,
     Expr,
@@ -17,9 +18,10 @@ from causalcheck.checker.expression import (
     parts,
     walk,
 )
-from causalcheck.checker.syntax import FUNCTION_NAMES, Condition, limit_length
+from causalcheck.checker.syntax import FUNCTION_NAMES, SPELLINGS, Condition, limit_length, raise_to
 
-_CAPITALISED = ("abs", "max", "min")
+# Without brackets these are names like any other, and need no quotes.
+PLAIN_WITHOUT_BRACKETS = ("gamma", "polygamma", "erf", "erfc", "LambertW", "sinc", "exprel", "boys")
 
 
 def show(expr: Expr, reserved: Container[str] = ()) -> str:
@@ -42,7 +44,14 @@ def show_condition(condition: Condition) -> str:
 
 def _is_plain(name: str) -> bool:
     word = name.isidentifier() and name.replace("_", "a").isalnum() and name.isprintable()
-    return word and name not in (*FUNCTION_NAMES, "pi", "True")
+    return word and (name in PLAIN_WITHOUT_BRACKETS or name not in (*FUNCTION_NAMES, "pi", "True"))
+
+
+def _as_real_power(node: Expr) -> tuple[Expr, ...]:
+    if node.op == "exp" and node.args[0].op == "xlogx":
+        (u,) = node.args[0].args
+        return (u, u) if raise_to(u, u) is node else ()
+    return node.args if node.op == "power" else ()
 
 
 class _Printer:
@@ -76,7 +85,14 @@ class _Printer:
         if node.op == "piece":
             condition = show_condition(Condition(node.args[0], False))
             return f"Piecewise(({args[1]}, {condition}), ({args[2]}, True))"
-        return f"{node.op.capitalize() if node.op in _CAPITALISED else node.op}({', '.join(args)})"
+        nested = [k for k, arg in enumerate(node.args) if arg.op == node.op in ("max", "min")]
+        if nested:  # Min(a, b, c) is read as Min(Min(a, b), c).
+            args = [args[nested[0]][len("Min(") : -1], args[1 - nested[0]]]
+        if pair := _as_real_power(node):
+            return "**".join(map(self._base, pair))
+        if node.op == "polygamma" or node.value != FIRST_ORDERS.get(node.op):
+            args.insert(node.op != "polygamma", str(node.value))
+        return f"{SPELLINGS.get(node.op, node.op)}({', '.join(args)})"
 
     def _sum(self, node: Expr) -> str:
         terms = [coefficient_and_rest(term) for term in node.args]
@@ -114,10 +130,10 @@ class _Printer:
     def _power(self, base: Expr, exponent: int) -> str:
         if exponent != 1:
             return f"{self._base(base)}**{exponent}"
-        return self.text(base) if base.op == "root" else self._base(base)
+        return self.text(base) if base.op == "root" or _as_real_power(base) else self._base(base)
 
     def _base(self, node: Expr) -> str:
         whole = node.op == "number" and node.value.q == 1 and node.value >= 0
         loose = node.op in ("add", "mul", "pow", "xlogx", "number") and not whole
-        loose |= node.op == "root" and node.value != HALF
+        loose |= (node.op == "root" and node.value != HALF) or bool(_as_real_power(node))
         return f"({self.text(node)})" if loose else self.text(node)

@@ -9,6 +9,7 @@ from causalcheck.checker.criteria import at, in_parameters, is_distribution
 from causalcheck.checker.expression import ONE, ZERO, Expr, add, call
 from causalcheck.checker.inequalities import Sign, holds
 from causalcheck.checker.intervals import Interval
+from causalcheck.checker.limits import Approach
 from causalcheck.checker.printing import show
 from causalcheck.checker.regions import Region
 from causalcheck.checker.replay import Goal, expression, expressions, index, require, typed
@@ -74,17 +75,31 @@ def quotient(goal: UpperBound, j: Any, gamma: Any, plane: Any, share: Any) -> li
 def slope(goal: UpperBound, j: Any, gamma: Any, plane: Any, reach: Any) -> list[Goal]:
     """Its limit as t goes to 0, where the plane touches C and the derivative is continuous."""
     t, height, goals = _ray(goal.statement, j, gamma, plane)
-    end, parameters = expression(reach), parameter_region(goal.statement)
-    require(end.op == "number" and 0 < end.value <= 1, "the reach must lie in (0, 1]")
-    near = parameters.within(t, Interval(ZERO.value, end.value, True, True))
+    near, parameters = _near_the_face(goal.statement, t, reach), parameter_region(goal.statement)
     rate = derivative(near.simplify(height), t)
     require(not may_jump(rate, (t,)), "the derivative may jump")
     return [
         *goals,
         Sign(-substitute(height, {t: ZERO}), ">= 0", parameters),
-        Sign(rate, "is defined", parameters.within(t, Interval(ZERO.value, end.value))),
+        Sign(rate, "is defined", parameters.within(t, Interval(ZERO.value, near.range(t).hi))),
         replace(goal, found=(*goal.found, substitute(rate, {t: ZERO}))),
     ]
+
+
+def steep(goal: UpperBound, j: Any, gamma: Any, plane: Any, reach: Any) -> list[Sign]:
+    """The derivative falls without bound as t goes to 0, and so the margin is minus infinity."""
+    t, height, goals = _ray(goal.statement, j, gamma, plane)
+    near = _near_the_face(goal.statement, t, reach)
+    rate = derivative(near.simplify(height), t)
+    require(Approach(t, (t,), near).infinity(rate) < 0, "the derivative may be bounded below")
+    touches = Sign(-substitute(height, {t: ZERO}), ">= 0", parameter_region(goal.statement))
+    return [*goals, touches, Sign(rate, "is defined", near)]
+
+
+def _near_the_face(statement: Statement, t: Expr, reach: Any) -> Region:
+    end = expression(reach)
+    require(end.op == "number" and 0 < end.value <= 1, "the reach must lie in (0, 1]")
+    return parameter_region(statement).within(t, Interval(ZERO.value, end.value, True, True))
 
 
 def least(goal: UpperBound) -> list[Sign]:
@@ -94,7 +109,7 @@ def least(goal: UpperBound) -> list[Sign]:
     return [Sign(goal.bound - value, ">= 0", parameter_region(goal.statement))]
 
 
-UpperBound.rules = {"quotient": quotient, "slope": slope, "least": least}
+UpperBound.rules = {rule.__name__: rule for rule in (quotient, slope, steep, least)}
 
 
 def witness_goals(statement: Statement, witness: dict[str, Any]) -> list[Sign]:

@@ -15,8 +15,10 @@ from causalcheck.checker.expression import (
     PI,
     ZERO,
     Expr,
+    as_power,
     call,
     content_and_primitive,
+    longest_number,
     mul,
     parts,
     power,
@@ -60,6 +62,7 @@ class Region:
     generic: frozenset[Expr] = frozenset()
     contradictory: bool = False
     _known: dict[Expr, Interval | None] = field(default_factory=dict, init=False, repr=False)
+    _closures: dict[frozenset[Expr], "Region"] = field(default_factory=dict, init=False, repr=False)
 
     def range(self, variable: Expr) -> Interval:
         return self.bounds.get(variable, EVERYTHING)
@@ -91,6 +94,15 @@ class Region:
         kept = {key: bound for key, bound in self.bounds.items() if not key.has(ranges)}
         simplex = self.simplex if ranges.keys().isdisjoint(self.simplex) else ()
         return replace(self, bounds={**kept, **ranges}, simplex=simplex)
+
+    def closed(self, variables: frozenset[Expr]) -> "Region":
+        """With the ends of their ranges, and all else that was known of them forgotten."""
+        if variables not in self._closures:
+            spans = {x: self.range(x) for x in variables}
+            self._closures[variables] = self.moving(
+                {x: Interval(r.lo, r.hi) for x, r in spans.items()}
+            )
+        return self._closures[variables]
 
     def over_simplex(self, variables: Collection[Expr], interior: bool = False) -> "Region":
         """With these variables on the closed simplex, or at generic points of the open one."""
@@ -125,7 +137,10 @@ class Region:
         """Bounds on the expression. None unless it is certainly defined at every point."""
         if expr.symbols or not expr.args:
             return self._enclose(expr, BOX_PRECISION)
-        return Region(self.bounds)._enclose(expr, CONSTANT_PRECISION)
+        # A point may be as near a face as a number's length allows.
+        longest = longest_number(_nodes(expr))
+        precision = CONSTANT_PRECISION + (longest if longest > CONSTANT_PRECISION // 2 else 0)
+        return Region(self.bounds)._enclose(expr, precision)
 
     def _enclose(self, expr: Expr, precision: int) -> Interval | None:
         known = self._known
@@ -133,7 +148,11 @@ class Region:
             has_facts = any(key.op != "symbol" for key in self.bounds)
             with ARB_LOCK, ctx.workprec(precision):
                 for node in _nodes(expr):
-                    if node not in known:
+                    if node in known:
+                        continue
+                    if not node.symbols and expr.symbols and not has_facts:
+                        known[node] = _constant(node, precision)
+                    else:
                         value = self._combine(node)
                         if value and node.args:
                             value = value.rounded(4 * precision)
@@ -181,7 +200,9 @@ class Region:
             return None
         if op == "root":
             return intervals.root(args[0], node.value)
-        return intervals.FUNCTIONS[op](args[0])
+        if op == "power":
+            return intervals.real_power(*args)
+        return intervals.FUNCTIONS[op](*args, *(() if node.value is None else (node.value,)))
 
     def satisfies(self, condition: Condition) -> bool:
         return _meets(self.enclose(condition.expr), condition.strict)
@@ -218,10 +239,29 @@ class Region:
             if inner.op == "pow" and inner.value % 2 == 0:
                 size = self._simplify(call("abs", inner.args[0]))
                 return power(size, inner.value * node.value)
+        return self._merged(node) if node.op in ("root", "power") else node
+
+    def _merged(self, node: Expr) -> Expr:
+        """(u^a)^b is u^(a b), and (u v)^b is u^b v^b, for u and v that are not negative."""
+        outer = as_power(node)
+        if outer is None or "power" not in (node.op, node.args[0].op):
+            return node
+        base, exponent = outer
+        inner = as_power(base)
+        if inner and self._none_negative(inner[:1]):
+            return self._simplify(call("power", inner[0], inner[1] * exponent))
+        if base.op == "mul" and self._none_negative(base.args):
+            return mul(*(self._simplify(call("power", factor, exponent)) for factor in base.args))
         return node
 
     def _none_negative(self, exprs: Iterable[Expr]) -> bool:
         return all(self.satisfies(Condition(expr, False)) for expr in exprs)
+
+
+@lru_cache(maxsize=1 << 14)
+def _constant(expr: Expr, precision: int) -> Interval | None:
+    """It is the same on every box."""
+    return Region()._enclose(expr, precision)
 
 
 def _meets(value: Interval | None, strict: bool) -> bool:
@@ -230,8 +270,8 @@ def _meets(value: Interval | None, strict: bool) -> bool:
 
 @lru_cache(maxsize=4096)
 def domain(node: Expr) -> tuple[Condition, ...]:
-    """What a root or a function needs of its argument."""
-    if node.op == "root":
+    """What a root or a function needs of its argument. A power needs more where its base is 0."""
+    if node.op in ("root", "power"):
         return (Condition(node.args[0], False),)
     function = FUNCTIONS.get(node.op)
     if function is None:

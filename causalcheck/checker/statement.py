@@ -6,17 +6,22 @@ from causalcheck.checker.expression import Expr, symbol
 from causalcheck.checker.syntax import Condition
 from causalcheck.errors import InputError
 
+FORMAT = 2
 MAX_SUCCESSORS = 64
 MAX_CONDITIONS = 500
 
 
 @dataclass(frozen=True)
 class Statement:
-    """One symbol p in `xi` stands for two successors, with probabilities p and 1 - p."""
+    """One symbol p in `xi` stands for two successors, with probabilities p and 1 - p.
+
+    `format` is that of the certificate. In format 1 a few rules leave other goals.
+    """
 
     cost: Expr
     xi: tuple[Expr, ...]
     where: tuple[Condition, ...] = ()
+    format: int = FORMAT
 
     def __post_init__(self) -> None:
         if not 1 <= len(self.xi) <= MAX_SUCCESSORS:

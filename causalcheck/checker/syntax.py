@@ -17,13 +17,18 @@ from typing import NamedTuple, NoReturn, TypeVar
 from flint import fmpz
 
 from causalcheck.checker.expression import (
+    FIRST_ORDERS,
     MINUS_ONE,
     PI,
+    UNDEFINED,
+    ZERO,
     Expr,
     add,
     call,
     mul,
     number,
+    of_order,
+    parts,
     power,
     symbol,
 )
@@ -39,7 +44,8 @@ _TOKEN = re.compile(
     r'\s*(?:(?P<number>[0-9]+)|(?P<quoted>Symbol\("(?:[^"\\]|\\.)*"\))|(?P<name>[^\W\d]\w*)'
     r"|(?P<operator>\*\*|[<>]=?|\S))"
 )
-_UNARY = {name: name for name in FUNCTIONS if name != "xlogx"} | {"Abs": "abs"}
+SPELLINGS = {"abs": "Abs", "max": "Max", "min": "Min", "lambertw": "LambertW"}
+_UNARY = {SPELLINGS.get(op, op): op for op in (*FUNCTIONS, "abs") if op != "xlogx"}
 FUNCTION_NAMES = frozenset((*_UNARY, "sqrt", "atan2", "Max", "Min", "Piecewise"))
 
 
@@ -173,6 +179,11 @@ class Parser:
             self.fail(f"unknown function {name.text[:40]!r}", name)
         if name.text in ("Max", "Min"):
             return reduce(lambda a, b: call(name.text.lower(), a, b), args)
+        if name.text in FIRST_ORDERS and (len(args) == 2 or name.text == "polygamma"):
+            order, *rest = args if name.text == "polygamma" else args[::-1]
+            if len(rest) != 1 or order.op != "number" or order.value.q != 1:
+                self.fail(f"{name.text} needs an argument, and a whole number as its order", name)
+            return of_order(name.text, int(order.value.p), rest[0])
         if len(args) != (2 if name.text == "atan2" else 1):
             self.fail(f"{name.text} was given {len(args)} argument(s)", name)
         if name.text == "sqrt":
@@ -205,6 +216,13 @@ def choose(condition: Condition, then: Expr, otherwise: Expr) -> Expr:
 
 
 def raise_to(base: Expr, exponent: Expr) -> Expr:
+    """u^u is exp(u log u), which has its limit at 0."""
     if exponent.op == "number":
         return power(base, exponent.value)
-    return call("exp", exponent * call("log", base))
+    if base is ZERO:
+        return call("piece", ZERO - exponent, UNDEFINED, ZERO)
+    if exponent.has(base.symbols):
+        logarithm = call("log", base)
+        if logarithm.op == "log" and logarithm not in parts(exponent * logarithm, "mul"):
+            return call("exp", exponent * logarithm)
+    return call("power", base, exponent)

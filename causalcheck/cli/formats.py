@@ -27,6 +27,7 @@ def add_formats(parser: argparse.ArgumentParser) -> None:
     group = parser.add_mutually_exclusive_group()
     for name, summary in _FORMS.items():
         group.add_argument(f"--{name}", action="store_true", help=summary)
+    parser.add_argument("--full", action="store_true", help="derive every criterion, and every box")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw it (.png, .svg, .pdf)")
 
 
@@ -57,14 +58,17 @@ def print_certificate(certificate: BaseCertificate, args: argparse.Namespace) ->
     if args.json:
         print(certificate.to_json())
     elif args.latex:
-        print(certificate.derivation().to_latex())
+        print(certificate.derivation(full=args.full).to_latex())
     elif args.markdown:
         # Markdown has entities for whatever standard output cannot encode.
         encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-        written = certificate.derivation().to_markdown()
+        written = certificate.derivation(full=args.full).to_markdown()
         print(written.encode(encoding, "xmlcharrefreplace").decode(encoding))
     else:
-        print_page(certificate.derivation()._page if args.explain else page_of(certificate))
+        derived = args.explain or args.full
+        print_page(
+            certificate.derivation(full=args.full)._page if derived else page_of(certificate)
+        )
 
 
 def print_page(page: Sequence[Block]) -> None:

@@ -6,12 +6,8 @@ from itertools import islice
 
 from causalcheck.checker.expression import Expr, walk
 from causalcheck.checker.syntax import Condition
-from causalcheck.costs.tokens import FUNCTIONS
+from causalcheck.costs.tokens import FUNCTIONS, GREEK
 
-_GREEK = re.compile(
-    "(?i)(?:var)?(?:alpha|beta|gamma|delta|eps(?:ilon)?|zeta|eta|theta|iota|kappa|lamb?da|mu|nu|xi"
-    "|pi|rho|sigma|tau|upsilon|phi|chi|psi|omega)[0-9_]*"
-)
 _ANGLES = ("θ", "φ", "theta", "phi", "angle", "heading")
 _ONE_NAME = "is read as one name: for a product, write * between the factors"
 _LONGEST_PRODUCT = 24
@@ -31,7 +27,7 @@ def joined_names(
     known, constant = present | declared | bounded, declared.isdisjoint(present)
 
     def is_factor(name: str, longer: str) -> bool:
-        is_greek = _GREEK.fullmatch(longer)
+        is_greek = GREEK.fullmatch(longer)
         for before, after in _surroundings(name, longer):
             # Beside other variables, u0 is a name of its own. With none, p2 may have been p².
             if after[:1].isdigit() and name in declared and not constant:
@@ -103,6 +99,6 @@ def _stray_letters(word: str, known: Container[str]) -> int:
     fewest = [0]
     for end in range(1, len(word) + 1):
         pieces = ((start, word[start:end]) for start in range(end))
-        starts = (k for k, w in pieces if w in known or w in FUNCTIONS or _GREEK.fullmatch(w))
+        starts = (k for k, w in pieces if w in known or w in FUNCTIONS or GREEK.fullmatch(w))
         fewest.append(min([fewest[-1] + word[end - 1].isalpha(), *(fewest[k] for k in starts)]))
     return fewest[-1]

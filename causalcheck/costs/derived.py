@@ -35,6 +35,9 @@ FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "log2": lambda u: logarithm(u, ONE * 2),
     "log10": lambda u: logarithm(u, ONE * 10),
     "log1p": lambda u: call("log", u + 1),
+    "digamma": lambda u: call("polygamma", u),
+    "loggamma": lambda u: call("log", call("gamma", u)),
+    "factorial": lambda u: call("gamma", u + 1),
     "expm1": lambda u: call("exp", u) - 1,
 }
 

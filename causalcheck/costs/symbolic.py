@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from fractions import Fraction
 from functools import cache, reduce
 from importlib import import_module
+from math import prod
 from typing import Any
 
 from flint import fmpq
@@ -14,7 +15,7 @@ from causalcheck.checker.functions import FUNCTIONS
 from causalcheck.checker.locks import process_lock
 from causalcheck.checker.printing import show
 from causalcheck.checker.regions import Region
-from causalcheck.checker.syntax import MAX_NESTING, Condition, raise_to
+from causalcheck.checker.syntax import MAX_NESTING, SPELLINGS, Condition, raise_to
 from causalcheck.costs import derived
 from causalcheck.errors import InputError
 
@@ -31,13 +32,15 @@ sp: Any = _SymPy()
 # To compare constants, SymPy sets mpmath's precision, which is one for all threads.
 SYMPY_LOCK = process_lock()
 
+_WITH_ZEROS = ("log", "xlogx", "acos", "acosh", "polygamma", "sinc")
+_NEAR_ZERO = fmpq(1, 10**4)
+_MOST_FACTORED_BITS = 1_000
 _SIGNS = (
     ("positive", 1, True),
     ("negative", -1, True),
     ("nonnegative", 1, False),
     ("nonpositive", -1, False),
 )
-_SYMPY_NAMES = {"abs": "Abs", "max": "Max", "min": "Min"}
 
 
 class Reader:
@@ -73,18 +76,22 @@ class Reader:
             return self._float(value)
         if value is sp.pi or value is sp.E:
             return PI if value is sp.pi else tree.call("exp", ONE)
+        if value is sp.EulerGamma:
+            return -tree.call("polygamma", ONE)
         if isinstance(
             value, sp.Symbol | sp.Indexed | sp.matrices.expressions.matexpr.MatrixElement
         ):
             return self._symbol(value)
         if isinstance(value, sp.Piecewise):
             return derived.piecewise([(self.expression(v), self.test(c)) for v, c in value.args])
+        if isinstance(value, sp.UnevaluatedExpr):
+            return self.expression(value.args[0])
         if isinstance(value, sp.Sum | sp.Product):
             return self.expression(_written_out(value))
         name = type(value).__name__
         known = ("Add", "Mul", "Pow", "Max", "Min", "Abs", "atan2", "re", "conjugate", "im")
         if isinstance(value, sp.core.function.AppliedUndef) or not (
-            name in known or name in FUNCTIONS or name in derived.FUNCTIONS
+            name in known or name.lower() in FUNCTIONS or name in derived.FUNCTIONS
         ):
             what = f"{value} is not a real number" if value.is_Atom else f"{name} is not supported"
             raise InputError(f"cannot read the cost: {what}")
@@ -209,6 +216,10 @@ def _apply(name: str, args: list[Expr]) -> Expr:
         return tree.ZERO if name == "im" else args[0]
     if name == "log" and len(args) == 2:
         return derived.logarithm(*args)
+    if name == "polygamma" and args[0].op == "number" and args[0].value.q == 1:
+        return tree.of_order(name, int(args[0].value.p), args[1])
+    if name in ("polygamma", "LambertW") and len(args) > 1:
+        raise InputError(f"cannot read the cost: this order or branch of {name} is not supported")
     if name in derived.FUNCTIONS:
         return derived.FUNCTIONS[name](*args)
     return tree.call(name.lower(), *args)
@@ -219,8 +230,21 @@ def to_sympy(expr: Expr, symbols: Mapping[str, Any]) -> Any:
     done: dict[Expr, Any] = {}
     with SYMPY_LOCK:
         for node in tree.walk(expr):
-            done[node] = _node_to_sympy(node, [done[arg] for arg in node.args], symbols)
+            value = _node_to_sympy(node, [done[arg] for arg in node.args], symbols)
+            done[node] = _held(value * sign) * sign if (sign := _sign_near_a_zero(node)) else value
     return done[expr]
+
+
+def _sign_near_a_zero(node: Expr) -> int:
+    """SymPy compares by a few digits, and would take log(1 + 10^-20) for 0. Otherwise it is 0."""
+    span = Region().enclose(node) if node.op in _WITH_ZEROS and not node.symbols else None
+    return span.sign if span and abs(span).hi < _NEAR_ZERO else 0
+
+
+def _held(positive: Any) -> Any:
+    from causalcheck.costs.held import Held
+
+    return Held(positive)
 
 
 def _node_to_sympy(node: Expr, args: list[Any], symbols: Mapping[str, Any]) -> Any:
@@ -229,12 +253,43 @@ def _node_to_sympy(node: Expr, args: list[Any], symbols: Mapping[str, Any]) -> A
     if node.op == "symbol":
         return symbols[node.value] if node.value in symbols else sp.Symbol(node.value)
     if node.op in ("pow", "root"):
-        return sp.Pow(args[0], rational(fmpq(node.value)))
+        return _power(args[0], rational(fmpq(node.value)))
+    if node.op == "polygamma":
+        return sp.polygamma(node.value, args[0])
+    if node.op in ("exprel", "boys") or (node.op == "sinc" and node.value > 1):
+        u = sp.Dummy()
+        quotient = to_sympy(tree.away_from_zero(node.op, node.value, tree.symbol("u")), {"u": u})
+        limit = rational(tree.of_order(node.op, node.value, tree.ZERO).value)
+        return sp.Piecewise((limit, sp.Eq(args[0], 0)), (quotient.xreplace({u: args[0]}), True))
+    if node.op == "exp" and node.args[0].op == "xlogx":
+        return sp.Pow(*[to_sympy(node.args[0].args[0], symbols)] * 2)
     return _piecewise(*args) if node.op == "piece" else _function(node.op, args)
 
 
 def rational(value: fmpq) -> Any:
     return sp.Rational(int(value.p), int(value.q))
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    """SymPy writes c^(p/q) as a root of an integer q times as long as c, and then factors it."""
+    if not exponent.is_Rational or exponent.is_Integer:
+        return sp.Pow(base, exponent)
+    factors = sp.Mul.make_args(base)
+    numbers = [f for f in factors if all(part.is_Rational for part in f.as_base_exp())]
+    fixed, moving = sp.Mul(*numbers), sp.Mul(*(f for f in factors if f not in numbers))
+    size = prod(abs(c.p) * c.q for c in fixed.atoms(sp.Rational))
+    harmless = size.bit_length() * exponent.q <= _MOST_FACTORED_BITS or size in (1, 2, 3, 5, 7)
+    if harmless or not (fixed.is_positive or fixed.is_negative):
+        return sp.Pow(base, exponent)
+    sign = 1 if fixed.is_positive else -1
+    return sp.Pow(_held(fixed * sign) * (moving * sign), exponent)
+
+
+def _exp(exponent: Any) -> Any:
+    """SymPy would make a power of exp(c log u) by itself, and factor u."""
+    pairs = [term.as_coeff_Mul(rational=True) for term in sp.Add.make_args(exponent)]
+    powers = [_power(f.args[0], c) for c, f in pairs if isinstance(f, sp.log)]
+    return sp.Mul(*powers, sp.exp(sp.Add(*(c * f for c, f in pairs if not isinstance(f, sp.log)))))
 
 
 def _piecewise(condition: Any, then: Any, otherwise: Any) -> Any:
@@ -247,4 +302,6 @@ def _function(op: str, args: list[Any]) -> Any:
         return sp.Add(*args) if op == "add" else sp.Mul(*args)
     if op == "xlogx":
         return args[0] * sp.log(args[0])
-    return sp.pi if op == "pi" else getattr(sp, _SYMPY_NAMES.get(op, op))(*args)
+    if op in ("power", "exp"):
+        return _power(*args) if op == "power" else _exp(*args)
+    return sp.pi if op == "pi" else getattr(sp, SPELLINGS.get(op, op))(*args)

@@ -1,58 +1,90 @@
 """Reads a cost as people type it or paste it from a paper. Nothing in the text is ever run.
 
 This is the checker's strict grammar with more ways to write the same thing: decimals, `^`, `2p`,
-`ln`, `|x|`, `ξ₁`, `√`, `²`, `·`, `−`, and conditions joined by `&`, `|` and `~`.
+`ln`, `|x|`, `ξ₁`, `√`, `²`, `·`, `−`, and conditions joined by `&`, `|` and `~`. LaTeX is turned
+into the same tokens first.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from itertools import zip_longest
 from typing import NoReturn, TypeVar
 
 from flint import fmpq, fmpz
 
-from causalcheck.checker.expression import HALF, MINUS_ONE, ONE, PI, Expr, mul, number, symbol
+from causalcheck.checker.expression import HALF, MINUS_ONE, ONE, PI, Expr, call, mul, number, symbol
 from causalcheck.checker.syntax import Condition, Parser, Token
 from causalcheck.costs import derived
-from causalcheck.costs.tokens import FRACTION_SLASH, FRACTIONS, FUNCTIONS, SUPERSCRIPTS, tokens_of
+from causalcheck.costs.latex import is_latex, latex_tokens
+from causalcheck.costs.tokens import (
+    ALSO_NAMES,
+    FRACTION_SLASH,
+    FRACTIONS,
+    FUNCTIONS,
+    SUPERSCRIPTS,
+    tokens_of,
+)
 from causalcheck.errors import InputError, did_you_mean, printable
 
 MAX_LENGTH = 100_000
 MAX_DECIMAL_EXPONENT = 1_000
 
+EULER_NOTE = "e was read as exp(1): to make it a parameter, name it in `where` or `params`"
 _Parsed = TypeVar("_Parsed")
 
 _AFTER_A_TEST = ("&", "|", ")", ",", "")
 _RELATIONS = ("<", "<=", ">", ">=", "==", "!=")
 
 
-def read_expression(text: str) -> Expr:
-    """
+def read_expression(text: str, named: Collection[str] = (), notes: list[str] | None = None) -> Expr:
+    """`named` are known to be parameters or variables. Choices of reading are added to `notes`.
+
     >>> from causalcheck.checker.printing import show
     >>> show(read_expression("√(ξ₁² + 0.25·ξ₂²) − 2(1 − xi_1)"))
     '2*x1 + sqrt(x1**2 + x2**2/4) - 2'
     """
-    return _read(text, _TextParser.sum)
+    parser = _TextParser(text, named, [] if notes is None else notes, formula=True)
+    return parser.whole(parser.sum)
 
 
-def read_conditions(text: str) -> list[Condition]:
+def read_conditions(text: str, named: Collection[str] = ()) -> list[Condition]:
     """The inequalities in text such as `0 < a <= b, c > 1`."""
-    return _read(text, _TextParser.conjunction)
+    parser = _TextParser(text, named, [], formula=False)
+    return parser.whole(parser.conjunction)
 
 
-def _read(text: str, rule: Callable[["_TextParser"], _Parsed]) -> _Parsed:
+def names_in(text: str) -> set[str]:
+    """Those that are certainly no functions, since no bracket follows them."""
+    return _bare_names(_tokens(text, (), [], formula=False))
+
+
+def _tokens(text: str, named: Collection[str], notes: list[str], formula: bool) -> list[Token]:
     if len(text) > MAX_LENGTH:
         raise InputError(f"the text has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
-    parser = _TextParser(text)
-    return parser.whole(lambda: rule(parser))
+    return latex_tokens(text, named, notes, formula) if is_latex(text) else list(tokens_of(text))
+
+
+def _bare_names(tokens: list[Token]) -> set[str]:
+    pairs = zip_longest(tokens, (token.text for token in tokens[1:]))
+    return {token.text for token, after in pairs if token.kind == "name" and after != "("}
 
 
 class _TextParser(Parser):
-    def __init__(self, text: str) -> None:
-        super().__init__(list(tokens_of(text)), len(text))
-        self.source = text
+    def __init__(self, text: str, named: Collection[str], notes: list[str], formula: bool) -> None:
+        super().__init__(_tokens(text, named, notes, formula), len(text))
+        self.source, self.notes, self.bare = text, notes, _bare_names(self.tokens)
+        self.known = {*named, *self.bare}
         for token in self.tokens:
             if token.kind == "unclear":
                 self.fail(token.text, token)
+        self.euler = formula and "e" not in named and self._raises_e()
+        if self.euler:
+            notes.append(EULER_NOTE)
+
+    def _raises_e(self) -> bool:
+        """To a power that an eccentricity would not have: any but a single digit."""
+        written = " ".join(token.text for token in self.tokens)
+        return bool(re.search(r"(?:^| )e (?:\) )?\*\* (?![2-9] |\( [2-9] \) )", written))
 
     def fail(self, message: str, token: Token | None = None) -> NoReturn:
         position = (token or self.ahead).position
@@ -72,7 +104,11 @@ class _TextParser(Parser):
         return mul(*factors) if len(factors) > 1 else factors[0]
 
     def _factor_follows(self) -> bool:
-        return self.ahead.kind in ("name", "quoted") or self.ahead.text in ("(", "√", "∛")
+        return self.ahead.kind in ("name", "quoted", "function") or self.ahead.text in (
+            "(",
+            "√",
+            "∛",
+        )
 
     def atom(self) -> Expr:
         start = self.index
@@ -86,7 +122,7 @@ class _TextParser(Parser):
         before = next((token for token in earlier if token.text not in ("+", "-")), None)
         if before is None or self.ahead.text not in ("**", "/"):
             return
-        left, right = self.source[before.position], self.source[self.ahead.position]
+        left, right = (self.source[t.position : t.position + 1] for t in (before, self.ahead))
         if before.text == self.ahead.text == "**":
             is_name = self.index == start + 1 and self.tokens[start].kind == "name"
             if left in SUPERSCRIPTS or (right in SUPERSCRIPTS and not is_name):
@@ -107,16 +143,35 @@ class _TextParser(Parser):
             inner = self.sum()
             self.expect("|")
             return self.apply(Token("name", "Abs", token.position), [inner])
+        if token.kind == "function":  # as LaTeX marks one
+            self.index += 2
+            return self.function(token)
         if token.kind == "name":
             called = self.tokens[self.index + 1].text == "("
-            if token.text in FUNCTIONS and not called:
+            if token.text in FUNCTIONS - ALSO_NAMES and not called:
                 self.fail(f"the function {token.text} needs brackets around its argument")
+            before = self.tokens[self.index - 1]
+            if token.text.startswith("_") and before.position + len(before.text) == token.position:
+                self.fail("ambiguous: write the index before the power, as in x_1^2")
             if token.text in ("oo", "inf", "nan", "True", "False"):
                 self.fail(f"{token.text} is not a real number")
-            if called and re.fullmatch(r"p|x[0-9]+|pi", token.text):
+            if token.text == "e" and self.euler:
+                self.index += 1
+                return call("exp", ONE)
+            if called and self._is_factor(token.text):
                 self.index += 1
                 return PI if token.text == "pi" else symbol(token.text)
         return super().atom()
+
+    def _is_factor(self, name: str) -> bool:
+        """Whether a name before a bracket multiplies it."""
+        if name in ALSO_NAMES and name in self.known:
+            # A parameter that stands nowhere else in the text must stand here.
+            reading = "the function" if name in self.bare else "a product"
+            self.notes.append(f"{name} is a parameter, and {name}(...) was read as {reading}")
+            return name not in self.bare
+        usual = re.fullmatch(r"p|x[0-9]+|pi", name)
+        return name not in FUNCTIONS and bool(usual or name in self.known)
 
     def _deeper(self, rule: Callable[[], _Parsed]) -> _Parsed:
         self.descend()

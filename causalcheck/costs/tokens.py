@@ -8,10 +8,17 @@ import re
 import unicodedata
 from collections.abc import Iterator
 
+from causalcheck.checker.printing import PLAIN_WITHOUT_BRACKETS
 from causalcheck.checker.syntax import FUNCTION_NAMES, Token
 from causalcheck.costs import derived
 
 FUNCTIONS = FUNCTION_NAMES | derived.FUNCTIONS.keys()
+# Without brackets these are names like any other.
+ALSO_NAMES = frozenset((*PLAIN_WITHOUT_BRACKETS, "digamma", "loggamma", "factorial"))
+GREEK = re.compile(
+    "(?i)(?:var)?(?:alpha|beta|gamma|delta|eps(?:ilon)?|zeta|eta|theta|iota|kappa|lamb?da|mu|nu|xi"
+    "|pi|rho|sigma|tau|upsilon|phi|chi|psi|omega)[0-9_]*"
+)
 SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
 FRACTION_SLASH = "⁄"
 FRACTIONS = {"½": (1, 2), "⅓": (1, 3), "⅔": (2, 3), "¼": (1, 4), "¾": (3, 4)}
@@ -67,7 +74,7 @@ _ALIASES = {
     "arctan2": "atan2",
     **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
 }
-_RESERVED = {*FUNCTIONS, *_ALIASES, *_WORDS, "pi"}
+_RESERVED = {*FUNCTIONS - ALSO_NAMES, *_ALIASES, *_WORDS, "pi"}
 # Unicode counts these as letters: accents and primes, look-alikes of bars, dots and raised signs,
 # blanks, and the constants and differentials that have characters of their own.
 _NO_LETTER = re.compile("[\u02b9-\u02ffǀ-ǃ\ua78f\u318d\u141f-\u1429\u115f\u1160\u3164\uffa0ℯⅅ-ⅉ]")
@@ -103,7 +110,7 @@ def _names(word: str, position: int, spellings: dict[str, str]) -> list[Token]:
         return [Token("unclear", why, position)]
     if re.fullmatch(f"(?:{_FACTOR}){{2,}}", letters):
         factors = re.finditer(_FACTOR, letters)
-        return [Token("name", _respelt(f[0]), position + f.start()) for f in factors]
+        return [Token("name", respelt(f[0]), position + f.start()) for f in factors]
     if name in _RESERVED and name != _with_plain_digits(letters):
         why = f"{word!r} would be read as {_ALIASES.get(name, name)}: give it another name"
         return [Token("unclear", why, position)]
@@ -111,7 +118,7 @@ def _names(word: str, position: int, spellings: dict[str, str]) -> list[Token]:
     if twin != word and _as_seen(twin) != _as_seen(word):
         why = f"{twin[:40]!r} and {word[:40]!r} would be read as one name: rename one"
         return [Token("unclear", why, position)]
-    return [Token("name", _respelt(word), position)]
+    return [Token("name", respelt(word), position)]
 
 
 def _style(letter: str) -> str:
@@ -144,7 +151,7 @@ def _as_seen(word: str) -> str:
     return unicodedata.normalize("NFC", plain)
 
 
-def _respelt(word: str) -> str:
+def respelt(word: str) -> str:
     word = unicodedata.normalize("NFKC", word)
     indexed = re.fullmatch(r"(?:x|xi|ξ)_?\{?([0-9]+)\}?", word)
     return f"x{indexed[1]}" if indexed else _ALIASES.get(word, re.sub("[{}]", "", word))

@@ -96,9 +96,12 @@ def _fault_at(statement: Statement, found: Point) -> tuple[str, str] | None:
     args = [there.enclose(substitute(arg, exact)) for arg in node.args]
     if all(arg and not arg.lo and not arg.hi for arg in args):
         kind = "is not defined" if node.op == "atan2" else "is infinite or undefined"
-        if any(n.op == "exp" and node in nodes_of(n) for n in nodes_of(statement.cost)):
-            advice = "; a base that reaches 0 needs a simple fraction as its exponent"
         return kind, f", because of {_brief(node)}{advice}"
+    if node.op == "power" and args[0] and args[1] and not (args[0].lo or args[0].hi):
+        negative = (-args[1]).positive
+        return ("is infinite", f", because of {_brief(node)}{advice}") if negative else None
+    if node.op in ("gamma", "polygamma") and args[0] and (-args[0]).positive:
+        return "is not supported", f": the argument of {_brief(node)} must be positive{advice}"
     for expr, strict in domain(node):
         if there.satisfies(Condition(-substitute(expr, exact), not strict)):
             edge = there.satisfies(Condition(substitute(expr, exact), False))

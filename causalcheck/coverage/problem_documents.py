@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from causalcheck.checker.certificates import FORMAT
 from causalcheck.checker.claims import Document
 from causalcheck.checker.expression import Expr
 from causalcheck.checker.regions import Region
+from causalcheck.checker.statement import FORMAT
 from causalcheck.checker.syntax import Condition, parse
 from causalcheck.coverage.group_proof import Part
 from causalcheck.coverage.least import least_constant

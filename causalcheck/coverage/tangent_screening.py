@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from causalcheck.checker.calculus import degree, derivative, may_jump
-from causalcheck.checker.expression import symbol, walk
+from causalcheck.checker.expression import ONE, ZERO, symbol, walk
 from causalcheck.checker.replay import replay
 from causalcheck.checker.tables.columns import exact
 from causalcheck.checker.tables.conditions import with_values
@@ -54,7 +54,7 @@ class _Boxes(NamedTuple):
 def screen_tangents(group: ModeGroup, deadline: float) -> list[Screened]:
     """Groups that stand for this one. The prover gets whatever the intervals do not settle."""
     statement = group.cost._statement
-    homogeneous = degree(statement.cost, statement.xi) == int(len(statement.xi) > 1)
+    homogeneous = degree(statement.cost, statement.xi) is (ONE if len(statement.xi) > 1 else ZERO)
     if not (group.params and homogeneous and _is_continuous(group, deadline)):
         return [Screened(group)]
     search = _Search(group)

@@ -1,12 +1,13 @@
 """The graph of a problem file: its nodes, and its [[edges]], [[modes]] and [[controls]]."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from causalcheck.costs.cost import Cost
-from causalcheck.errors import warn
+from causalcheck.errors import InputError, warn
 from causalcheck.files.dimacs import read_dimacs
 from causalcheck.files.section_arrays import Columns
 from causalcheck.files.sections import Section
@@ -52,10 +53,14 @@ def _modes(section: Section) -> _Batch:
     section.allow(*keys, "cost", "xi", "where", "params", "table")
     text = section.text("cost")
     xi, where = (_texts(section, key) for key in ("xi", "where"))
+    named = list(section.child("params")) if "params" in section else []
     with section.blame("cost"):
-        cost = Cost(text, xi or None, where)
+        cost = Cost._naming(named, text, xi or None, where)
     columns = Columns(section, keys)
     nodes, successors = map(columns.read, keys)
+    if cost._source:
+        with suppress(InputError):  # unless the table has a column for e, it is the constant
+            cost = Cost._naming([*columns.parameters(["e"])], cost)
     params = columns.parameters([symbol.value for symbol in cost._statement.parameters])
     return _Batch(Graph.add_modes, (nodes, successors), (cost, params), columns)
 

@@ -1,6 +1,7 @@
 """Where causality depends on the parameters: the condition, and values at which it fails."""
 
 import itertools
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -8,7 +9,16 @@ from flint import fmpq
 
 from causalcheck.checker.algebra import Ring
 from causalcheck.checker.calculus import substitute
-from causalcheck.checker.expression import ONE, Expr, add, content_and_primitive, mul, number, parts
+from causalcheck.checker.expression import (
+    ONE,
+    Expr,
+    add,
+    coefficient_and_rest,
+    content_and_primitive,
+    mul,
+    number,
+    parts,
+)
 from causalcheck.checker.floats import to_float, to_rational
 from causalcheck.checker.intervals import point
 from causalcheck.checker.regions import Region
@@ -47,11 +57,16 @@ def _core(task: Task, value: Expr) -> Expr:
         if not task.shows(factor, "> 0")
     ]
     core = add(mul(*kept))
-    return add(core / abs(content_and_primitive(core)[0]))
+    core = add(core / abs(content_and_primitive(core)[0]))
+    whole = math.lcm(*(int(coefficient_and_rest(term)[0].q) for term in parts(core, "add")))
+    return add(core * whole) if whole <= 12 and len(core.symbols) > 1 else core
 
 
-def failing_values(task: Task, bound: Expr) -> Point | None:
-    """Allowed parameter values, as round as can be, at which an upper bound is negative."""
+def failing_values(task: Task, bound: Expr, all_fail: bool = False) -> Point | None:
+    """Allowed parameter values, as round as can be, at which an upper bound is negative.
+
+    If `all_fail`, and the bound is negative for none, they are those at which it is least.
+    """
     parameters, space = task.statement.parameters, task.parameter_space
     trials = itertools.product(_ROUND_VALUES, repeat=len(parameters))
     points = [dict(zip(parameters, t, strict=True)) for t in itertools.islice(trials, MAX_TRIALS)]
@@ -70,10 +85,15 @@ def failing_values(task: Task, bound: Expr) -> Point | None:
     columns = {x: np.array([to_float(each[x]) for each in points]) for x in parameters}
     ranges = [(c, task.region.range(x)) for x, c in columns.items()]
     inside = np.all([(to_float(r.lo) <= c) & (c <= to_float(r.hi)) for c, r in ranges], axis=0)
-    for row in np.flatnonzero(inside & (evaluate(bound, columns) + space.feasible(columns) <= 0)):
+    heights = np.where(inside, evaluate(bound, columns) + space.feasible(columns), np.nan)
+    rows = [*np.flatnonzero(heights <= 0)]
+    if all_fail:
+        rows += [*np.argsort(heights / task.scale(columns))[: np.isfinite(heights).sum()]]
+    for row in rows:
         there = Region({x: point(value) for x, value in points[row].items()})
-        if all(map(there.satisfies, task.statement.where)) and is_negative(
-            substitute(bound, {x: number(value) for x, value in points[row].items()})
+        exact = {x: number(value) for x, value in points[row].items()}
+        if all(map(there.satisfies, task.statement.where)) and (
+            all_fail or is_negative(substitute(bound, exact))
         ):
-            return points[row]
+            return points[int(row)]
     return None

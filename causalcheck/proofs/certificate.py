@@ -113,9 +113,13 @@ class BaseCertificate(Printed):
         """The certificate as a file's text, which `verify` replays."""
         return self._json
 
-    def derivation(self) -> Any:
-        """The argument step by step, to read, to typeset, or to take formulas from."""
-        return above("views.derivation").derivation_of(self)
+    def derivation(self, *, full: bool = False) -> Any:
+        """The argument step by step, to read, to typeset, or to take formulas from.
+
+        It works out the criterion that decides. With `full` it works out every one that has a
+        proof, and leaves out no line or box.
+        """
+        return above("views.derivation").derivation_of(self, full)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}

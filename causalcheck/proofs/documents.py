@@ -7,12 +7,12 @@ from functools import cache
 from typing import Any
 
 from causalcheck.checker.calculus import degree
-from causalcheck.checker.certificates import FORMAT
 from causalcheck.checker.claims import CRITERIA, Document, obligations, read_statement
 from causalcheck.checker.expression import ZERO, Expr
 from causalcheck.checker.inequalities import Sign
 from causalcheck.checker.printing import show, show_condition
 from causalcheck.checker.regions import Region
+from causalcheck.checker.statement import FORMAT
 from causalcheck.checker.tables.intervals import of_interval
 from causalcheck.costs.symbolic import sp
 from causalcheck.proofs.strategy import Findings
@@ -59,8 +59,7 @@ def cost_document(
             "delta": text(bound.value),
             "reason": bound.reason,
         }
-    written = degree(statement.cost, statement.variables)
-    criteria["homogeneous"]["degree"] = None if written is None else str(written)
+    criteria["homogeneous"]["degree"] = text(degree(statement.cost, statement.variables))
     parts = {
         "valid": valid,
         **{name: findings.criteria[name].proof for name in CRITERIA},
@@ -82,6 +81,7 @@ def cost_document(
         "upper_float": float_bounds(upper)[1],
         "strict": findings.strict is not None,
         "condition": None,
+        "never_causal": bool(findings.refutation and findings.never_causal),
         "witness": findings.refutation and findings.refutation.entry,
         "criteria": criteria,
         "notes": notes,
@@ -119,6 +119,8 @@ def _add_condition(task: Task, findings: Findings, document: Document) -> None:
 def _reason(findings: Findings, valid: Proof | None) -> str:
     if findings.best:
         return f"proven by the {findings.best} criterion".replace("hessian", "Hessian")
+    if findings.refutation and findings.never_causal:
+        return "it is causal for no value of the parameters"
     if findings.refutation:
         return "there are successor values on which Dijkstra's method returns a wrong value"
     if findings.out_of_time:

@@ -77,7 +77,8 @@ def _certify(task: Task, notes: list[str], report_all: bool) -> str:
         with task.within(4):
             return _checked(cost_document(task, findings, valid, notes))
     except (Unproven, VerificationError, InputError) as error:
-        notes = [*notes, f"a result was dropped, since the checker did not confirm it: {error}"]
+        why = "a sign is not proven" if isinstance(error, Unproven) else error
+        notes = [*notes, f"a result was dropped, since the checker did not confirm it: {why}"]
         return _checked(cost_document(task, _nothing("not confirmed"), None, notes))
 
 

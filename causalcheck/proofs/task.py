@@ -15,10 +15,11 @@ from causalcheck.checker.inequalities import Relation, Sign
 from causalcheck.checker.regions import Region
 from causalcheck.checker.replay import Goal
 from causalcheck.checker.statement import Statement
+from causalcheck.checker.syntax import Condition
 from causalcheck.checker.validity import parameter_region
 from causalcheck.errors import InputError, VerificationError
 from causalcheck.signs.effort import SECOND, Unproven
-from causalcheck.signs.evaluation import Floats, evaluate
+from causalcheck.signs.evaluation import Floats, evaluate, with_noise
 from causalcheck.signs.sampling import Point, Sampler
 from causalcheck.signs.search import Search
 from causalcheck.signs.steps import Proof, Step
@@ -117,10 +118,17 @@ class Task:
         """A step that leaves only signs, and their proofs."""
         return [move, *self.search.close(self.apply(goal, move))]
 
-    def shows(self, expr: Expr, relation: Relation) -> bool:
+    def shows(self, expr: Expr, relation: Relation, seconds: float = 0.3) -> bool:
         """Whether an expression in the parameters has the relation, with little work."""
+        if relation == "> 0" and expr.symbols and not self.region.satisfies(Condition(expr, True)):
+            values, noise = with_noise(expr, self.parameter_samples())
+            closed = all(
+                not (r := self.region.range(x)).lo_open and not r.hi_open for x in expr.symbols
+            )
+            if closed and (values <= noise).any():
+                return False
         try:
-            with self.within(0.3):
+            with self.within(seconds):
                 self.search.prove(Sign(expr, relation, self.region))
         except Unproven as failure:
             self.learn(failure.point)
@@ -129,10 +137,13 @@ class Task:
 
     def covering(self, least: list[Expr], values: Iterable[Expr]) -> Expr:
         """The minimum of all the values, written with `least` and any that may be below those."""
+        return least_of(self.including(least, values))
+
+    def including(self, least: list[Expr], values: Iterable[Expr]) -> list[Expr]:
         for value in dict.fromkeys(values) if self.statement.parameters else ():
             if value not in least and not self.shows(value - least_of(least), ">= 0"):
                 least = [*least, value]
-        return least_of(least)
+        return least
 
     def learn(self, point: Point | None) -> bool:
         """Keep a counterexample as a seed for the numerical searches. False if it is not new."""

@@ -3,6 +3,7 @@
 Here xi = t e_j + (1 - t) gamma, and E is the cost's convex envelope on the face without j.
 """
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
@@ -12,9 +13,11 @@ from flint import fmpq
 
 from causalcheck.checker.calculus import substitute
 from causalcheck.checker.criteria import at, tangent_height, vertex
-from causalcheck.checker.expression import ONE, ZERO, Expr, number
+from causalcheck.checker.expression import ONE, ZERO, Expr, number, rebuild, walk
 from causalcheck.checker.printing import show
 from causalcheck.checker.refutation import UpperBound, dot
+from causalcheck.checker.statement import Statement
+from causalcheck.checker.syntax import parse
 from causalcheck.proofs.guesses.candidates import (
     MAX_CLOSED_FORM,
     is_negative,
@@ -22,18 +25,22 @@ from causalcheck.proofs.guesses.candidates import (
     rounded,
     tidy,
 )
-from causalcheck.proofs.guesses.envelopes import Face
+from causalcheck.proofs.guesses.envelopes import Face, is_rounded
 from causalcheck.proofs.guesses.exact_points import corner_samples, stationary_surd
 from causalcheck.proofs.guesses.minima import Height, Minimum, Rays, on_ray
 from causalcheck.proofs.task import Bound, Task, least_of
 from causalcheck.signs.effort import Unproven
-from causalcheck.signs.evaluation import Floats, evaluate
+from causalcheck.signs.evaluation import Floats, constant_value, evaluate
+from causalcheck.signs.polynomials import is_rational_function
 from causalcheck.signs.steps import Proof, Step, identity, step
 
 _REACHES = [fmpq(1, 2**k) for k in (3, 10, 30, 90)]
 # Where the slope on a face is infinite, the quotient is tried ever closer to it.
-_APPROACH = [fmpq(1, 10**k) for k in (3, 6, 12, 24, 60, 120, 240)]
+_APPROACH = [fmpq(1, 10**k) for k in (3, 6, 12, 24, 60, 120, 240, 600, 1200, 2400, 4800)]
+_MOST_EDGES = 8
 _SMALL_SHARE = 1e-7
+_NUDGE, _ASIDE = fmpq(1, 10**11), fmpq(1, 10**9)
+_SETTLED = fmpq(1, 10**20)
 _SPILL = fmpq(1, 10**6)
 
 
@@ -49,6 +56,7 @@ class Ray:
     value: Expr = ZERO
     move: Step | None = None
     slack: float = 0.0
+    crosses: bool = False  # as a bridge with rounded ends does the cost, by a hair
 
     @property
     def support(self) -> list[int]:
@@ -63,7 +71,7 @@ def measured(task: Task, ray: Ray) -> Ray | None:
         with suppress(Unproven):
             *signs, rest = task.apply(UpperBound(task.statement, ZERO), move)
             value = task.region.simplify(rest.found[0])
-            if not np.isfinite(evaluate(value, task.parameter_samples())).all():
+            if not _has_values(task, value):
                 return None
             # A shorter reach often spares the search for a proof that the slope is defined.
             easy = ray.t is not ZERO or value.symbols or signs[-1].region.enclose(signs[-1].expr)
@@ -72,13 +80,32 @@ def measured(task: Task, ray: Ray) -> Ray | None:
     return None
 
 
+def _has_values(task: Task, value: Expr) -> bool:
+    if not value.symbols:  # its parts may be past the range of floats
+        return constant_value(value) is not None
+    return bool(np.isfinite(evaluate(value, task.parameter_samples())).mean() > 0.5)
+
+
+def _slope_inward(statement: Statement, j: int) -> Expr:
+    """g_j, in which a kink that meets the face takes the branch that lies towards e_j."""
+    height, variables = tangent_height(statement, j), statement.variables
+    ahead = {x: x + (e - x) * _NUDGE for x, e in zip(variables, vertex(statement, j), strict=True)}
+    new: dict[Expr, Expr] = {}
+    for node in walk(height):
+        args = [new[arg] for arg in node.args]
+        if node.op == "piece":
+            args[0] = substitute(node.args[0], ahead)
+        new[node] = rebuild(node, args)
+    return new[height]
+
+
 class Quotients:
     """The objective whose heights are the quotients."""
 
     def __init__(self, task: Task) -> None:
         self.task = task
         self.face = cache(lambda j: Face(task, j))
-        self._tangent = cache(lambda j: tangent_height(task.statement, j))
+        self._tangent = cache(lambda j: _slope_inward(task.statement, j))
 
     def height(self, j: int) -> Height:
         def quotient(rays: Rays) -> Floats:
@@ -92,13 +119,15 @@ class Quotients:
         return quotient
 
     def corners(self, j: int) -> list[Ray]:
-        vertices = corner_samples(self.task, j, self.height(j))
-        return [ray for k, _ in vertices for ray in self.at_vertex(j, k)]
+        return self.at_vertices((j, k) for k, _ in corner_samples(self.task, j, self.height(j)))
 
     def at_vertex(self, j: int, k: int) -> list[Ray]:
         """The slope from e_k towards e_j or, if k is j, the cost there."""
         start = vertex(self.task.statement, (k - (k == j)) % self.task.count)
         return self.rays(j, ONE if k == j else ZERO, start, True)
+
+    def at_vertices(self, pairs: Iterable[tuple[int, int]]) -> list[Ray]:
+        return [ray for j, k in pairs for ray in self.at_vertex(j, k)]
 
     def near(self, low: Minimum) -> list[Ray]:
         low = replace(low, t=0.0) if low.t <= _SMALL_SHARE else low
@@ -108,11 +137,14 @@ class Quotients:
             base = at(self.task.statement, start) * (ONE - t)
             line = (at(self.task.statement, on_ray(low.j, t, start)) - base) / t
             places[:0] = [(root, start, True) for root in stationary_surd(line, t, low)]
-        if low.t == 0 and self.task.count > 2:
-            # The limit may be another one just inside the face than on its boundary.
-            inner = np.where(np.arange(self.task.count) == low.j, 0, np.maximum(low.gamma, 1e-9))
-            if (inner != low.gamma).any() and self._jumps(low, places[0][1]):
-                places += [*replace(low, gamma=inner / inner.sum()).places()][-1:]
+        if low.t == 0 and self.task.count > 2 and self._jumps(low, gamma := places[0][1]):
+            # The limit may be another one beside a kink, or just inside the face.
+            others = self.face(low.j).others
+            centre = [ONE / len(others) * (k != low.j) for k in range(len(gamma))]
+            corners = [vertex(self.task.statement, k) for k in others]
+            for goal in corners if len(others) == 2 else [centre]:
+                aside = [x + (y - x) * _ASIDE for x, y in zip(gamma, goal, strict=True)]
+                places += [(ZERO, aside, False)] * (aside != gamma)
         return [ray for t, gamma, exact in places for ray in self.rays(low.j, t, gamma, exact, low)]
 
     def _jumps(self, low: Minimum, gamma: list[Expr]) -> bool:
@@ -125,14 +157,28 @@ class Quotients:
         plane, flat = self._plane(j, gamma, low)
         ray = Ray(j, t, gamma, plane, exact and flat)
         if found := measured(self.task, ray):
-            return [found]
-        closer = []
-        for share in _APPROACH if t is ZERO else ():
+            return [replace(found, crosses=not flat)]
+        return self._approaching(ray) if t is ZERO else []
+
+    def down_the_edge(self, j: int, k: int) -> list[Ray]:
+        """A quotient near e_k, where the slope towards e_j is minus infinity."""
+        start = vertex(self.task.statement, k)
+        return self._approaching(Ray(j, ZERO, start, self._plane(j, start, None)[0], False))
+
+    def _approaching(self, ray: Ray) -> list[Ray]:
+        closer = list[Ray]()
+        for share in _APPROACH:
             if found := measured(self.task, replace(ray, t=number(share), exact=False)):
+                if closer and self._is_settled(closer[0].value, found.value):
+                    break
                 closer = [found]
                 if found.value.symbols or is_negative(found.value):
                     break
         return closer
+
+    def _is_settled(self, farther: Expr, nearer: Expr) -> bool:
+        change = constant_value((farther - nearer) / nearer)
+        return change is not None and abs(change) < _SETTLED
 
     def _plane(self, j: int, gamma: list[Expr], low: Minimum | None) -> tuple[list[Expr], bool]:
         """The bridge over gamma, or else the tangent plane there; and whether it is exact."""
@@ -147,8 +193,9 @@ class Quotients:
                 # At a bitangent's end the tangent plane tilts with any error in gamma.
                 enough = (-1e-13 if low.t else 1e-14) * low.scale
                 share = gamma[face.others[0]].value
-                if bridge.lo - _SPILL <= share <= bridge.hi + _SPILL and saving > enough:
-                    return bridge.plane, max(bridge.lo.height_bits(), bridge.hi.height_bits()) <= 20
+                spills = [_SPILL * is_rounded(end) for end in (bridge.lo, bridge.hi)]
+                if bridge.lo - spills[0] <= share <= bridge.hi + spills[1] and saving > enough:
+                    return bridge.plane, not any(spills)
         # The cost is cut down to the face first, since it may have a cusp across it.
         zeros = {x: ZERO for k, x in enumerate(statement.variables) if k not in support}
         on_face = replace(statement, cost=substitute(statement.cost, zeros))
@@ -159,6 +206,21 @@ class Quotients:
         return list(heights), True
 
 
+def steep_edge(task: Task) -> tuple[int, int, Proof] | None:
+    """j and k such that the cost falls from e_k towards e_j with infinite slope, and the proof."""
+    goal, statement = UpperBound(task.statement, ZERO), task.statement
+    closed = task.region.over_simplex(statement.variables)
+    for j in task.distinct:
+        if closed.enclose(tangent_height(statement, j)):
+            continue
+        for k in [k for k in range(task.count) if k != j][:_MOST_EDGES]:
+            plane = [cost if i == k else ZERO for i, cost in enumerate(task.vertex_costs)]
+            with suppress(Unproven), task.within(0.3):
+                move = step("steep", j, vertex(statement, k), plane, _REACHES[1])
+                return j, k, task.take(goal, move)
+    return None
+
+
 def prove_upper_bound(task: Task, rays: list[Ray]) -> tuple[Bound, list[Ray]]:
     """The least upper bound that the rays can be shown to give, and the rays that give it."""
     goal, pending = UpperBound(task.statement, ZERO), list(rays)
@@ -166,7 +228,7 @@ def prove_upper_bound(task: Task, rays: list[Ray]) -> tuple[Bound, list[Ray]]:
     while pending:
         chosen = [pending[i] for i in needed(task, [ray.value for ray in pending])]
         for ray in chosen:
-            if ray not in proven and ray.move:
+            if ray not in proven and ray.move and not ray.crosses:
                 with suppress(Unproven), task.within(0.5):
                     signs = task.apply(goal, ray.move)[:-1]
                     proven[ray] = [ray.move, *task.search.close(signs)]
@@ -174,7 +236,7 @@ def prove_upper_bound(task: Task, rays: list[Ray]) -> tuple[Bound, list[Ray]]:
         if not failed:
             with suppress(Unproven), task.within(1):
                 return _conclude(task, chosen, [s for r in chosen for s in proven[r]]), chosen
-        for ray in failed or chosen[-1:]:
+        for ray in failed or [max(chosen, key=lambda ray: len(show(ray.value)))]:
             pending.remove(ray)
             pending += _safer(task, ray) if failed else []
     return Bound(None, ""), []
@@ -188,7 +250,9 @@ def _safer(task: Task, ray: Ray) -> list[Ray]:
     slack = ray.slack * 1e3 or task.tolerance / 4
     drop = slack * float(evaluate(t, {})[0])
     plane = [rounded(task, h, -drop) if k in ray.support else ZERO for k, h in enumerate(ray.plane)]
-    lowered = measured(task, replace(ray, t=t, plane=plane, exact=False, slack=slack))
+    lowered = measured(
+        task, replace(ray, t=t, plane=plane, exact=False, slack=slack, crosses=False)
+    )
     return [lowered] if lowered else []
 
 
@@ -196,14 +260,17 @@ def _conclude(task: Task, rays: list[Ray], steps: Proof) -> Bound:
     def simplified(ray: Ray) -> Expr:
         value = tidy(ray.value, task.region) if ray.exact else ray.value
         closed = ray.exact and (value.symbols or len(show(value)) <= MAX_CLOSED_FORM)
+        # Decimals cannot stand for a function of a parameter.
+        closed = closed or (value.symbols and not is_rational_function(value, value.symbols))
         return value if closed else rounded(task, value, task.tolerance / 4)
 
-    bound = least_of(map(simplified, rays))
+    # Text merges u log(u) with a factor 1/u, and the checker will have only the text.
+    bound = parse(show(least_of(map(simplified, rays))))
     goal = UpperBound(task.statement, bound)
     for ray in rays:
         goal = task.apply(goal, ray.move or [])[-1]
     (gap,) = task.apply(goal, step("least"))
-    if gap.expr.symbols and len(rays) == 1 and rays[0].exact:  # then it is 0: spare the sampling
+    if gap.expr.symbols:  # unless it was rounded it is 0, which spares the sampling
         with suppress(Unproven):
             return Bound(bound, "", [*steps, step("least"), *task.search.take(gap, identity([]))])
     return Bound(bound, "", [*steps, step("least"), *task.search.prove(gap)])

@@ -1,33 +1,37 @@
 """Tactics on a box: where to cut it, and along which variable the expression is monotone."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 from flint import fmpq
 
-from causalcheck.checker.calculus import derivative, may_jump, substitute
-from causalcheck.checker.expression import ZERO, Expr, number
+from causalcheck.checker.calculus import derivative, evaluated, may_jump, substitute
+from causalcheck.checker.expression import ZERO, Expr, add, number
 from causalcheck.checker.floats import to_float, to_rational
 from causalcheck.checker.inequalities import MeanValueForm, Sign, mean_value_form
-from causalcheck.checker.intervals import INF, MINUS_INF, Interval
+from causalcheck.checker.intervals import EVERYTHING, INF, MINUS_INF, Interval, point
 from causalcheck.checker.regions import Region
+from causalcheck.checker.taylor import expansion
 from causalcheck.signs.effort import Unproven
 from causalcheck.signs.evaluation import (
     constant_value,
     evaluate,
+    evaluate_all,
     nodes_of,
     simplest_between,
     snap,
     with_noise,
 )
-from causalcheck.signs.polynomials import expanded, is_rational_function
+from causalcheck.signs.polynomials import expanded, is_rational_function, terms_in
 from causalcheck.signs.sampling import Point, Sampler, in_order
 from causalcheck.signs.steps import Step, identity, step
 from causalcheck.signs.structure import hypotheses
 from causalcheck.signs.survey import Survey
 
 MAX_DIFFERENTIATED_NODES = 1500
+_MOST_CENTRES = 16
 
 
 def _middle(span: Interval) -> fmpq:
@@ -69,6 +73,58 @@ def bisection(region: Region, variables: list[Expr], form: MeanValueForm | None)
     return step("split", x - _middle(region.range(x)))
 
 
+def second_order(goal: Sign) -> Step | None:
+    """Taylor's theorem, about the middle of the box and then ever nearer to the minimum."""
+    if not (found := expansion(goal.expr, goal.region)):
+        return None
+    spans = [goal.region.range(x) for x in found.variables]
+    centre, last = [_middle(span) for span in spans], None
+    for _ in range(_MOST_CENTRES):
+        if not (model := found.below(centre)):
+            return None
+        least = model.least(found.offsets(centre))[0]
+        if goal.admits(point(least)):
+            return step("taylor", centre)
+        if model.value < 0 or (last is not None and 3 * least <= last):
+            return None
+        bends = [[(entry.lo + entry.hi) / 2 for entry in row if entry] for row in found.hessian]
+        likely, shift = model._replace(bends=bends).least(found.offsets(centre))
+        # Another centre helps only if the bound was lost on the way to the minimum.
+        if last is None and -least > 8 * (model.value - likely):
+            return None
+        moved = zip(centre, shift, spans, strict=True)
+        centre, last = [_near(c + d, abs(d) / 1000, span) for c, d, span in moved], least
+    return None
+
+
+def _near(place: fmpq, error: fmpq, span: Interval) -> fmpq:
+    if place in (span.lo, span.hi):
+        return place
+    return simplest_between(max(place - error, span.lo), min(place + error, span.hi))
+
+
+def without_poles(goal: Sign) -> Step | None:
+    """Terms that are infinite on the edge of the box give way to their least value."""
+    expr, region = goal.expr, goal.region
+    closed = region.closed(expr.symbols)
+    terms = terms_in(expr, expr.symbols)
+    poles = add(*(term for term in terms if not closed.enclose(term)))
+    span = region.enclose(poles)
+    if poles is ZERO or not span:
+        return None
+    least = span.lo
+    if least is MINUS_INF:  # as for 0 times infinity, which may yet be bounded
+        lowest = np.nanmin(evaluate(poles, Sampler(region, poles).samples), initial=0.0)
+        if not np.isfinite(lowest) or (lowest < 0 and not (expr - poles).symbols):
+            return None
+        least = to_rational(lowest * 1.5 - 1e-30) if lowest < 0 else fmpq(0)
+    floor = _near(least - abs(least) / 1000, abs(least) / 1000, EVERYTHING)
+    rest = add(*(term for term in terms if closed.enclose(term))) + floor
+    if rest is ZERO or Sampler(region, rest).sign(rest) != 1:
+        return None
+    return identity([[rest], [poles - floor]])
+
+
 def _is_free(region: Region, x: Expr) -> bool:
     return all(x not in test.symbols for test, _ in hypotheses(region))
 
@@ -98,7 +154,7 @@ def _monotone_step(goal: Sign, x: Expr, rising: bool, strictly: bool) -> Step | 
     if span.lo_open and not goal.region.moving({x: Interval(end, end)}).enclose(goal.expr):
         # The end may be a pole. If it is only hidden, then samples there are numbers.
         sampler = Sampler(goal.region.moving({x: Interval(end, end)}), goal.expr)
-        if not np.isfinite(with_noise(goal.expr, sampler.samples)[0]).all():
+        if not np.isfinite(evaluate_all(tuple(evaluated(goal.expr)), sampler.samples)).all():
             return None
     return step("monotone", x, rising, strictly and span.lo_open and goal.relation == "> 0")
 
@@ -136,6 +192,23 @@ def monotone(survey: Survey) -> Iterator[Step]:
     yield from (move for _, move in sorted(options, key=lambda option: option[0])[:2])
 
 
+def away_from_a_pole(survey: Survey) -> Iterator[Step]:
+    """Intervals give no floor beside a face, but the expression falls as it leaves the face."""
+    if has_no_floor(survey.goal):
+        yield from monotone(survey)
+
+
+def has_no_floor(goal: Sign) -> bool:
+    """By intervals, and because of a corner at which the expression has no value."""
+    span, symbols = goal.region.enclose(goal.expr), in_order(goal.expr.symbols)
+    if not span or span.lo is not MINUS_INF or len(symbols) > 3:
+        return False
+    ends = [(to_float(r.lo), to_float(r.hi)) for r in map(goal.region.range, symbols)]
+    corners = np.array(list(itertools.product(*ends))).T
+    values = evaluate(goal.expr, dict(zip(symbols, corners, strict=True)))
+    return bool(np.isfinite(corners).all() and not np.isfinite(values).all())
+
+
 def quadratic(survey: Survey) -> Iterator[Step]:
     """A variable that may be any real number, in which the expression is quadratic."""
     expr, region = survey.goal.expr, survey.goal.region
@@ -163,7 +236,7 @@ def transversal(survey: Survey) -> Iterator[Step]:
     if not survey.zeros or is_rational_function(expr, expr.symbols):
         return
     zeros = {x: np.array([zero[x] for zero in survey.zeros]) for x in survey.zeros[0]}
-    size = np.nanmax(np.abs(evaluate(expr, survey.sampler.samples)), initial=0)
+    size = survey.size
     for x in in_order(expr.symbols):
         span = region.range(x)
         if not span.bounded or not 0 < size < math.inf or may_jump(expr, (x,)):
@@ -175,27 +248,31 @@ def transversal(survey: Survey) -> Iterator[Step]:
             if (there & (rises > 1e-3) & (rises < 1e6)).all():
                 steady = (sign * evaluate(slope, survey.sampler.samples) * width > size / 50).all()
                 move = _monotone_step(survey.goal, x, sign > 0, True) if steady else None
-                yield move if move and _is_free(region, x) else step("split", x - _middle(span))
+                if not (move and _is_free(region, x)):
+                    move = bisection(region, in_order(expr.symbols), mean_value_form(expr, region))
+                yield move
                 return
 
 
-def lagrangian(goal: Sign, form: MeanValueForm) -> Step | None:
-    """f = (f - m h) + m h for a hypothesis h >= 0, with m chosen to cancel the slopes."""
-    for test, _ in hypotheses(goal.region):
-        other = mean_value_form(test, goal.region)
-        shared = [x for x in form.slopes if other and x in other.slopes]
-        if not other or not shared:
+def lagrangian(goal: Sign) -> Step | None:
+    """f = (f - m h) + m h for a hypothesis h >= 0, with an m that leaves no need of h."""
+    expr, region = goal.expr, goal.region
+    for test, _ in hypotheses(region):
+        symbols = expr.symbols | test.symbols
+        if not test.has(expr.symbols) or not all(region.range(x).bounded for x in symbols):
             continue
-        ours, theirs = (
-            [to_float(f.slopes[x].lo + f.slopes[x].hi) for x in shared] for f in (form, other)
-        )
-        ratio = float(np.dot(ours, theirs) / (np.dot(theirs, theirs) or math.inf))
-        if 0 < ratio < math.inf:
-            exact = to_rational(ratio)
-            multiple = test * simplest_between(exact * fmpq(9999, 10000), exact)
-            rest = mean_value_form(goal.expr - multiple, goal.region)
-            if rest and goal.admits(rest.bound):
-                return identity([[goal.expr - multiple], [multiple]])
+        samples = Sampler(region.closed(symbols), expr, test).samples
+        (f, noise), (h, h_noise) = (with_noise(e, samples) for e in (expr, test))
+        inside, outside = h > h_noise, h < -h_noise
+        if not (f < -noise).any() or (f < -noise)[~outside].any() or not inside.any():
+            continue
+        low, high = (f[outside] / h[outside]).max(), (f[inside] / h[inside]).min()
+        if not 0 < low <= high * (1 + 1e-11) < math.inf:
+            continue
+        third = (min(high, 2 * low) - low) / 3
+        middle = simplest_between(to_rational(low + third), to_rational(low + 2 * third))
+        if ratio := middle if third > 1e-11 * low else snap(low):
+            return identity([[expr - test * ratio], [test * ratio]])
     return None
 
 

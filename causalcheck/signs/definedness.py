@@ -31,9 +31,9 @@ def next_step(goal: Sign) -> Step:
     for condition in domain(node):
         if not region.satisfies(condition):
             return step("lemma", *condition)
-    # A denominator must keep one sign, and so must one argument of atan2.
-    sampler = Sampler(region, node)
-    candidates = [arg * sign for arg in node.args for sign in (1, -1)]
+    # A denominator must keep one sign, and so must one argument of atan2 or of a power.
+    sampler, signs = Sampler(region, node), (1,) if node.op == "power" else (1, -1)
+    candidates = [arg * sign for arg in node.args for sign in signs]
     candidates = [arg for arg in candidates[:3] if sampler.sign(arg) == 1]
     if node.op == "pow" and candidates:
         return step("lemma", candidates[0], True)
@@ -42,6 +42,8 @@ def next_step(goal: Sign) -> Step:
             return step("lemma", arg, True)
     if node.op == "pow" or not node.symbols:
         raise Unproven
+    if node.op == "power" and node.has(region.simplex):
+        return step("chart", region.simplex)
     if node.has(region.simplex):
         # Where neither argument keeps a sign, the larger one does.
         y, x = node.args

@@ -3,16 +3,18 @@
 import math
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 from flint import fmpq
 from numpy.typing import NDArray
 
-from causalcheck.checker.expression import Expr, walk
+from causalcheck.checker.expression import FIRST_ORDERS, Expr, walk
 from causalcheck.checker.floats import to_float
 from causalcheck.checker.regions import Region
+from causalcheck.signs.float_formulas import U, float_formula
 
 Floats = NDArray[np.float64]
 Values = Mapping[Expr, Any]
@@ -27,10 +29,33 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "min": np.minimum,
     "piece": lambda test, first, second: np.where(test >= 0, first, second),
     "xlogx": lambda u: np.where(u == 0, 0.0, u * np.log(u)),
+    "power": lambda u, e: np.where(u < 0, np.nan, np.power(u, e)),
+    "erf": lambda u: _special().erf(u),
+    "erfc": lambda u: _special().erfc(u),
+    "gamma": lambda u: np.where(u > 0, _special().gamma(u), np.nan),
+    "polygamma": lambda u, k: np.where(u > 0, _polygamma(np.maximum(u, 1e-300), k), np.nan),
+    "lambertw": lambda u: np.where(u * math.e < -1, np.nan, _special().lambertw(u).real),
+    "exprel": lambda u, k: _by_formula("exprel", k, u),
+    "boys": lambda u, k: np.where(u < 0, np.nan, _by_formula("boys", k, u)),
+    "sinc": lambda u, k: _by_formula("sinc", k, u),
 }
-_ORDER_ONE = ("sin", "cos", "log", "xlogx", "acos", "acosh", "atan2")
+_ORDER_ONE = ("sin", "cos", "log", "xlogx", "acos", "acosh", "atan2", "polygamma")
 
 nodes_of = lru_cache(maxsize=2048)(walk)
+
+
+def _special() -> Any:
+    return import_module("scipy.special")  # Slow to load, and seldom needed.
+
+
+def _polygamma(u: Floats, k: int) -> Any:
+    return -_special().zeta(k + 1, u) * (-1) ** k * math.factorial(k) if k else _special().psi(u)
+
+
+def _by_formula(op: str, order: int, u: Floats) -> Any:
+    formula = float_formula(op, order)
+    assert formula is not None
+    return _node_values((formula,), {U: u})[formula]
 
 
 def simplest_between(lo: fmpq, hi: fmpq) -> fmpq:
@@ -67,6 +92,8 @@ def _program(*exprs: Expr) -> list[tuple[Expr, Callable[..., Any] | None, Any]]:
         if node.op in ("pow", "root"):
             exponent = to_float(fmpq(node.value))
             program.append((node, lambda u, e=exponent: np.power(u, e), None))
+        elif node.op in FIRST_ORDERS:
+            program.append((node, partial(_OPERATIONS[node.op], k=node.value), None))
         elif node.args:
             program.append((node, _OPERATIONS.get(node.op) or getattr(np, node.op), None))
         elif node.op != "symbol":

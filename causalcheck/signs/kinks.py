@@ -1,14 +1,17 @@
 """Tactics for Abs, Max, Min and Piecewise."""
 
+from flint import fmpq
+
 from causalcheck.checker.algebra import Ring
 from causalcheck.checker.calculus import KINKS, branches, has_kinks
-from causalcheck.checker.expression import Expr, add, coefficient_and_rest, parts
+from causalcheck.checker.expression import ZERO, Expr, add, coefficient_and_rest, parts
 from causalcheck.checker.inequalities import Sign
 from causalcheck.checker.regions import Region
 from causalcheck.signs.evaluation import nodes_of, with_noise
 from causalcheck.signs.polynomials import to_expr
 from causalcheck.signs.sampling import Sampler
-from causalcheck.signs.steps import Step, step
+from causalcheck.signs.steps import Chain, Step, step
+from causalcheck.signs.structure import hypotheses
 
 MAX_DOUBLINGS = 4
 
@@ -17,6 +20,7 @@ def branch(goal: Sign) -> Step | None:
     """Replace a minimum by each of its branches, or a maximum by one that will do."""
     terms = [(term, *coefficient_and_rest(term)) for term in parts(add(goal.expr), "add")]
     kinked = [entry for entry in terms if entry[2].op in ("abs", "max", "min")]
+    kinked.sort(key=lambda entry: (entry[1] > 0) != (entry[2].op == "min"))
     # A piece that comes from a kink's derivative must be split together with that kink.
     tied = set[Expr]().union(*(n.args[0].symbols for n in nodes_of(goal.expr) if n.op == "piece"))
     for term, scale, kink in kinked if goal.relation != "is defined" else ():
@@ -26,13 +30,28 @@ def branch(goal: Sign) -> Step | None:
             if len(kinked) <= MAX_DOUBLINGS:
                 return step("branch", term, None)
             continue
+        if path := _to_leaf(kink, scale, (term - goal.expr) / scale):
+            return Chain(path)
         samples = Sampler(goal.region, goal.expr).samples
         for side, value in enumerate(branches(kink)[1:]):
             values, noise = with_noise(goal.expr - term + value * scale, samples)
-            holds = values > noise if goal.relation == "> 0" else values >= -noise
-            if values.size and holds.all():
+            if not values.size or not (values >= -noise).all():
+                continue
+            # A few samples may lie on the edge of a strict condition, by rounding.
+            if goal.relation != "> 0" or (values > noise).mean() > (
+                0.95 if hypotheses(goal.region) else 0.9999
+            ):
                 return step("branch", term, side)
     return None
+
+
+def _to_leaf(kink: Expr, scale: fmpq, leaf: Expr) -> list[Step]:
+    """The steps to the one of its values that cancels the rest. Samples could miss it."""
+    for side, value in enumerate(branches(kink)[1:]):
+        inner = _to_leaf(value, scale, leaf) if value.op == kink.op else []
+        if inner or value - leaf is ZERO:
+            return [step("branch", kink * scale, side), *inner]
+    return []
 
 
 def _zero_of(test: Expr, region: Region) -> Expr | None:

@@ -1,16 +1,18 @@
 """Between the checker's polynomials and expressions."""
 
-import math
 from collections.abc import Collection
 
 from flint import fmpq, fmpq_mpoly
 
 from causalcheck.checker.algebra import Ring
+from causalcheck.checker.calculus import polynomial_degree
 from causalcheck.checker.expression import (
+    ONE,
     Expr,
     add,
     base_and_exponent,
     coefficient_and_rest,
+    fixed_and_moving,
     mul,
     number,
     parts,
@@ -65,21 +67,6 @@ def expanded(expr: Expr) -> Expr:
     return to_expr(ring, above) / to_expr(ring, below)
 
 
-def polynomial_degree(expr: Expr, variables: Collection[Expr]) -> float:
-    """As a polynomial in these nodes, or inf if it is not written as one."""
-    degrees: dict[Expr, float] = {}
-    for node in nodes_of(expr):
-        inner = [degrees[arg] for arg in node.args]
-        if node in variables or not any(inner):
-            degrees[node] = int(node in variables)
-        elif node.op in ("add", "mul"):
-            degrees[node] = max(inner) if node.op == "add" else sum(inner)
-        else:
-            positive = node.op == "pow" and node.value > 0
-            degrees[node] = inner[0] * node.value if positive else math.inf
-    return degrees[expr]
-
-
 def is_polynomial(expr: Expr, variables: Collection[Expr], degree: int) -> bool:
     """Whether it is written as a polynomial of at most this degree in the variables."""
     return polynomial_degree(expr, variables) <= degree
@@ -105,3 +92,17 @@ def common_factor(terms: list[Expr]) -> Expr:
     powers = [dict(map(base_and_exponent, parts(coefficient_and_rest(t)[1], "mul"))) for t in terms]
     shared = [base for base in powers[0] if base.symbols and all(base in other for other in powers)]
     return mul(*(base ** min(other[base] for other in powers) for base in shared))
+
+
+def terms_in(expr: Expr, variables: Collection[Expr]) -> list[Expr]:
+    """Its terms, with each factor that is free of the variables multiplied into a sum beside it."""
+    weights: dict[Expr, list[Expr]] = {}
+    pending = [(ONE, term) for term in parts(add(expr), "add")]
+    for outer, term in pending:
+        fixed, factors = fixed_and_moving(term, variables)
+        weight, moving = outer * fixed, mul(*factors)
+        if moving.op == "add":
+            pending += [(weight, inner) for inner in moving.args]
+        else:
+            weights.setdefault(moving, []).append(weight)
+    return [add(*like) * moving for moving, like in weights.items()]

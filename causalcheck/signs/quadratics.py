@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from causalcheck.checker.algebra import Ring
-from causalcheck.checker.calculus import at_vertices, derivative, substitute
+from causalcheck.checker.calculus import at_vertices, derivative, has_kinks, substitute
 from causalcheck.checker.expression import HALF, ONE, ZERO, Expr, add, coefficient_and_rest, parts
 from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition
 from causalcheck.signs.evaluation import nodes_of
 from causalcheck.signs.factoring import as_squares
 from causalcheck.signs.polynomials import collect, expanded, is_polynomial, to_expr
+from causalcheck.signs.rewriting import shortened
 from causalcheck.signs.sampling import in_order
 from causalcheck.signs.simplex import is_concave
 from causalcheck.signs.steps import Step, identity
@@ -49,6 +50,24 @@ def _as_hypothesis(expr: Expr, region: Region) -> Expr:
         if test.symbols == expr.symbols and not (ratio := expanded(expr / test)).symbols:
             return ratio * test
     return expr
+
+
+def by_edges(survey: Survey) -> Iterator[Step]:
+    """A quadratic is the mean of its values at the vertices, plus a bulge on each edge."""
+    goal, simplex = survey.goal, survey.goal.region.simplex
+    if goal.relation != ">= 0" or not is_polynomial(goal.expr, simplex, 2):
+        return
+    moving = add(*(term for term in parts(add(goal.expr), "add") if term.has(simplex)))
+    gram, by_size = gram_matrix(moving, simplex), dict[Expr, list[Expr]]()
+    for k, i in itertools.combinations(range(len(simplex)), 2):
+        bulge = _plain(gram[k][i] * 2 - gram[k][k] - gram[i][i])
+        by_size.setdefault(bulge, []).append(simplex[k] * simplex[i])
+    if any(survey.sampler.sign(bulge) not in (0, 1) for bulge in by_size):
+        return
+    for x, value in zip(simplex, at_vertices(moving, simplex), strict=True):
+        size = _plain(value) + goal.expr - moving
+        by_size.setdefault(size if has_kinks(size, size.symbols) else _plain(size), []).append(x)
+    yield identity([size, add(*terms)] for size, terms in by_size.items() if size is not ZERO)
 
 
 def positive_definite(survey: Survey) -> Iterator[Step]:
@@ -124,7 +143,7 @@ def under_a_norm(survey: Survey) -> Iterator[Step]:
         )
     )
     vertices = (
-        [x * size / norm, add(_plain(corner) / size - level)]
+        [x * size / norm, add(shortened(_plain(corner) / size) - level)]
         for x, size, corner in zip(simplex, sizes, corners, strict=True)
     )
     yield identity([*vertices, [add(level), across / norm, pairs]])
@@ -150,12 +169,17 @@ def norm_with_drift(survey: Survey) -> Iterator[Step]:
             yield identity([[over, excess], [over, expr**2]])
 
 
-@lru_cache(maxsize=16)
 def norm_of_squares(norm: Expr) -> Expr | None:
-    ring = Ring(norm.args[0])
-    above, below = ring.ratio(norm.args[0])
+    squares = sum_of_squares(norm.args[0])
+    return squares and squares**HALF
+
+
+@lru_cache(maxsize=16)
+def sum_of_squares(quadratic: Expr) -> Expr | None:
+    ring = Ring(quadratic)
+    above, below = ring.ratio(quadratic)
     squares = as_squares(ring, above) if below.is_one() and above.total_degree() == 2 else None
-    return None if squares is None else add(*squares) ** HALF
+    return None if squares is None else add(*squares)
 
 
 def _over_norm(expr: Expr, norm: Expr, simplex: tuple[Expr, ...]) -> tuple[Expr, Expr] | None:

@@ -1,6 +1,7 @@
 """Rewrites an expression into an equal one that interval arithmetic bounds more tightly."""
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
 
@@ -20,6 +21,7 @@ from causalcheck.signs.evaluation import nodes_of
 from causalcheck.signs.polynomials import ARITHMETIC, common_factor, expanded
 
 MAX_SHORTENED = 300
+_MOST_SPREADS = 30
 
 
 @lru_cache(maxsize=1024)
@@ -31,13 +33,15 @@ def shortened(expr: Expr) -> Expr:
         new[node] = rebuild(node, [new[arg] for arg in node.args])
         plain = node.op in ARITHMETIC and not (node.op == "pow" and not 0 < node.value < 9)
         sizes[node] = 1 + sum(sizes[arg] for arg in node.args) if plain else math.inf
-        if node.op == "root" and node.args[0].op == "add":
+        if node.op in ("root", "power") and node.args[0].op == "add":
             # A factor that a chart gives to every term then cancels, and no longer hides a limit.
             terms = list(node.args[0].args)
             if (common := common_factor(terms)).symbols:
-                new[node] = (common * add(*(term / common for term in terms))) ** node.value
+                new[node] = rebuild(
+                    node, [common * add(*(t / common for t in terms)), *node.args[1:]]
+                )
         if new[node].op == "mul":
-            new[node] = _tamed(new[node])
+            new[node] = _tamed(new[node], iter(range(_MOST_SPREADS, 0, -1)))
         if node.op == "add" and 6 < sizes[node] < MAX_SHORTENED:
             with suppress(InputError):
                 if _occurrences(flat := expanded(new[node])) < _occurrences(new[node]):
@@ -45,7 +49,7 @@ def shortened(expr: Expr) -> Expr:
     return new[expr]
 
 
-def _tamed(product: Expr) -> Expr:
+def _tamed(product: Expr, turns: Iterator[int]) -> Expr:
     """u / sqrt(u) as sqrt(u), and u log u as one node: intervals bound those where u reaches 0."""
     powers = [base_and_exponent(factor) for factor in parts(product, "mul")]
     for singular, count in powers:
@@ -59,8 +63,9 @@ def _tamed(product: Expr) -> Expr:
             if inner and len(matches) == len(inner):
                 return mul(product, *inner, *(ratio / base for base, ratio in matches))
     for total in (base for base, count in powers if base.op == "add" and count == 1):
-        if total is not product and _singularities(total):
-            spread = add(*(_tamed(term * (product / total)) for term in total.args))
+        # Multiplying out many sums would never end, so each one takes a turn.
+        if total is not product and _singularities(total) and next(turns, 0):
+            spread = add(*(_tamed(term * (product / total), turns) for term in total.args))
             if _singularities(spread) < _singularities(product):
                 return spread
     return product

@@ -20,6 +20,7 @@ Point = dict[Expr, fmpq]
 TINY = 1e-80
 _LATTICE_STEPS = {1: 240, 2: 24, 3: 8, 4: 4, 5: 2}
 _STARTS = 4
+_MEMORY, _STRIDES = 5, 2.0 ** np.arange(-1, 9)
 
 
 def in_order(symbols: Iterable[Expr]) -> list[Expr]:
@@ -75,8 +76,12 @@ def descend(
     grid: Floats,
     seeds: Floats | None = None,
     rounds: int = 40,
+    floor: float = math.inf,
 ) -> tuple[Floats, float]:
-    """A pattern search on the unit cube, from the best points of the grid and from the seeds."""
+    """A pattern search on the unit cube, from the best points of the grid and from the seeds.
+
+    A minimum that stays above the `floor` is found only roughly.
+    """
 
     def finite(points: Floats) -> Floats:
         values = function(points)
@@ -98,15 +103,19 @@ def descend(
         points = np.vstack([points, seeds, seeds])
         radii = np.concatenate([radii, np.full(len(seeds), 1e-3), np.full(len(seeds), 1e-7)])
     pattern, shrink = _pattern(dimension)
-    rows = np.arange(len(points))
+    rows, path = np.arange(len(points)), [points] * _MEMORY
     for _ in range(rounds):
-        trials = np.clip(points[:, None] + radii[:, None, None] * pattern, 0, 1)
+        # A narrow valley is followed by going on the way that the last rounds went.
+        onward = (points - path[-_MEMORY])[:, None] * _STRIDES[:, None]
+        moves = np.concatenate([radii[:, None, None] * pattern, onward], axis=1)
+        trials = np.clip(points[:, None] + moves, 0, 1)
         results = finite(trials.reshape(-1, dimension)).reshape(len(points), -1)
         best = results.argmin(1)
         moved = np.abs(trials[rows, best] - points).max(1)
         points, values = trials[rows, best], results[rows, best]
+        path.append(points)
         radii = radii * np.where(moved > 0.9 * radii, 2.0, np.where(moved > 0, shrink, shrink / 3))
-        if radii.max() < 1e-13:
+        if radii.max() < (1e-3 if values.min() > floor else 1e-13):
             break
     return points[np.argmin(values)], float(values.min())
 

@@ -8,7 +8,7 @@ import numpy as np
 from flint import fmpq
 
 from causalcheck.checker.algebra import Ring
-from causalcheck.checker.calculus import derivative, substitute
+from causalcheck.checker.calculus import derivative, has_kinks, substitute
 from causalcheck.checker.composition import CONCAVE, Composition
 from causalcheck.checker.expression import (
     ONE,
@@ -20,17 +20,17 @@ from causalcheck.checker.expression import (
     number,
     parts,
 )
-from causalcheck.checker.floats import to_rational
+from causalcheck.checker.floats import to_float, to_rational
 from causalcheck.checker.inequalities import Sign
 from causalcheck.checker.intervals import Interval
 from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition
 from causalcheck.signs import factoring
-from causalcheck.signs.evaluation import constant_value, evaluate, simplest_between
+from causalcheck.signs.evaluation import evaluate, simplest_between
 from causalcheck.signs.polynomials import (
     collect,
-    is_polynomial,
     is_rational_function,
+    terms_in,
     to_expr,
     used_atoms,
 )
@@ -43,7 +43,7 @@ FEW = 3
 _CORNERS = [fmpq(1, 10**k) for k in (100, 50, 25, 12, 6)]
 
 
-def _is_wide(survey: Survey) -> bool:
+def is_wide(survey: Survey) -> bool:
     simplex = survey.goal.region.simplex
     return len(simplex) > FEW and len(survey.goal.expr.symbols.intersection(simplex)) > 1
 
@@ -52,7 +52,17 @@ def chart(survey: Survey) -> Step:
     """The chart that starts from the vertex nearest the least value, and so opens that corner."""
     symbols, at = survey.goal.expr.symbols, survey.low.at
     order = sorted(survey.goal.region.simplex, key=lambda x: (x not in symbols, -round(at[x], 6)))
+    if len(order) == FEW and symbols.issuperset(order) and _is_smooth_and_clear(survey):
+        order.reverse()  # An open corner would turn one least point into a whole side of them.
     return step("chart", order)
+
+
+def _is_smooth_and_clear(survey: Survey) -> bool:
+    expr, simplex = survey.goal.expr, survey.goal.region.simplex
+    if is_rational_function(expr, simplex) or has_kinks(expr, simplex) or survey.touches_zero:
+        return False
+    closed = survey.goal.region.over_simplex(simplex)
+    return all(closed.enclose(derivative(expr, x)) for x in simplex)
 
 
 def sure_step(goal: Sign) -> Step | None:
@@ -60,10 +70,9 @@ def sure_step(goal: Sign) -> Step | None:
     region = goal.region
     if move := _sums_to_one(goal):
         return move
-    if not any(key.args and key.symbols <= goal.expr.symbols for key in region.bounds):
-        linear = is_polynomial(goal.expr, region.simplex, 1)
-        if (linear or len(region.simplex) > FEW) and is_concave(goal.expr, region):
-            return step("vertices")
+    restricted = any(key.args and key.has(region.simplex) for key in region.bounds)
+    if not restricted and is_concave(goal.expr, region):
+        return step("vertices")
     return _largest_share(goal) or _near_a_vertex(goal)
 
 
@@ -120,7 +129,7 @@ def _sums_to_one(goal: Sign) -> Step | None:
 
 
 def without_roots(survey: Survey) -> Iterator[Step]:
-    if _is_wide(survey):
+    if is_wide(survey):
         yield from factoring.conjugate(survey)
 
 
@@ -162,18 +171,22 @@ def separable(survey: Survey) -> Iterator[Step]:
     """
     goal = survey.goal
     simplex = goal.region.simplex
-    if not _is_wide(survey) or not goal.expr.symbols.issubset(simplex):
+    if not is_wide(survey):
         return
     pieces, constant = dict.fromkeys(simplex, ZERO), ZERO
-    for term in parts(add(goal.expr), "add"):
-        if len(term.symbols) > 1:
+    for term in terms_in(goal.expr, simplex):
+        if len(own := term.symbols.intersection(simplex)) > 1:
             return
-        if term.symbols:
-            pieces[next(iter(term.symbols))] += term
+        if own:
+            pieces[next(iter(own))] += term
         else:
             constant += term
-    touches = survey.touches_zero
-    if lines := _lines_at_zero(survey, pieces) if touches else _lines_with_room(pieces, constant):
+    exact = survey.touches_zero or not goal.expr.symbols.issubset(simplex)
+    if (
+        lines := _lines_at_zero(survey, pieces)
+        if exact
+        else _lines_with_room(survey, pieces, constant)
+    ):
         slope, intercepts = lines
         rest = [[pieces[x] - x * slope - intercepts[x]] for x in simplex]
         yield identity([[add(constant, slope, *intercepts.values())], *rest])
@@ -182,29 +195,31 @@ def separable(survey: Survey) -> Iterator[Step]:
 def _lines_at_zero(
     survey: Survey, pieces: dict[Expr, Expr]
 ) -> tuple[Expr, dict[Expr, Expr]] | None:
-    """Lines that touch each piece at a point where the sum is zero."""
-    touch = {x: number(v) for x, v in survey.sampler.rational(survey.low.at, simple=True).items()}
+    """Lines that touch each piece at the point where the sum is least."""
+    least = survey.sampler.rational(survey.low.at, simple=True)
+    touch = {x: number(least[x]) for x in pieces}
     values = {x: substitute(piece, touch) for x, piece in pieces.items()}
     largest = max(touch, key=lambda x: touch[x].value)
     slopes = [substitute(derivative(pieces[largest], largest), touch)]
     slopes.append((values[largest] - substitute(pieces[largest], {largest: ZERO})) / touch[largest])
-    axis = np.linspace(TINY, 1, 201)
+    box = survey.goal.region.moving({x: survey.goal.region.range(x) for x in pieces})
     for slope in slopes:
         intercepts = {x: values[x] - touch[x] * slope for x in pieces}
-        gaps = [evaluate(pieces[x] - x * slope - intercepts[x], {x: axis}) for x in pieces]
-        if constant_value(slope) is not None and np.nanmin(gaps) >= -10 * survey.low.noise:
+        gaps = (pieces[x] - x * slope - intercepts[x] for x in pieces)
+        if box.enclose(slope) and all(Sampler(box, gap).sign(gap) in (0, 1) for gap in gaps):
             return slope, intercepts
     return None
 
 
 def _lines_with_room(
-    pieces: dict[Expr, Expr], constant: Expr
+    survey: Survey, pieces: dict[Expr, Expr], constant: Expr
 ) -> tuple[Expr, dict[Expr, Expr]] | None:
     """The best lines, by Lagrangian duality, lowered by a share of the room that they leave."""
     axis = np.linspace(0, 1, 4001)
     axis[0] = TINY
     table = np.array([evaluate(piece, {x: axis}) for x, piece in pieces.items()])
-    table[np.isnan(table)] = np.inf
+    for row, span in zip(table, map(survey.goal.region.range, pieces), strict=True):
+        row[np.isnan(row) | (axis < to_float(span.lo)) | (axis > to_float(span.hi))] = np.inf
     reach = 1e3 * np.abs(table[np.isfinite(table)]).max()
     lo, hi = -reach, reach
     for _ in range(60):

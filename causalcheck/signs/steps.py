@@ -12,6 +12,10 @@ Step = list[Any]
 Proof = list[Step]
 
 
+class Chain(list[Step]):
+    """Steps, of which each is to be taken on the last goal that the one before it leaves."""
+
+
 def step(rule: str, *args: Any) -> Step:
     return [rule, *map(_plain, args)]
 

@@ -7,22 +7,27 @@ from functools import lru_cache
 from flint import fmpq
 
 from causalcheck.checker.algebra import Ring, is_zero
+from causalcheck.checker.calculus import substitute
 from causalcheck.checker.expression import (
     ONE,
+    ZERO,
     Expr,
     add,
     base_and_exponent,
+    call,
     coefficient_and_rest,
+    fixed_and_moving,
     mul,
     parts,
 )
-from causalcheck.checker.inequalities import RISING
+from causalcheck.checker.functions import RISING
+from causalcheck.checker.inequalities import Sign
 from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition
 from causalcheck.signs.evaluation import nodes_of
 from causalcheck.signs.polynomials import common_factor, expanded, to_expr
 from causalcheck.signs.sampling import Sampler
-from causalcheck.signs.steps import Step, identity, step
+from causalcheck.signs.steps import Chain, Step, identity, step
 from causalcheck.signs.survey import Survey
 
 MAX_DIVIDED = 200
@@ -65,7 +70,7 @@ def by_parts(survey: Survey) -> Iterator[Step]:
     """A power, product or sum has its sign because its parts have theirs."""
     goal, sampler = survey.goal, survey.sampler
     expr, strict = goal.expr, goal.relation == "> 0"
-    if expr.op in ("root", "pow"):
+    if expr.op in ("root", "pow", "power"):
         sign = sampler.sign(expr.args[0])
         fact = Condition(expr.args[0] * (sign or 1), strict)
         if sign is not None and not goal.region.satisfies(fact):
@@ -104,7 +109,7 @@ def _by_unbounded_factor(survey: Survey, terms: list[Expr]) -> list[list[Expr]]:
     unbounded = {x for x in survey.goal.expr.symbols if not region.range(x).bounded}
     groups: dict[Expr, list[Expr]] = {}
     for term in terms:
-        key = mul(*(f for f in parts(term, "mul") if f.has(unbounded)))
+        key = mul(*fixed_and_moving(term, unbounded)[1])
         groups.setdefault(key, []).append(term)
     return list(groups.values())
 
@@ -124,13 +129,14 @@ def hypotheses(region: Region) -> list[Condition]:
     return found
 
 
-def contradiction(survey: Survey) -> Iterator[Step]:
-    """One hypothesis is false wherever the others hold, or on the whole box."""
-    region = survey.goal.region
+def contradiction(goal: Sign) -> Step | None:
+    """One hypothesis is false on the whole box."""
+    region = goal.region
     for test, strict in hypotheses(region):
         box = region.moving({x: region.range(x) for x in test.symbols})
-        if Sampler(box, test).sign(test) in (0, -1) and survey.goal.expr is not add(-test):
-            yield step("lemma", add(-test), not strict)
+        if Sampler(box, test).sign(test) in (0, -1) and goal.expr is not add(-test):
+            return step("lemma", add(-test), not strict)
+    return None
 
 
 def multiple_of_hypothesis(survey: Survey) -> Iterator[Step]:
@@ -147,8 +153,31 @@ def same_function(survey: Survey) -> Iterator[Step]:
     """Two terms are one rising function of different arguments, such as log(a + 1) - log(a)."""
     expr = survey.goal.expr
     terms = [coefficient_and_rest(term) for term in parts(add(expr), "add")]
-    for (c, f), (d, g) in itertools.permutations([t for t in terms if t[1].op in RISING][:6], 2):
-        if c > 0 > d and f.op == g.op and f.value == g.value:
+    terms = [term for term in terms if term[1].op in (*RISING, "power")]
+    for (c, f), (d, g) in itertools.permutations(terms[:6], 2):
+        if c > 0 > d and (f.op, f.value, f.args[1:]) == (g.op, g.value, g.args[1:]):
             sides = f.args[0] - g.args[0], expr - (f - g) * -d
             if all(survey.sampler.sign(side) in (0, 1) for side in sides):
                 yield step("rising", f * -d, g * -d)
+
+
+def as_quotients(goal: Sign) -> Step | None:
+    """Towards infinity, the exponential in an exprel must be in sight, to cancel against others."""
+    for u in (node.args[0] for node in nodes_of(goal.expr) if node.op == "exprel"):
+        if (span := goal.region.enclose(u)) and not span.bounded and goal.region.enclose(u**-1):
+            return step("unfold", u)
+    return None
+
+
+def cancelling_logarithms(survey: Survey) -> Iterator[Step]:
+    """In a chart, u log u cancels against a part of uv log(uv), but intervals cannot see that."""
+    expr = survey.goal.expr
+    terms = [node for node in nodes_of(expr) if node.op == "xlogx"]
+    for part, whole in itertools.permutations(terms[:6], 2):
+        (u,), (product,) = part.args, whole.args
+        if product.op == "mul" and u in product.args:
+            v = product / u
+            rest = substitute(expr, {whole: u * call("xlogx", v), part: ZERO})
+            if is_zero(substitute(expr, {whole: u * call("xlogx", v) + v * part}) - rest):
+                yield Chain([step("log-product", u, v), identity([[rest]])])
+                return

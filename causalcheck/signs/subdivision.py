@@ -7,11 +7,13 @@ import numpy as np
 
 from causalcheck.checker import bernstein
 from causalcheck.checker.algebra import Ring
+from causalcheck.checker.calculus import polynomial_degree
 from causalcheck.checker.expression import Expr
 from causalcheck.checker.inequalities import Sign, sides
 from causalcheck.checker.regions import Region
 from causalcheck.signs.effort import Effort, Unproven
-from causalcheck.signs.polynomials import polynomial_degree, used_atoms
+from causalcheck.signs.polynomials import used_atoms
+from causalcheck.signs.sampling import Sampler
 from causalcheck.signs.steps import Proof, step
 from causalcheck.signs.structure import hypotheses
 from causalcheck.signs.survey import refutes
@@ -20,12 +22,15 @@ MAX_SIZE = 3_000
 
 
 def applies(goal: Sign) -> bool:
-    """Whether the goal is about a polynomial, with nothing assumed but the ranges of a box."""
+    """Whether the goal is about a polynomial, and needs nothing but the ranges of a box."""
     expr, region = goal.expr, goal.region
     return (
         polynomial_degree(expr, expr.symbols) < math.inf
         and all(region.range(x).bounded for x in expr.symbols)
-        and all(not test.has(expr.symbols) for test, _ in hypotheses(region))
+        and (
+            all(not test.has(expr.symbols) for test, _ in hypotheses(region))
+            or Sampler(region.closed(expr.symbols), expr).sign(expr) == 1
+        )
     )
 
 

@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from causalcheck.checker.expression import Expr
+from causalcheck.checker.floats import to_float
 from causalcheck.checker.inequalities import Sign
 from causalcheck.checker.intervals import Interval, point
 from causalcheck.checker.regions import Region
 from causalcheck.signs.effort import Unproven
-from causalcheck.signs.evaluation import with_noise
+from causalcheck.signs.evaluation import evaluate, with_noise
 from causalcheck.signs.sampling import Low, Point, Sampler
 
 
@@ -27,11 +28,21 @@ class Survey:
         )
 
     @cached_property
+    def size(self) -> float:
+        """Of the expression on most samples. Those on a pole would dwarf the others."""
+        sizes = np.abs(evaluate(self.goal.expr, self.sampler.samples))
+        sizes = np.sort(sizes[np.isfinite(sizes)])
+        if not sizes.size:
+            return 0.0
+        usual = sizes[len(sizes) * 3 // 4]
+        return float(sizes[sizes <= 1e4 * usual][-1] if usual else sizes[-1])
+
+    @cached_property
     def zeros(self) -> list[dict[Expr, float]]:
         """Some points at which the expression seems to be zero."""
         samples = self.sampler.samples
         values, noise = with_noise(self.goal.expr, samples)
-        floor = 1e-17 * np.abs(values[np.isfinite(values)]).max(initial=0.0)
+        floor = 1e-17 * self.size
         rows = np.flatnonzero(np.abs(values) <= noise + floor)
         found = [{x: float(samples[x][row]) for x in samples} for row in rows[:50]]
         if not found and self.low.value <= 4 * self.low.noise + floor:
@@ -48,7 +59,19 @@ class Survey:
 
     @property
     def touches_zero(self) -> bool:
-        return bool(self.zeros) or not np.isfinite(self.low.value)
+        return not all(map(self._is_clear_corner, self.zeros)) or not np.isfinite(self.low.value)
+
+    def _is_clear_corner(self, at: dict[Expr, float]) -> bool:
+        """Floats cannot tell a tiny value from 0, but in a corner the exact one can be had."""
+        corner = {}
+        for x in self.goal.expr.symbols:
+            span = self.goal.region.range(x)
+            ends = [end for end in (span.lo, span.hi) if abs(to_float(end) - at[x]) < 1e-9]
+            if not ends or x in self.goal.region.simplex:
+                return False
+            corner[x] = point(ends[0])
+        value = Region(corner).enclose(self.goal.expr)
+        return bool(value and value.positive)
 
     @property
     def seems_empty(self) -> bool:
@@ -94,6 +117,6 @@ def refutes(goal: Sign, found: Point) -> bool:
         return not on_open_end
     if goal.relation == "is defined":
         return False
-    exact = goal.relation == "> 0" and not on_open_end and not region.generic
+    exact = goal.relation == "> 0" and not on_open_end and not goal.expr.has(region.generic)
     negated: Interval = -value
     return negated.nonnegative if exact else negated.positive

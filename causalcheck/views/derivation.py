@@ -21,12 +21,12 @@ class BaseDerivation:
     A problem's has no formulas of its own: those are in the derivations of `certificate.costs`.
     """
 
-    def __init__(self, certificate: BaseCertificate) -> None:
-        self._document = certificate._document
+    def __init__(self, certificate: BaseCertificate, full: bool = False) -> None:
+        self._document, self._full = certificate._document, full
 
     @cached_property
     def _page(self) -> list[Block]:
-        return problem_derivation(self._document)
+        return problem_derivation(self._document, self._full)
 
     def to_latex(self, *, preamble: bool = True) -> str:
         """A document that compiles, or without `preamble` a part of one, which needs amsmath."""
@@ -54,14 +54,14 @@ class Derivation(BaseDerivation):
     (3*p - 3/2, 3/2, (33/8, 31/8))
     """
 
-    def __init__(self, certificate: Certificate) -> None:
-        super().__init__(certificate)
+    def __init__(self, certificate: Certificate, full: bool = False) -> None:
+        super().__init__(certificate, full)
         self._cost = certificate.cost
         self._formulas = Formulas(certificate.cost._statement)
 
     @cached_property
     def _page(self) -> list[Block]:
-        return cost_derivation(self._document, self._formulas)
+        return cost_derivation(self._document, self._formulas, self._full)
 
     def _sympy(self, expr: Expr | None) -> Any:
         return None if expr is None else self._cost._sympy(expr)
@@ -113,7 +113,7 @@ class Derivation(BaseDerivation):
         return sympy.S.Zero if self._document["criteria"]["hessian"]["holds"] else None
 
 
-def derivation_of(certificate: BaseCertificate) -> BaseDerivation:
+def derivation_of(certificate: BaseCertificate, full: bool) -> BaseDerivation:
     if isinstance(certificate, Certificate):
-        return Derivation(certificate)
-    return BaseDerivation(certificate)
+        return Derivation(certificate, full)
+    return BaseDerivation(certificate, full)

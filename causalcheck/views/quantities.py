@@ -9,6 +9,7 @@ from flint import fmpq
 from causalcheck.checker.algebra import is_zero
 from causalcheck.checker.calculus import substitute
 from causalcheck.checker.expression import (
+    ONE,
     ZERO,
     Expr,
     add,
@@ -32,6 +33,7 @@ _MOST_EXACT_DIGITS = 40
 _LONGEST_BRIEF = 24
 _STAND_IN = "A0_decimal_"
 _LONGEST_EXACT = 400
+_TINY = Decimal(10) ** -_MOST_EXACT_DIGITS  # A larger gap is shown by the digits themselves.
 
 
 def rounded(constant: Expr, *, up: bool = False, digits: int = DIGITS) -> Decimal | None:
@@ -62,7 +64,13 @@ def exact(value: Expr) -> Value:
 
 def vector(entries: Sequence[Expr]) -> Math:
     """Exact too, but in decimals wherever that is possible, since the entries are compared."""
-    return math("{}", tuple(terminating(entry) or entry for entry in entries))
+    return math("{}", tuple(terminating(e) or _just_below(ONE, e) or e for e in entries))
+
+
+def _just_below(high: Expr, low: Expr) -> Math | None:
+    """As in 1 - 1e-300."""
+    gap = terminating(high - low)
+    return math("{} - {}", exact(high), gap) if gap and 0 < gap < _TINY else None
 
 
 def with_stand_ins(expr: Expr) -> tuple[Expr, dict[str, Decimal]]:
@@ -105,6 +113,8 @@ def ceiling(bound: Expr) -> Value:
 
 def apart(low: Expr, high: Expr) -> tuple[Value, Value]:
     """`low` rounded up and `high` rounded down, with enough digits to show which is less."""
+    if written := _just_below(high, low):
+        return written, exact(high)
     for digits in (DIGITS, *range(2 * DIGITS, _LONGEST_EXACT, DIGITS)):
         above, below = rounded(low, up=True, digits=digits), rounded(high, digits=digits)
         if above is not None and below is not None and above < below:

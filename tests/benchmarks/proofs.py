@@ -1,4 +1,4 @@
-"""Times proving and checking the costs of costs.json, each from a cold start of its own proof."""
+"""Times proving and checking the costs of costs.json and literature.json, each proven once."""
 
 import json
 import statistics
@@ -7,7 +7,7 @@ from pathlib import Path
 
 import causalcheck as cc
 
-CORPUS = Path(__file__).parents[1] / "proofs" / "costs.json"
+FOLDER = Path(__file__).parents[1] / "proofs"
 
 
 def timed(function, *args):
@@ -16,16 +16,20 @@ def timed(function, *args):
 
 
 def main():
-    cc.prove("1 + p^2")  # Loads the libraries.
-    proving, checking = [], []
-    for entry in json.loads(CORPUS.read_text()):
-        certificate, seconds = timed(cc.prove, entry["cost"], entry["vars"])
-        assert certificate.verdict == entry["verdict"], entry["name"]
-        proving.append(seconds)
-        checking.append(timed(cc.verify, certificate)[1])
-    print("| | median (s) | slowest (s) |\n| --- | --- | --- |")
-    for name, times in (("prove", proving), ("verify", checking)):
-        print(f"| {name} | {statistics.median(times):.3f} | {max(times):.2f} |")
+    cc.prove("a + p^2 + erf(p)", where="a > 1")  # Loads the libraries.
+    print("| costs | work | median (s) | slowest (s) |\n| --- | --- | --- | --- |")
+    for name in ("costs.json", "literature.json"):
+        proving, checking = [], []
+        for entry in json.loads((FOLDER / name).read_text()):
+            given = entry["cost"], entry["vars"], entry.get("where", ())
+            certificate, seconds = timed(cc.prove, *given)
+            assert certificate.verdict != "unknown", entry["name"]
+            if name == "costs.json":  # The other file lists margins, not verdicts.
+                assert certificate.verdict == entry["verdict"], entry["name"]
+            proving.append(seconds)
+            checking.append(timed(cc.verify, certificate)[1])
+        for work, times in (("prove", proving), ("verify", checking)):
+            print(f"| `{name}` | {work} | {statistics.median(times):.3f} | {max(times):.2f} |")
 
 
 if __name__ == "__main__":

@@ -17,20 +17,25 @@ from causalcheck.checker.inequalities import mean_value_form
 from causalcheck.checker.intervals import INF, MINUS_INF, Interval
 from causalcheck.checker.printing import show
 from causalcheck.checker.regions import Region
-from causalcheck.checker.syntax import Condition, parse, parse_condition
+from causalcheck.checker.syntax import SPELLINGS, Condition, parse, parse_condition
 from causalcheck.checker.tables.conditions import unmet
 from causalcheck.checker.tables.intervals import bounds
+from causalcheck.checker.taylor import expansion
 from causalcheck.coverage.least import least
 
 mp = mpmath.mp.clone()
 mp.prec = 400
 SLACK = mp.mpf(2) ** -150
 X, Y = symbol("x"), symbol("y")
-NAMES = [name for name in FUNCTIONS if name != "xlogx"]
+NAMES = [SPELLINGS.get(name, name) for name in FUNCTIONS if name not in ("xlogx", "polygamma")]
 LEAVES = ["x", "x", "y", "y", "pi", "1", "2", "(-1)", "(1/2)", "(3/7)"]
 SHAPES = [
     *(f"(@ {operator} @)" for operator in "+++--***//"),
     *(f"(@)**({exponent})" for exponent in ("2", "3", "-2", "1/2", "2/3", "-3/2")),
+    *(f"(@)**({exponent})" for exponent in ("y", "y + 1", "2469/2000", "61/100", "@")),
+    *(f"polygamma({order}, @)" for order in (0, 1, 2)),
+    *(f"{name}(@, {order})" for name in ("sinc", "exprel") for order in (2, 3)),
+    *(f"boys(@, {order})" for order in (1, 2)),
     *(f"{name}(@)" for name in (*NAMES, "Abs", "sqrt")),
     *(f"{name}(@, @)" for name in ("Max", "Min", "atan2")),
     "(x*log(x))",
@@ -51,6 +56,39 @@ def real(value):
     return mp.mpf(int(value.numerator)) / int(value.denominator)
 
 
+def exprel(u, k=1):
+    return mp.hyp1f1(1, k + 1, u) / mp.factorial(k)
+
+
+def sinc(u, k=1):
+    return mp.hyper([1], [mp.mpf(k + 1) / 2, mp.mpf(k + 2) / 2], -(u**2) / 4) / mp.factorial(k)
+
+
+def boys(u, k=0):
+    if not isinstance(u, mp.mpf) or u < 0:
+        return mp.nan
+    a = mp.mpf(2 * k + 1) / 2
+    return mp.gammainc(a, 0, u) / (2 * u**a) if u else 1 / (2 * a)
+
+
+def polygamma(k, u):
+    return mp.polygamma(int(k), u) if isinstance(u, mp.mpf) and u > 0 else mp.nan
+
+
+def gamma(u):
+    return mp.gamma(u) if isinstance(u, mp.mpf) and u > 0 else mp.nan
+
+
+OWN = {
+    "exprel": exprel,
+    "sinc": sinc,
+    "boys": boys,
+    "polygamma": polygamma,
+    "gamma": gamma,
+    "LambertW": mp.lambertw,
+}
+
+
 def evaluate(node, at):
     """The value of a tree, or nan where it has none or mpmath would take long."""
     op = node.op
@@ -66,6 +104,11 @@ def evaluate(node, at):
         return {"add": mp.fsum, "mul": mp.fprod, "max": max, "min": min}[op](args)
     if op in ("pow", "root"):
         value = u ** (node.value if op == "pow" else real(node.value))
+    elif op == "power":
+        value = u ** args[1] if u > 0 or (u == 0 and args[1] > 0) else mp.nan
+    elif op in OWN:
+        order = [] if node.value is None else [node.value]
+        value = OWN[op](*(order + args if op == "polygamma" else args + order))
     elif op == "xlogx":
         value = u and u * mp.log(u)
     else:
@@ -111,8 +154,8 @@ def test_an_enclosure_holds_every_value(seed):
             value, checked = evaluate(expr, at), checked + 1
             for bound in (span, form.bound) if form else (span,):
                 assert within(value, real(bound.lo), real(bound.hi)), (show(expr), at)
-            simple = evaluate(region.simplify(expr), at)
-            assert within(value, simple, simple), (show(expr), at)
+            simple = evaluate(simpler := region.simplify(expr), at)
+            assert within(value, simple, simple) or is_delicate(simpler, at), (show(expr), at)
     assert checked > 500
 
 
@@ -140,7 +183,7 @@ def test_an_open_end_is_never_reached():
 @pytest.mark.parametrize("seed", range(2))
 def test_a_derivative_matches_a_difference_quotient(seed):
     rng, step, checked = random.Random(seed), fmpq(1, 2**120), 0
-    for _ in range(400):
+    for _ in range(600):
         expr = parse(grown(rng))
         at = {x: fmpq(rng.randint(-2000, 2000), 1009) for x in (X, Y)}
         right, left = (evaluate(expr, {**at, X: at[X] + h}) for h in (step, -step))
@@ -153,11 +196,11 @@ def test_a_derivative_matches_a_difference_quotient(seed):
 
 def as_typed(text, at):
     """The value by Python's own grammar, with none of the constructors' rewriting."""
-    names = {name: getattr(mp, name) for name in (*NAMES, "sqrt", "atan2", "pi", "mpf")}
-    names.update(Abs=abs, Max=max, Min=min, x=real(at[X]), y=real(at[Y]))
+    names = {name: getattr(mp, name, None) for name in (*NAMES, "sqrt", "atan2", "mpf")} | OWN
+    names.update(Abs=abs, Max=max, Min=min, pi=+mp.pi, x=real(at[X]), y=real(at[Y]))
     try:
         return eval(re.sub(r"\b[0-9]+", r"mpf(\g<0>)", text), names)
-    except (ZeroDivisionError, TypeError, AttributeError):
+    except (ZeroDivisionError, TypeError, AttributeError, ValueError):
         return mp.nan
 
 
@@ -253,3 +296,19 @@ def test_rows_are_read_as_decimals():
     assert unmet(parse_condition("x > 3*y"), columns, 2, np.inf)[0].tolist() == [0]
     assert unmet(parse_condition("x >= 3*y"), columns, 2, np.inf)[0].tolist() == []
     assert least(parse("x - y"), columns, 2) is parse("1/5")
+
+
+def test_the_taylor_quadratic_is_below_the_function():
+    rng, checked = random.Random(0), 0
+    for _ in range(500):
+        expr, (region, (centre, *points)) = parse(grown(rng)), box(rng)
+        found = expansion(expr, region)
+        middle = [centre[x] for x in found.variables] if found else []
+        if not (middle and (model := found.below(middle))):
+            continue
+        least = real(model.least(found.offsets(middle))[0])
+        for at in (at for at in points if not is_delicate(expr, at)):
+            below = real(model.at([at[x] - centre[x] for x in found.variables]))
+            assert least <= below and within(evaluate(expr, at), below, mp.inf), (show(expr), at)
+            checked += 1
+    assert checked > 300

@@ -1,4 +1,4 @@
-"""Whole certificates: the samples of format 1, forgeries of them, and damaged files."""
+"""Whole certificates: the samples of each format, forgeries of them, and damaged files."""
 
 import json
 import re
@@ -13,7 +13,12 @@ from causalcheck.checker.certificates import MAX_BYTES
 from causalcheck.checker.criteria import Chord, Margin
 from causalcheck.checker.inequalities import Sign
 from causalcheck.checker.refutation import UpperBound
+from causalcheck.checker.statement import Statement
+from causalcheck.checker.syntax import parse, parse_condition
+from causalcheck.checker.validity import continuity_goals
 from causalcheck.cli import main
+from causalcheck.signs.effort import SECOND, Effort, Unproven
+from causalcheck.signs.search import Search
 
 ROOT = Path(__file__).parents[2]
 # Every later release must verify these files as they are. Never write them again.
@@ -48,6 +53,44 @@ def test_a_sample_of_format_1_verifies(name, verdict, lines):
     claim = cc.verify(SAMPLES / f"{name}.json")
     assert claim.verdict == verdict
     assert set(lines) <= set(claim.lines)
+
+
+@pytest.mark.parametrize(
+    "path",
+    sorted(SAMPLES.glob("format*/*.json")),
+    ids=lambda path: f"{path.parent.name}-{path.stem}",
+)
+def test_a_stored_proof_still_verifies(path):
+    """Between them, those of each format use the rules whose goals a later one has changed."""
+    document = json.loads(path.read_text())
+    assert path.parent.name == f"format{document['format']}"
+    assert cc.verify(path).verdict == document["verdict"] != "unknown"
+
+
+def test_a_family_that_fails_in_part_cannot_be_called_never_causal():
+    document = json.loads(cc.prove("a + b*p^2", where="a > 0, b > 0").to_json())
+    document["proof"]["never_causal"] = [["interval"]]
+    with pytest.raises(cc.VerificationError, match="never_causal"):
+        cc.verify({**document, "never_causal": True})
+
+
+@pytest.mark.parametrize(
+    ("value", "inside"),
+    [
+        ("1", "exp(-1/p)"),
+        ("0", "exp(1/p)"),
+        ("0", "exp(-p/p**2*sin(1/p))"),
+        ("0", "exp(1/p - 1/sin(p))"),
+        ("0", "exp(-a/p)"),
+        ("0", "1/(1 - p*log(p))"),
+        ("0", "(1/p)**(-p)"),
+    ],
+)
+def test_a_false_limit_is_not_continuous(value, inside):
+    where = (parse_condition("a >= 0"),)
+    cost = parse(f"2 + Piecewise(({value}, p <= 0), ({inside}, True))")
+    with pytest.raises(Unproven), (effort := Effort()).at_most(SECOND / 4):
+        Search(effort).close(continuity_goals(Statement(cost, (parse("p"),), where)))
 
 
 CRITERIA, PROOF = (sample("causal")[key] for key in ("criteria", "proof"))
@@ -172,7 +215,7 @@ def test_a_refuted_cost_cannot_be_passed_over():
 
 
 def test_a_part_cannot_claim_more_than_any_parameters_give():
-    cost = json.loads(cc.prove("a + p", where="1 <= a <= 2").to_json())
+    cost = {**json.loads(cc.prove("a + p", where="1 <= a <= 2").to_json()), "format": 1}
     part = {**sample("problem")["parts"][0], "delta": "2"}
     assert cc.verify(sample("problem", {"costs": [cost], "parts": [part]}))
     with pytest.raises(cc.VerificationError, match="no parameter values make a at least 3"):
@@ -231,7 +274,7 @@ NO_CERTIFICATES = {
     "deep and complete": (TEXT.replace('"notes": []', '"notes": ' + "[" * 40 + "]" * 40), "of 32"),
     "a repeated key": (TEXT.replace('"delta":', '"delta": "9", "delta":', 1), "repeated"),
     "a long integer": (TEXT.replace('"format": 1', '"format": ' + "1" * 9000), "valid JSON"),
-    "a later format": (TEXT.replace('"format": 1', '"format": 2'), "format 1 only"),
+    "a later format": (TEXT.replace('"format": 1', '"format": 3'), "formats 1 to 2"),
     "another file": ('{"name": "x"}', "not a certificate"),
 }
 

@@ -51,8 +51,8 @@ def chord(cost, j, bound):
     return chord_goal(statement(cost), j, parse(bound))
 
 
-def ceiling(cost, bound):
-    return UpperBound(statement(cost), parse(bound))
+def ceiling(cost, bound, conditions=""):
+    return UpperBound(statement(cost, conditions), parse(bound))
 
 
 def finish(goal, steps):
@@ -74,6 +74,12 @@ def finish(goal, steps):
 RISE = ["monotone", "x", True, False]
 ENDS = [["1", "0", "0"], ["0", "1", "0"]]
 LEAST = ["least"]
+SOFTMAX = "log(exp(x1) + exp(x2))"
+# The edge x3 = 0 is concave, so some tangents there are far lower than the margin.
+SADDLE = "2 + 12*x1*x2 + x3**2 - x3"
+# A constant under an exponent that moves: it is 16**(1 + p) times a number, and so convex.
+DISGUISED = "(16*2**(1/(4*(1 + p)))*3**(1/(4*(1 + p))))**(1 + p) + 375*(1 - p) - 280"
+FROM_E2 = [0, ["0", "1"], ["0", "2"], "1/8"]
 
 PROOFS = [
     (sign("exp(x) > x", UNIT + "; x < 1"), ["interval"]),
@@ -90,6 +96,33 @@ PROOFS = [
     (sign("sqrt(x) + sqrt(y) >= 1", simplex="x y"), ["vertices"]),
     (sign("exp(x + 1) >= exp(x)"), ["rising", "exp(x + 1)", "exp(x)"]),
     (sign("sin(x) + cos(x) + 3/2 > 0"), ["period", "x"]),
+    (sign("exp(x) - 2*x > 6/10", UNIT + "; x >= 1/2"), ["taylor", ["7/10"]]),
+    (
+        sign("exp(x*y) >= 1 + x*y", UNIT + "; y >= 0; y <= 1"),
+        ["let", "u", "x*y", ["0", "1"], "exp(u) - 1 - u"],
+    ),
+    (sign("exp(x*y) >= 1 + x*y", UNIT + "; y >= 0"), ["let", "u", "x*y", ["0"], "exp(u) - 1 - u"]),
+    (sign("log(1 + exp(x)) >= x"), ["logarithm", "log(1 + exp(x))", "exp(x)", "1 + exp(-x)"]),
+    (sign("x*exprel(x) + 1 >= exp(x)", "x >= 1"), ["unfold", "x"]),
+    (sign("x*y*log(x*y) <= 1", UNIT + "; y >= 0; y <= 1"), ["log-product", "x", "y"]),
+    (
+        sign("x**(-7873/10000) >= x**(-5284/10000)", "x > 0; x <= 1/2"),
+        ["powers", "x**(7873/10000)", False],
+    ),
+    (
+        sign("(x**(5463/10000) + y)**(4537/5463)/x**(4537/10000) >= 1", "x > 0; y > 0"),
+        ["powers", "1", True],
+    ),
+    (sign("x*log(x) >= x - 1", "x >= 0"), ["support", "1", "x*log(x)", "1"]),
+    (sign("(x + 1)**a >= x**a", "x >= 0; a > 0"), ["rising", "(x + 1)**a", "x**a"]),
+    (margin("3 + p**a", "1", "a >= 2; a <= 3"), ["convex", ["3", "4 - a"], "3 + p**a"]),
+    (
+        margin("(x1**r + x2**r)**(1/r)", "1", "r > 0; r < 1"),
+        ["concave", [["(x1**r + x2**r)**(1/r)"]]],
+    ),
+    (margin(SADDLE, "1"), ["quadratic", ["1", 0, "1"]]),
+    (margin(SOFTMAX, "3/4"), ["log-sum-exp", ["3/4", 0]]),
+    (ceiling("2 + p*log(p)", "-1000"), ["steep", *FROM_E2]),
     (margin("2 - p**2", "1"), ["concave", [["2 - p**2"]]]),
     (margin(CUBIC, "19/8"), ["hessian", "3/2"]),
     (margin(CUBIC, "27/8"), ["homogeneous", ["27/8", "27/8"]]),
@@ -113,12 +146,157 @@ FORGERIES = {
         "the cut of atan2": (sign("atan2(x, -1) is defined", UNIT), ["interval"]),
         "a hair below pi": (sign("pi <= 3141592653589793238/10**18"), ["interval"]),
         "a tiny number": (sign("exp(-10**9) <= 0"), ["interval"]),
+        "0 to the power 0": (sign("x**a is defined", UNIT + "; a >= 0"), ["interval"]),
+        "a power that reaches 0": (sign("x**a > 0", UNIT + "; a > 0"), ["interval"]),
+        "the dip of gamma": (sign("gamma(x) > 9/10", "x >= 1; x <= 2"), ["interval"]),
+        "a pole of gamma": (sign("gamma(x) is defined", UNIT), ["interval"]),
+        "the trough of sinc": (sign("sinc(x) > -1/5", "x >= 3; x <= 6"), ["interval"]),
+        "the top of boys": (sign("boys(x, 1) < 1/3", UNIT), ["interval"]),
+        "boys below 0": (sign("boys(x) <= 1", "x >= -1"), ["interval"]),
+        "past the branch point": (sign("LambertW(x) is defined", "x >= -37/100"), ["interval"]),
         "a region of one point": (sign("x > 1", "x >= 1; x <= 1"), ["interval"]),
     },
     "mean-value": {
         "a dip": (sign("x**2 - x + 1/5 > 0", UNIT), ["mean-value"]),
         "a jump": (sign("Piecewise((1, x < 1/2), (-1, True)) > 0", UNIT), ["mean-value"]),
         "a cusp": (sign("1/2 - sqrt(x) > 0", UNIT), ["mean-value"]),
+    },
+    "taylor": {
+        "a dip": (sign("exp(x) - 2*x > 62/100", UNIT), ["taylor", ["7/10"]]),
+        "a centre outside": (sign("1 - x**3 >= 0", "x >= 1; x <= 11/10"), ["taylor", ["0"]]),
+        "a kink": (sign("1/2 - Abs(x) > 0", "x >= -1; x <= 1"), ["taylor", ["0"]]),
+        "a cusp": (sign("1/2 - sqrt(x**2) > 0", "x >= -1; x <= 1"), ["taylor", ["1/4"]]),
+        "a saddle": (sign("x*y >= 0", "x >= -1; x <= 1; y >= 0; y <= 1"), ["taylor", ["0", "0"]]),
+        "a zero": (sign("x**2 > 0", UNIT), ["taylor", ["0"]]),
+        "no end": (sign("1 - x**2 > 0", "x >= 0"), ["taylor", ["0"]]),
+    },
+    "let": {
+        "a short range": (sign("1 - 2*x >= 0", UNIT), ["let", "u", "2*x", ["0", "1"], "1 - u"]),
+        "an old name": (sign("1 - 2*x >= 0", UNIT), ["let", "x", "2*x", ["0", "2"], "1 - x"]),
+        "a name with a range": (
+            sign("1 - 2*x >= 0", UNIT + "; u <= 1"),
+            ["let", "u", "2*x", ["0", "2"], "1 - u"],
+        ),
+        "another expression": (sign("1 - 2*x >= 0", UNIT), ["let", "u", "x", ["0", "1"], "1 - u"]),
+        "an end that is reached": (sign("x > 0", UNIT), ["let", "u", "x", ["0", "1"], "u"]),
+        "an empty range": (sign("-1 - x > 0", UNIT), ["let", "u", "x", ["1", "0"], "-1 - u"]),
+        "no upper end": (sign("1 - x >= 0", "x >= 0"), ["let", "u", "x", ["0"], "1 - u"]),
+        "one end, too high": (sign("x - 1 >= 0", "x >= 0"), ["let", "u", "x", ["1"], "u - 1"]),
+        "one end that is reached": (sign("x > 0", "x >= 0"), ["let", "u", "x", ["0"], "u"]),
+        "no ends": (sign("x >= 0"), ["let", "u", "x", [], "u"]),
+    },
+    "logarithm": {
+        "another product": (sign("log(x) >= 0", "x > 0"), ["logarithm", "log(x)", "1 + x", "1"]),
+        "another function": (sign("sin(x) >= 0", "x >= 1"), ["logarithm", "sin(x)", "x", "1"]),
+        "negative factors": (sign("log(x) >= 0", "x > 0"), ["logarithm", "log(x)", "-x", "-1"]),
+        "no value": (sign("log(x) <= 0", UNIT), ["logarithm", "log(x)", "x", "1"]),
+    },
+    "unfold": {
+        "an argument that reaches 0": (sign("exprel(x) > 1", UNIT), ["unfold", "x"]),
+        "another argument": (sign("exprel(x) > 1", UNIT), ["unfold", "x + 1"]),
+        "a higher order": (sign("exprel(x, 2) >= 1", "x >= 1"), ["unfold", "x"]),
+    },
+    "log-product": {
+        "negative factors": (
+            sign("x*y*log(x*y) >= 0", "x >= -1; x <= 0; y >= -1; y <= 0"),
+            ["log-product", "x", "y"],
+        ),
+        "another product": (sign("x*log(x) >= 0", UNIT), ["log-product", "x", "x"]),
+        "a false goal": (
+            sign("x*y*log(x*y) >= 0", UNIT + "; y >= 0; y <= 1"),
+            ["log-product", "x", "y"],
+        ),
+    },
+    "powers": {
+        "a negative factor": (sign("x >= 0", "x < 0"), ["powers", "x", False]),
+        "a factor that reaches 0": (sign("-x - 1 >= 0", UNIT), ["powers", "0", False]),
+        "a factor of either sign": (sign("x >= 0", "x >= -1; x <= 1"), ["powers", "x", False]),
+        "an even power of a negative base": (
+            sign("x >= (x**2)**(1/2)", "x < 0"),
+            ["powers", "1", False],
+        ),
+        "a root of two negative factors": (
+            sign("(x*y)**(1/2)*x >= 0", "x < 0; y < 0"),
+            ["powers", "1", True],
+        ),
+        "a factor with a pole": (sign("x > 0", UNIT), ["powers", "1/x", False]),
+        "a pole": (sign("x**(13371/10000)/x**(3371/10000) >= 0", UNIT), ["powers", "1", False]),
+        "a negative factor of a sum": (
+            sign("x*(1 + y**2)**(1/2) >= (x**2 + x**2*y**2)**(1/2)", "x < 0; x > -1"),
+            ["powers", "1", True],
+        ),
+        "a power that does not cancel": (
+            sign("(x**(5463/10000) + 1)**2/x**(6/5) >= 4", "x > 0"),
+            ["powers", "1", True],
+        ),
+    },
+    "support": {
+        "a concave term": (sign("log(x) >= x - 1", "x > 0"), ["support", "1", "log(x)", "1"]),
+        "a negative weight": (sign("1 + x >= exp(x)"), ["support", "-1", "exp(x)", "0"]),
+        "a cube": (sign("x**3 >= 3*x - 2"), ["support", "1", "x**3", "1"]),
+        "across a pole": (sign("1/x >= 2 - x", "x < 0"), ["support", "1", "1/x", "1"]),
+        "a place past a pole": (
+            sign("-1/x >= 2 + x", "x < 0; x > -9"),
+            ["support", "1", "1/x", "-1"],
+        ),
+        "an infinite slope": (sign("x*log(x) >= 0", UNIT), ["support", "1", "x*log(x)", "0"]),
+        "a wave": (sign("sin(x) >= x"), ["support", "1", "sin(x)", "0"]),
+        "a low power": (
+            sign("x**a >= 1 + a*(x - 1)", "x > 0; a > 0"),
+            ["support", "1", "x**a", "1"],
+        ),
+    },
+    "convex": {
+        "not convex": (
+            margin("1 + p**2*(1 - p)**2*(32*(p - 1/2)**2 - 9)", "1"),
+            ["convex", ["1", "1"], "1"],
+        ),
+        "a dip": (
+            margin("2 - 16*p**2*(1 - p)**2", "2"),
+            ["convex", ["2", "2"], "2 - 16*p**2*(1 - p)**2"],
+        ),
+        "0 to a negative power": (
+            margin("2 - p**a", "0", "a > 1/4; a < 3/4"),
+            ["convex", ["2", "1"], "2 - p**a"],
+        ),
+        "an infinite slope": (margin("2 + p*log(p)", "0"), ["convex", ["0", "0"], "2 + p*log(p)"]),
+        "a kink": (margin("2 + Abs(p - 1/2)", "2"), ["convex", ["2", "2"], "2 + Abs(p - 1/2)"]),
+        "a raised bound": (margin("2 + p**2", "2"), ["convex", ["2", "2"], "2 + p**2"]),
+    },
+    "quadratic": {
+        "a raised bound": (margin(SADDLE, "11/10"), ["quadratic", ["11/10", 0, "11/10"]]),
+        "a quartic": (margin("2 - 16*p**2*(1 - p)**2", "2"), ["quadratic", ["2", "2"]]),
+        "another root": (margin("(1 + 40*(p - 1/2)**2)**(1/9)", "1"), ["quadratic", ["1", "1"]]),
+        "a root and more": (
+            margin("sqrt(1 + p**2) - p**2*(1 - p)**2*9", "1/2"),
+            ["quadratic", ["1/2", "1/2"]],
+        ),
+    },
+    "log-sum-exp": {
+        "a raised bound": (margin(SOFTMAX, "9/10"), ["log-sum-exp", ["9/10", 0]]),
+        "a negative weight": (margin("log(9 - exp(x1) - exp(x2))", "2"), ["log-sum-exp", ["2", 0]]),
+        "falling terms": (
+            margin("log(1 + exp(-9*x1) + exp(-9*x2) + exp(-9*x3))", "0"),
+            ["log-sum-exp", ["0", 0, 0]],
+        ),
+        "a square": (margin("log(exp(9*x1**2) + exp(9*x2**2))", "0"), ["log-sum-exp", ["0", 0]]),
+    },
+    "steep": {
+        "a finite slope": (ceiling("2 + p**2*log(p)", "-1000"), ["steep", *FROM_E2]),
+        "a rise": (ceiling("2 + sqrt(p)", "0"), ["steep", *FROM_E2]),
+        "a stronger rise": (ceiling("2 + sqrt(p) + p*log(p)", "-1000"), ["steep", *FROM_E2]),
+        "a factor that may be 0": (
+            ceiling("2 + a*p*log(p)", "0", "a >= 0; a <= 1"),
+            ["steep", *FROM_E2],
+        ),
+        "an exponent that may be 1": (
+            ceiling("2 - p**a", "0", "a > 1/2; a <= 1"),
+            ["steep", *FROM_E2],
+        ),
+        "a plane above the cost": (
+            ceiling("2 + p", "0"),
+            ["steep", 0, ["0", "1"], ["0", "9"], "1/8"],
+        ),
     },
     "bernstein": {
         "a root at an end": (sign("x - x**2 > 0", UNIT), ["bernstein"]),
@@ -157,6 +335,8 @@ FORGERIES = {
         "an empty sum": (sign("0 > 0"), ["identity", []]),
         "no simplex": (sign("1 - x - y >= 0"), ["identity", []]),
         "a pole that cancels": (sign("(x**2 + x)/x - x > 0"), ["identity", [["1"]]]),
+        "a power with a pole": (sign("x**(a - 1)*x - x**a - 1 >= 0", "x > 0"), ["identity", []]),
+        "two exponents": (sign("x**a - x**b >= 0", "x > 0"), ["identity", []]),
         "a root is no square's": (sign("x - sqrt(x**2) >= 0"), ["identity", []]),
     },
     "monotone": {
@@ -188,6 +368,10 @@ FORGERIES = {
         "the wrong order": (sign("exp(x) >= exp(x + 1)"), ["rising", "exp(x)", "exp(x + 1)"]),
         "a falling one": (sign("exp(x) >= exp(x + 1)"), ["rising", "-exp(x + 1)", "-exp(x)"]),
         "a wave": (sign("sin(x + 1) >= sin(x)"), ["rising", "sin(x + 1)", "sin(x)"]),
+        "a negative exponent": (
+            sign("(x + 1)**a >= x**a", "x > 0"),
+            ["rising", "(x + 1)**a", "x**a"],
+        ),
         "two roots": (sign("sqrt(x) >= x**(1/3)", UNIT), ["rising", "sqrt(x)", "x**(1/3)"]),
     },
     "period": {
@@ -199,6 +383,12 @@ FORGERIES = {
     "concave": {
         "above a vertex": (margin("2 - p**2", "11/10"), ["concave", [["2 - p**2"]]]),
         "convex": (margin("1 + p**2", "1"), ["concave", [["1 + p**2"]]]),
+        "a constant that moves": (margin(DISGUISED, "100"), ["concave", [[DISGUISED]]]),
+        "a norm": (
+            margin("(x1**r + x2**r)**(1/r)", "1", "r > 0"),
+            ["concave", [["(x1**r + x2**r)**(1/r)"]]],
+        ),
+        "exponents above 1": (margin("1 + x1**a", "1", "a > 0"), ["concave", [["1 + x1**a"]]]),
         "a minimum of nothing": (margin("1 + p**2", "1"), ["concave", [[]]]),
         "a direction's name": (margin("1 + p**2", "1"), ["concave", [['Symbol("#v2")']]]),
         "another cost": (margin("1 + p**2", "1"), ["concave", [["1 + p"]]]),

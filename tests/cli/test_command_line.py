@@ -33,7 +33,7 @@ def test_json_is_the_certificate_and_verify_replays_it(tmp_path, capsys):
     assert main(["prove", "h/f*sqrt(1 + x2^2)", "--vars", "x1,x2", *where, "--json"]) == 0
     text, path = capsys.readouterr().out, tmp_path / "certificate.json"
     document = json.loads(text)
-    assert (document["format"], document["verdict"]) == (1, "delta-causal")
+    assert (document["format"], document["verdict"]) == (2, "delta-causal")
     assert set(document["criteria"]) == {"concave", "homogeneous", "hessian", "chord"}
     path.write_text(text)
     assert main(["verify", str(path)]) == 0

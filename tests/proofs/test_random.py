@@ -7,7 +7,8 @@ import z3
 
 import causalcheck as cc
 from tests.references.margins import as_function, controls, margin, wrong_claims
-from tests.references.random_costs import KINDS, draw
+from tests.references.random_costs import FIXED_KINDS as KINDS
+from tests.references.random_costs import draw
 
 
 def proven(text, count):

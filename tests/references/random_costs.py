@@ -1,8 +1,13 @@
-"""Seeded random costs of five kinds, as text that both NumPy and causalcheck can read."""
+"""Seeded random costs, as text that both SymPy and causalcheck can read."""
 
 import random
+import re
 
-KINDS = ("polynomial", "norm", "transcendental", "kinked", "dip")
+FIXED_KINDS = (
+    *("polynomial", "norm", "transcendental", "kinked", "dip"),
+    *("power", "special", "limit", "ridge"),
+)
+KINDS = (*FIXED_KINDS, "family")
 
 
 def draw(kind, successors, seed):
@@ -10,6 +15,11 @@ def draw(kind, successors, seed):
     source = random.Random(f"{kind} {successors} {seed}")
     names = [f"x{i}" for i in range(1, successors + 1)]
     return _MAKERS[kind](source, names)
+
+
+def ranges(text):
+    """Of the parameters in a family."""
+    return {name: span for name, span in _RANGES.items() if re.search(rf"\b{name}\b", text)}
 
 
 def _fraction(source, low, high):
@@ -111,4 +121,98 @@ def _dip(source, names):
     return f"{base} - {_number(source, 0, 1.2)}*{shape}"
 
 
-_MAKERS = dict(zip(KINDS, (_polynomial, _norm, _transcendental, _kinked, _dip), strict=True))
+def _power(source, names):
+    def fitted(low, high):
+        return f"{source.uniform(low, high):.4f}"
+
+    def term():
+        x, y = source.sample(names, 2)
+        unit, r, a = _linear(source, names, 0, 1), fitted(1.1, 4), fitted(0.2, 0.9)
+        return source.choice(
+            (
+                f"{x}**{r}",
+                f"{x}**{a}",
+                f"{unit}**{r}",
+                f"{x}**{a}*{y}**(1 - {a})",
+                f"({x}**{r} + {unit}**{r})**(1/{r})/2",
+                f"({x}**{a}/2 + {y}**{a}/2)**(1/{a})",
+                f"sqrt({x}*{y})",
+                f"{x}**2",
+            )
+        )
+
+    return _offset_sum(source, [term() for _ in range(source.randint(1, 2))])
+
+
+def _special(source, names):
+    def term():
+        wide, unit = _linear(source, names, -3, 3), _linear(source, names, 0, 1)
+        shapes = (f"erf({wide})", f"erfc({wide})/2", f"gamma(1 + 2*{unit})/2", f"sinc(2*{wide})")
+        return source.choice((*shapes, f"LambertW(2*{unit})", f"{source.choice(names)}**2"))
+
+    return _offset_sum(source, [term() for _ in range(source.randint(1, 2))])
+
+
+def _limit(source, names):
+    x, k = source.choice(names), _number(source, 0.5, 2)
+    shape = source.choice(
+        (
+            f"{k}*{x}/sin({k}*{x})/3",
+            f"{k}*{x}/(exp({k}*{x}) - 1)",
+            f"(1 - exp(-{k}*{x}))/({k}*{x})",
+            f"(1 - cos(2*{k}*{x}))/(2*{k}*{x})**2",
+            f"log(1 + {k}*{x})/({k}*{x})",
+            f"atan({k}*{x})/({k}*{x})",
+            f"exp(-{k}/{x})",
+            f"exp(-(-log({x}))**{source.choice(('0.65', '1.5', '2'))})",
+        )
+    )
+    others = [f"{source.choice(names)}**2", _linear(source, names, 0, 1)]
+    return _offset_sum(source, [shape, *source.sample(others, source.randint(0, 2))])
+
+
+def _ridge(source, names):
+    u = _linear(source, names, -4, 4)
+    shapes = (f"sin({u})", f"cos({u})", f"tanh({u})", f"exp(-{u}**2)", f"1/(1 + {u}**2)")
+    linear = [_linear(source, names, 0, 1)] * source.randint(0, 1)
+    return _offset_sum(source, [source.choice(shapes), *linear])
+
+
+_RANGES = {"k": (0.5, 1), "r": (1.5, 3), "a": (0.25, 0.75), "q": (0, None)}
+
+
+def _family(source, names):
+    x, y = source.sample(names, 2)
+    unit = _linear(source, names, 0.1, 1)
+    shape = source.choice(
+        (
+            f"{x}**r",
+            f"{unit}**r",
+            f"({' + '.join(f'{name}**r' for name in names)})**(1/r)",
+            f"{x}**a*{y}**(1 - a)",
+            f"({x}**a/2 + {y}**a/2)**(1/a)",
+            f"k*{x}**2",
+            f"({x} - a)**2",
+            f"exp(k*{unit} - 1)",
+            f"1/(2 - k*{unit})",
+            f"k*Abs({x} - {_number(source, 0.1, 0.9)})",
+            f"k*{x}*log({x}/a)/2",
+            f"erf(k*{x})",
+        )
+    )
+    linear = [_linear(source, names, 0, 1)] * source.randint(0, 1)
+    return _offset_sum(source, [shape, *linear]) + " + q" * source.randint(0, 1)
+
+
+_MAKERS = {
+    "polynomial": _polynomial,
+    "norm": _norm,
+    "transcendental": _transcendental,
+    "kinked": _kinked,
+    "dip": _dip,
+    "power": _power,
+    "special": _special,
+    "limit": _limit,
+    "ridge": _ridge,
+    "family": _family,
+}

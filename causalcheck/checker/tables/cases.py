@@ -16,7 +16,7 @@ from causalcheck.checker.expression import ZERO, Expr, mul, power, walk
 from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition
 from causalcheck.checker.tables.columns import Columns, Rows, among, distinct, ranges
-from causalcheck.checker.tables.conditions import as_power, is_exponent, signs, with_values
+from causalcheck.checker.tables.conditions import is_exponent, signs, with_values
 from causalcheck.checker.tables.intervals import bounds
 
 # Each case costs a proof and a compilation.
@@ -70,9 +70,9 @@ def _decisions(expr: Expr, domain: Region, columns: Columns) -> Iterator[tuple[E
             yield node, _branches(node)
     region = domain.moving(ranges(columns))
     for node in nodes:
-        for base, exponent in as_power(node):
-            if is_fixed(exponent) and not region.satisfies(Condition(base, True)):
-                yield node, _powers(base, exponent)
+        raised = node.op == "power" and is_fixed(node.args[1])
+        if raised and not region.satisfies(Condition(node.args[0], True)):
+            yield node, _powers(*node.args)
     for node in nodes:
         if node.op == "mul" and any(map(is_fixed, node.args)):
             factor = mul(*filter(is_fixed, node.args))

@@ -8,15 +8,13 @@ from causalcheck.checker.algebra import is_zero
 from causalcheck.checker.expression import (
     MAX_EXPONENT,
     UNDEFINED,
+    ZERO,
     Expr,
-    mul,
-    parts,
-    power,
     rebuild,
     walk,
 )
 from causalcheck.checker.regions import Region
-from causalcheck.checker.syntax import Condition
+from causalcheck.checker.syntax import Condition, raise_to
 from causalcheck.checker.tables.columns import Columns, Floats, Rows, distinct
 from causalcheck.checker.tables.intervals import bounds
 
@@ -28,25 +26,16 @@ def with_values(expr: Expr, values: dict[Expr, Expr]) -> Expr:
         args = [new[arg] for arg in node.args]
         result = values.get(node) or rebuild(node, args)
         needed = args[:1] if node.op == "piece" else args
-        for base, exponent in as_power(node):
-            # A power with a number for its exponent needs no logarithm of its base.
-            if not is_exponent(exponent) and is_exponent(value := with_values(exponent, values)):
-                result, needed = power(new[base], value.value), [new[base]]
+        if node.op == "power" and result is ZERO:  # only where the exponent is positive
+            result = Region().simplify(raise_to(ZERO, args[1]))
         fails = UNDEFINED in needed or not (result.symbols or Region().enclose(result))
         new[node] = UNDEFINED if fails else result
     return new[expr]
 
 
-def as_power(node: Expr) -> list[tuple[Expr, Expr]]:
-    """The base and exponent of each reading of a node as u^k, which is kept as exp(k log u)."""
-    factors = parts(node.args[0], "mul") if node.op == "exp" else ()
-    logarithms = (factor for factor in factors if factor.op == "log")
-    return [(log.args[0], mul(*(f for f in factors if f is not log))) for log in logarithms]
-
-
 def is_exponent(expr: Expr) -> bool:
-    """Whether it is a fraction simple enough for a power to have it."""
-    return expr.op == "number" and max(abs(expr.value.p), expr.value.q) <= MAX_EXPONENT
+    """Whether it is a number within the limit on exponents."""
+    return expr.op == "number" and abs(expr.value) <= MAX_EXPONENT
 
 
 def constant_at(expr: Expr, values: dict[Expr, Expr]) -> Expr:

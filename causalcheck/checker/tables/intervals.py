@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from causalcheck.checker.calculus import derivative
-from causalcheck.checker.expression import HALF, MINUS_ONE, PI, Expr, call, rebuild, symbol, walk
+from causalcheck.checker.expression import HALF, PI, Expr, call, rebuild, symbol, walk
 from causalcheck.checker.floats import to_float, to_rational
-from causalcheck.checker.inequalities import RISING
+from causalcheck.checker.functions import MONOTONE
 from causalcheck.checker.intervals import Interval
 from causalcheck.checker.regions import Region
 from causalcheck.checker.tables.columns import Columns, Floats, Rows
@@ -29,6 +29,12 @@ ARGUMENT = symbol("#argument")
 _CHUNK = 1 << 14
 _QUANTILES = 256
 _MARK_BITS = 9
+# The functions that fall and then rise: bounds on where they turn, and one below the value there.
+_LEAST_VALUES = {
+    "xlogx": (0.367879441171, 0.367879441172, -0.36787944117144239),
+    "gamma": (1.461632144968, 1.461632144969, 0.8856031944108885),
+}
+_LEAST_NORMAL = 2.0**-1022
 
 
 def bounds(expr: Expr, columns: Columns, count: int) -> Ends:
@@ -59,6 +65,8 @@ def enclose(
                 known[node] = _combine(node, args)
             elif node.op == "atan2":
                 known[node] = _angle(args[0], args[1], marks or _round_marks)
+            elif node.op == "power":
+                known[node] = _real_power(args[0], args[1], marks or _round_marks)
             else:
                 known[node] = _function(rebuild(node, [ARGUMENT]), args[0], marks or _round_marks)
     return known
@@ -154,19 +162,28 @@ def _function(function: Expr, argument: Ends, marks: _Marks) -> Ends:
             argument = _square_root(argument)
         return _power(argument, int(function.value.p))
     low, high = _magnitude(argument) if function.op == "cosh" else argument
-    if function.op in (*RISING, "acos", "cosh", "xlogx"):
+    if function.op in (*MONOTONE, "cosh", *_LEAST_VALUES):
         first, last = _at(function, low, marks), _at(function, high, marks)
         least = np.minimum(first[0], last[0])
-        if function.op == "xlogx":  # it alone turns: at 1/e, where it is −1/e
-            before, after = _of_constant(call("exp", MINUS_ONE))
-            least = np.where((low <= after) & (high >= before), np.minimum(least, -after), least)
+        if function.op in _LEAST_VALUES:
+            before, after, floor = _LEAST_VALUES[function.op]
+            least = np.where((low <= after) & (high >= before), np.minimum(least, floor), least)
         return least, np.maximum(first[1], last[1])
-    if function.op in ("sin", "cos"):  # no slope is steeper than 1
+    if function.op in ("sin", "cos", "sinc"):  # no slope is steeper than 1
         middle = (low + high) / 2
         radius = np.nextafter(np.maximum(high - middle, middle - low), np.inf)
         low, high = _plus(_at(function, middle, marks), (-radius, radius))
         return np.maximum(low, -1), np.minimum(high, 1)
     return np.array(np.nan), np.array(np.nan)
+
+
+def _real_power(base: Ends, exponent: Ends, marks: _Marks) -> Ends:
+    """exp(e log u). With e > 0 it rises from 0, so a base that is near 0 may be moved up."""
+    tiny = (base[0] >= 0) & (base[0] < _LEAST_NORMAL) & (exponent[0] > 0)
+    low, high = (np.where(tiny, np.maximum(end, _LEAST_NORMAL), end) for end in base)
+    logarithm = _function(call("log", ARGUMENT), (low, high), marks)
+    low, high = _function(call("exp", ARGUMENT), _times(exponent, logarithm), marks)
+    return np.where(tiny & ~np.isnan(low), 0.0, np.maximum(low, 0)), high
 
 
 def _at(function: Expr, x: Floats, marks: _Marks) -> Ends:

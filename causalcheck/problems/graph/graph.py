@@ -112,8 +112,9 @@ class Graph(Problem):
         `params` gives each parameter of the cost one value, or one for each row. A node may be its
         own successor, and successors may repeat.
         """
-        if not isinstance(cost, Cost):
-            cost = _read_cost(cost) if isinstance(cost, Hashable) else Cost(cost)
+        names = tuple(map(str, params)) if isinstance(params, Mapping) else ()
+        repeats = isinstance(cost, Hashable) and not isinstance(cost, Cost)
+        cost = (_read_cost if repeats else Cost._naming)(names, cost)
         given = _parameters(cost, params)
         varying = {f"parameter {name!r}": (v, 1) for name, v in given.items() if v.ndim}
         starts, ends, *columns = _aligned(
@@ -132,7 +133,8 @@ class Graph(Problem):
                 where = self._name(starts[bad])
                 fault = f"parameter {name!r} is {values.flat[bad]} at {where}"
                 raise row_error(fault, row_of(values, bad))
-        self._add(Modes(starts, ends, cost, given))
+        signs = tuple(int((v > 0).all()) - int((v < 0).all()) for v in given.values())
+        self._add(Modes(starts, ends, cost._for_signs(signs), given))
 
     def add_controls(self, nodes: Any, successors: Any, probabilities: Any, costs: Any) -> None:
         """Controls that each move to a row of successors with a fixed row of probabilities.
@@ -238,9 +240,9 @@ class Graph(Problem):
 
 
 @lru_cache(maxsize=256, typed=True)
-def _read_cost(expr: Hashable) -> Cost:
+def _read_cost(names: tuple[str, ...], expr: Hashable) -> Cost:
     """Modes that are added one at a time mostly repeat a cost."""
-    return Cost(expr)
+    return Cost._naming(names, expr)
 
 
 def _parameters(cost: Cost, params: Mapping[Any, Any] | None) -> dict[str, Floats]:

@@ -15,7 +15,7 @@ from causalcheck.checker.regions import Region
 from causalcheck.checker.syntax import Condition
 from causalcheck.checker.tables.cases import split
 from causalcheck.checker.tables.columns import exact, ranges
-from causalcheck.checker.tables.conditions import as_power, signs
+from causalcheck.checker.tables.conditions import signs
 from causalcheck.costs.coefficients import with_accurate_coefficients
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Flags, Floats, first
@@ -65,7 +65,7 @@ class FieldDecisions:
     def powers(self, speed: Expr, direction: Sequence[Expr]) -> Expr:
         """Exponents that vary by node, on a base that may be negative, become a Piecewise."""
         sphere = Region(dict.fromkeys(direction, UNIT.hull(-UNIT)))
-        pairs = (pair for node in walk(speed) for pair in as_power(node))
+        pairs = (node.args for node in walk(speed) if node.op == "power")
         bases = [base for base, k in pairs if k.symbols and self._is_fixed(k)]
         known = sphere.moving(ranges(self._fields)) if bases else sphere
         if all(known.satisfies(Condition(base, False)) for base in bases):
@@ -82,7 +82,7 @@ class FieldDecisions:
 
     def roots(self, speed: Expr) -> Expr:
         """Roots and logarithms that are about the node alone. They magnify a float's error."""
-        steep = [n for n in walk(speed) if n.op in ("root", "log") and self._is_fixed(n)]
+        steep = [n for n in walk(speed) if n.op in ("root", "power", "log") and self._is_fixed(n)]
         return substitute(speed, {node: self.coefficients(node) for node in steep})
 
     def coefficients(self, speed: Expr) -> Expr:

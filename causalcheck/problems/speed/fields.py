@@ -155,7 +155,7 @@ class _SpeedAtNodes:
         """Coefficients such as cos(angle), as floats: they would slow each proof and each step."""
         rounded = {}
         for node in walk(time):
-            if node.op in FUNCTIONS and not node.has(self._direction):
+            if node.op in (*FUNCTIONS, "power") and not node.has(self._direction):
                 values = self._evaluate(node)
                 values = self._filled(values) if node.symbols else values
                 if np.isfinite(values).all():  # else it is in a branch that is not taken

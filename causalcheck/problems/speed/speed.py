@@ -10,9 +10,8 @@ import numpy as np
 from causalcheck.checker.expression import Expr, symbol
 from causalcheck.checker.printing import show
 from causalcheck.checker.syntax import Condition
-from causalcheck.costs import text
 from causalcheck.costs.ambiguities import free_angles, joined_names
-from causalcheck.costs.cost import limit_size, read_where, read_xi
+from causalcheck.costs.cost import limit_size, read_formula, read_where, read_xi
 from causalcheck.costs.symbolic import Reader, to_sympy
 from causalcheck.errors import InputError, warn
 from causalcheck.problems.arrays import Flags, Floats, first, floats, read_only
@@ -56,7 +55,8 @@ class Speed:
         where: Any = (),
     ) -> None:
         reader = Reader()
-        tree = text.read_expression(expr) if isinstance(expr, str) else reader.expression(expr)
+        keys = list(params) if isinstance(params, Mapping) else ()
+        tree, readings = read_formula(expr, reader, direction, position, keys, where)
         limit_size(tree, "the speed")
         axes = None if direction is None else _read_symbols(direction, reader, tree, "direction")
         places = () if position is None else _read_symbols(position, reader, tree, "position")
@@ -73,7 +73,7 @@ class Speed:
             values[name] = read_only(_unmasked(given, f"the parameter {name.value!r}"))
             if np.ma.is_masked(given):
                 masks.append(np.ma.getmaskarray(given).copy())
-        conditions = read_where(where, reader)
+        conditions = read_where(where, reader, tree)
         direction = axes or {*map(symbol, _default_direction(MAX_DIMENSION))}.difference(values)
         doubts = joined_names(tree, (*direction, *places), conditions, values)
         doubts = doubts or free_angles(tree, direction, places, values)
@@ -82,7 +82,7 @@ class Speed:
         signed = sorted(tree.symbols.difference(axes or ()), key=show)
         for name in signed:
             conditions += reader.assumptions(name)
-        notes = (*doubts, *reader.notes(set(signed).difference(direction)))
+        notes = (*doubts, *readings, *reader.notes(set(signed).difference(direction)))
         fields = tree, axes, places, values, tuple(masks), tuple(conditions), notes
         for field, value in zip(self.__dataclass_fields__, fields, strict=True):
             object.__setattr__(self, field, value)

@@ -64,7 +64,7 @@ def within_mode(cost: Expr, xi: Sequence[Expr]) -> Expr:
 
     def signs(form: Expr) -> set[int]:
         heights = at_vertices(form, xi)
-        linear = degree_of(form, xi) == 1 and is_polynomial(form, tuple(xi), 1)
+        linear = degree_of(form, xi) is ONE and is_polynomial(form, tuple(xi), 1)
         if not linear or any(height.op != "number" for height in heights):
             return set()
         return {(height.value > 0) - (height.value < 0) for height in heights}
@@ -141,10 +141,10 @@ def norm_form(time: Expr, direction: Sequence[Expr]) -> NormForm | None:
             plain = substitute(ratio, {node: radicand ** (node.value // 2) for node in powers})
             found.append(_coefficients(plain, monomials, direction))
         degree = degree_of(radicand, direction)
-        if not all(found) or degree is None or (degree / 2).q != 1:
+        if not all(found) or not degree or degree.op != "number" or (degree.value / 2).q != 1:
             return None
         # Squaring lost the norm's sign. It cannot change if the radicand is a power of zᵀMz.
-        power = add(*map(mul, found[0], squares)) ** int(degree.p // 2)
+        power = add(*map(mul, found[0], squares)) ** int(degree.value.p // 2)
         if not _coefficients(radicand / power * direction[0], direction[:1], direction):
             return None
     except InputError:  # too large to expand, or M is 0

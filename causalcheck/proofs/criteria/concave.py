@@ -48,6 +48,8 @@ def _sum_of_minima(task: Task, apart: bool) -> list[list[Expr]]:
     """
     cost, variables = task.statement.cost, task.statement.variables
     rules = Composition(variables, interior(task.statement))
+    if has_kinks(cost, variables):  # some may only give it its limits on the faces
+        cost = rules.region.simplify(cost)
     if rules.bends(cost, CONCAVE):
         return [[cost]]
     if not apart:

@@ -18,6 +18,7 @@ from causalcheck.signs.evaluation import Floats, evaluate, evaluate_all
 from causalcheck.signs.steps import Proof, step
 
 HOLDS = "the least vertex cost, less a bound on the projected Hessian's eigenvalues"
+_TOO_LARGE = "an eigenvalue exceeds the least vertex cost for some parameters"
 KINKED = "the cost has a kink, so it has no Hessian there"
 
 
@@ -77,6 +78,19 @@ class Spectrum:
         return []
 
 
+def _fails_at_a_vertex(task: Task, objective: Spectrum | Heights) -> bool:
+    """A quick look, which spares most families a search."""
+    samples = {x: column[::8] for x, column in task.parameter_samples().items()}
+    scale = task.scale(samples)
+    for k in (1, task.count - 1):
+        gamma = np.tile(np.eye(task.count)[k], (len(scale), 1))
+        for t in (0.0, 1.0):
+            rays = Rays(task, 0, np.full(len(scale), t), gamma, samples)
+            if (objective.height(0)(rays) < -1e-9 * scale).any():
+                return True
+    return False
+
+
 def prove_hessian(task: Task, seconds: float) -> Bound:
     cost, variables = task.statement.cost, task.statement.variables
     if has_kinks(cost, variables):
@@ -87,6 +101,9 @@ def prove_hessian(task: Task, seconds: float) -> Bound:
         largest_or_0 = call("max", largest_eigenvalue(cost, variables), ZERO)
         objective = Heights(task, lambda _: cheapest - largest_or_0)
 
+    if task.statement.parameters and _fails_at_a_vertex(task, objective):
+        return Bound(None, _TOO_LARGE)
+
     def attempt(bound: Expr, own: dict[int, Expr]) -> Proof:
         move = step("hessian", tidy(cheapest - bound, task.region))
         return task.take(Margin(task.statement, bound), move)
@@ -96,7 +113,7 @@ def prove_hessian(task: Task, seconds: float) -> Bound:
         return Bound(proven[0], HOLDS, proven[1])
     low = last.low
     if last.value.symbols and last.goes_negative(task):
-        return Bound(None, "an eigenvalue exceeds the least vertex cost for some parameters")
+        return Bound(None, _TOO_LARGE)
     largest = f"{about(low.at_parameters(cheapest) - low.value, low.scale)} {at_point(task, low)}"
     if low.value < 0:
         return Bound(None, f"an eigenvalue reaches {largest}, above the least vertex cost")

@@ -11,13 +11,15 @@ import numpy as np
 from causalcheck.checker.calculus import degree, substitute
 from causalcheck.checker.criteria import Margin, strict_goals, tangent_height, vertex
 from causalcheck.checker.expression import ZERO, Expr
+from causalcheck.checker.printing import show
+from causalcheck.proofs.criteria.convex import convex_form
 from causalcheck.proofs.criteria.reasons import about, at_point
 from causalcheck.proofs.guesses.estimates import Estimate, Guess, settle
 from causalcheck.proofs.guesses.exact_points import corner_samples, stationary_surd
 from causalcheck.proofs.guesses.minima import Height, Minimum, Rays, on_ray
 from causalcheck.proofs.task import Bound, Task
-from causalcheck.signs.effort import Unproven
-from causalcheck.signs.evaluation import evaluate
+from causalcheck.signs.effort import Unproven, suppress_unless_refuted
+from causalcheck.signs.evaluation import evaluate, with_noise
 from causalcheck.signs.steps import Proof, step
 
 
@@ -69,7 +71,9 @@ def each_successor(task: Task, bound: Expr, own: dict[int, Expr]) -> list[Expr |
 
 def degree_in_words(task: Task) -> str:
     written = degree(task.statement.cost, task.statement.variables)
-    return "by its extension of degree 1" if written is None else f"homogeneous of degree {written}"
+    if written is None:
+        return "by its extension of degree 1"
+    return f"homogeneous of degree {show(written)}"
 
 
 def holding_reason(task: Task) -> str:
@@ -82,7 +86,16 @@ def by_tangents(task: Task, bound: Expr, own: dict[int, Expr]) -> Bound:
 
 
 def prove_homogeneous(task: Task, first: Estimate[Guess], seconds: float) -> Bound:
+    form = convex_form(task)
+
     def attempt(bound: Expr, own: dict[int, Expr]) -> Proof:
+        if form:
+            with (
+                suppress_unless_refuted(),
+                task.search.effort.at_most(task.search.effort.left * 0.8),
+            ):
+                move = step("convex", each_successor(task, bound, own), form)
+                return task.take(Margin(task.statement, bound), move)
         return by_tangents(task, bound, own).proof or []
 
     last, proven = settle(task, tangent_heights(task), first, attempt, seconds)
@@ -105,8 +118,15 @@ def prove_strict(task: Task, delta: Expr) -> Proof | None:
     """V > W_j + delta, the form in which the paper defines causality."""
     if delta is not ZERO and task.count > 3:
         return None
+    goals = strict_goals(task.statement, delta)
+    for j, goal in enumerate(goals if task.statement.parameters else ()):
+        # It most often fails where j is certain, which needs no search to see.
+        corner = dict(zip(task.statement.variables, vertex(task.statement, j), strict=True))
+        gaps, noise = with_noise(substitute(goal.expr, corner), task.parameter_samples())
+        if not (gaps > noise).all():
+            return None
     try:
-        with task.within(0.03):
-            return task.search.close(strict_goals(task.statement, delta))
+        with task.within(0.04):
+            return task.search.close(goals)
     except Unproven:
         return None

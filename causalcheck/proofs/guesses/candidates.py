@@ -7,11 +7,12 @@ from functools import lru_cache
 import numpy as np
 from flint import fmpq
 
-from causalcheck.checker.algebra import is_zero
-from causalcheck.checker.calculus import KINKS
+from causalcheck.checker.algebra import Ring, is_zero
+from causalcheck.checker.calculus import KINKS, derivative, substitute
 from causalcheck.checker.expression import (
     HALF,
     ONE,
+    ZERO,
     Expr,
     add,
     base_and_exponent,
@@ -32,7 +33,7 @@ from causalcheck.signs.evaluation import (
     simplest_between,
     with_noise,
 )
-from causalcheck.signs.polynomials import expanded, rationalised
+from causalcheck.signs.polynomials import expanded, factored, is_polynomial, rationalised
 
 MAX_TIDIED_NODES = 300
 # A closed form that is longer than this says less than its decimal does.
@@ -46,6 +47,14 @@ def _shortest(expr: Expr) -> Expr:
         forms.append(flat := expanded(expr))
         if flat.op in ("mul", "pow") and not expr.symbols:
             forms.append(rationalised(flat))
+        # Such as q - c/r, and not (q r - c)/r.
+        for x in (
+            sorted(expr.symbols, key=show) if flat.op == "mul" and len(expr.symbols) > 2 else ()
+        ):
+            if is_polynomial(flat, [x], 1) and not (rate := expanded(derivative(flat, x))).symbols:
+                ring = Ring(rest := substitute(flat, {x: ZERO}))
+                above, below = ring.ratio(rest)
+                forms.insert(0, x * rate + mul(*factored(ring, above), *factored(ring, below, -1)))
     if surd := _as_surd(forms[-1]):
         return surd  # As SymPy would write it, so that need not be loaded.
     for form in sorted(forms, key=lambda form: len(show(form))):

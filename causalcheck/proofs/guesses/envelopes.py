@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 from flint import fmpq
 
+from causalcheck.checker.calculus import directional
 from causalcheck.checker.criteria import at, vertex
 from causalcheck.checker.expression import ONE, ZERO, Expr, number
 from causalcheck.checker.floats import to_float
@@ -21,6 +22,7 @@ from causalcheck.signs.evaluation import Floats, evaluate, snap
 _GRID = 1024
 # A bitangent's end is found to about the square root of the rounding error.
 _ERROR = 2e-7
+_INWARD = np.array([2e-12, -2e-12])
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,10 @@ class Bridge:
     hi: fmpq
     points: list[list[Expr]]
     plane: list[Expr]
+
+
+def is_rounded(end: fmpq) -> bool:
+    return bool(end.height_bits() > 20)
 
 
 class Face:
@@ -67,7 +73,7 @@ class Face:
             envelope = np.minimum(envelope, level)
             touching[cost > level + 1e-14 * np.abs(cost)] = 0
             for end in (bridge.lo, bridge.hi):
-                if end.height_bits() > 20:
+                if is_rounded(end):
                     touching[np.abs(share - to_float(end)) < _ERROR] = 0
         return envelope, touching
 
@@ -82,11 +88,17 @@ class Face:
         heights = {self.others[0]: at_lo + slope * (1 - lo), self.others[1]: at_lo - slope * lo}
         return Bridge(lo, hi, points, [heights.get(k, ZERO) for k in range(3)])
 
-    def _along(self, shares: Floats) -> Floats:
+    def _along(self, shares: Floats, order: int = 0) -> Floats:
+        """The cost on the face, or a derivative along it."""
+        expr, variables = self.task.statement.cost, self.task.statement.variables
+        for _ in range(order):
+            expr = directional(
+                expr, {variables[self.others[0]]: ONE, variables[self.others[1]]: -ONE}
+            )
         gamma = np.zeros((len(shares), 3))
         gamma[:, self.others] = np.column_stack([shares, 1 - shares])
         rays = Rays(self.task, self.j, np.zeros(len(shares)), gamma, {})
-        return evaluate(self.task.statement.cost, rays.values())
+        return evaluate(expr, rays.values())
 
     def _bitangents(self) -> list[tuple[fmpq, fmpq]]:
         shares = np.linspace(0, 1, _GRID + 1)
@@ -108,16 +120,21 @@ class Face:
 
     def _refined(self, lo: float, hi: float) -> tuple[fmpq, fmpq]:
         ends, radius = np.array([lo, hi]), 2 / _GRID
-        for _ in range(9):
+        for _ in range(12):
             slope = np.diff(self._along(ends))[0] / np.diff(ends)[0]
             trials = np.clip(ends[:, None] + radius * np.linspace(-1, 1, 33), 0, 1)
             trials = np.column_stack([trials, [0.0, 1.0]])
             heights = self._along(trials.ravel()).reshape(2, -1) - slope * trials
             better = trials[[0, 1], heights.argmin(1)]
             ends, radius = better if better[0] < better[1] else ends, radius / 6
+        for _ in range(2):  # Newton's method finds the other half of the digits.
+            slope = np.diff(self._along(ends))[0] / np.diff(ends)[0]
+            steps = (self._along(ends, 1) - slope) / self._along(ends, 2)
+            ends = np.where((np.abs(steps) < _ERROR) & (ends > 0) & (ends < 1), ends - steps, ends)
         near = [snap(end) for end in ends]
+        # An end that is rounded inward leaves the cost above the bridge all along it.
         exact = [
-            short_decimal(end) if guess is None or abs(to_float(guess) - end) > _ERROR else guess
-            for guess, end in zip(near, ends, strict=True)
+            short_decimal(inner) if guess is None or abs(to_float(guess) - end) > _ERROR else guess
+            for guess, end, inner in zip(near, ends, ends + _INWARD, strict=True)
         ]
         return exact[0], exact[1]

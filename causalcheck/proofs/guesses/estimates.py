@@ -85,10 +85,14 @@ class Estimate(Generic[_Value]):
         return all(entry.exact for entry in self.overall)
 
     def goes_negative(self, task: Task) -> bool:
-        if not self.value.symbols:
-            return is_negative(self.value)
-        samples = task.parameter_samples()
-        return bool((evaluate(self.value, samples) < -AGREEMENT * task.scale(samples)).any())
+        return _is_ever_negative(task, self.value)
+
+
+def _is_ever_negative(task: Task, value: Expr) -> bool:
+    if not value.symbols:
+        return is_negative(value)
+    samples = task.parameter_samples()
+    return bool((evaluate(value, samples) < -AGREEMENT * task.scale(samples)).any())
 
 
 def _fewest(task: Task, values: Iterable[_Value]) -> list[_Value]:
@@ -190,9 +194,11 @@ def settle(
             break
         best, failed = None, 0.0
         for slack, share in _slacks(task, current):
-            if (best and slack >= best[0]) or task.tolerance < slack < failed:
+            if (best and slack >= best[0]) or task.tolerance < slack <= failed:
                 continue
             bound, own = _loosened(task, current, slack)
+            if slack and _is_ever_negative(task, bound):
+                continue
             try:
                 with task.within(seconds * share):
                     best = slack, bound, attempt(bound, own)
@@ -223,19 +229,23 @@ def _has_dropped(task: Task, newer: Estimate[_Value], older: Estimate[_Value]) -
 
 
 def _slacks(task: Task, current: Estimate[_Value]) -> list[tuple[float, float]]:
-    """Slacks to try and each one's share of the work: the sharpest first, then up from safe."""
+    """Slacks to try and each one's share of the work: the sharpest first, then safer ones."""
     # The longer a closed form is, the less likely its proof and the less it is worth.
     length = 0 if current.value.symbols else len(show(current.value))
-    share = 0.25 if length <= MAX_CLOSED_FORM / 2.5 else 0.05
+    short = length <= MAX_CLOSED_FORM / (8 if current.value.op == "number" else 2.5)
+    share = 1.0 if task.count > 4 else 0.25 if short else 0.02
     sharp = [(0.0, share)] if current.exact and length <= MAX_CLOSED_FORM else []
     if current.value is ZERO:
         return [(0.0, 2.0)]
-    coarse = [(s, 0.3) for s in (0.1, 1e-3, 1e-5, 1e-7) if s > task.tolerance]
-    return [*sharp, (task.tolerance / 2, 1.0), *coarse, (np.inf, 0.3)]
+    ladder = ((1e-5, 0.7), (0.1, 0.3), (1e-3, 0.3), (1e-7, 0.3))
+    coarse = [(slack, share) for slack, share in ladder if slack > task.tolerance]
+    if task.count > 4:  # Subdivision is no fallback here, so a safe bound comes early.
+        return [*sharp, (0.1, 0.1), (task.tolerance / 2, 0.5), (1e-3, 0.2), (np.inf, 0.3)]
+    return [*sharp, (task.tolerance / 2, 1.6), *coarse, (np.inf, 0.3)]
 
 
 def _loosened(task: Task, current: Estimate[_Value], slack: float) -> tuple[Expr, dict[int, Expr]]:
-    if slack == np.inf:
+    if slack == np.inf or current.value is ZERO:
         return ZERO, {}
 
     def lowered(values: list[Value]) -> list[Expr]:

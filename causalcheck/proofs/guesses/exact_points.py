@@ -62,9 +62,10 @@ def centres(task: Task) -> list[Point]:
         terms = [coefficient_and_rest(term)[1] for term in parts(node, "add")]
         lines = [t.args[0] for t in terms if t.op == "abs" or (t.op == "pow" and t.value == 2)]
         lines = [u for u in lines if u.symbols <= corners.keys() and is_polynomial(u, variables, 1)]
-        if len(lines) == task.count - 1:
+        if len(lines) >= task.count - 1:
             rows = np.array([*(evaluate(line, corners) for line in lines), np.ones(task.count)])
             with suppress(np.linalg.LinAlgError):
-                found[tuple(np.linalg.solve(rows, np.eye(task.count)[-1]))] = None
+                xi = np.linalg.lstsq(rows, np.eye(len(rows))[-1], rcond=None)[0]
+                found[tuple(xi / xi.sum())] = None
     inside = [xi for xi in found if all(0 < share < 1 for share in xi)][:MAX_TIES]
     return [dict(zip(variables, map(to_rational, xi), strict=True)) for xi in inside]

@@ -134,9 +134,12 @@ def lowest(
     for seed in task.seeds:
         xi = np.array([[to_float(seed.get(variables[k], fmpq(0))) for k in (j, *others)]])
         seeds.append([*simplex_to_shares(xi)[0], *space.unit(seed)])
+        if task.count > 3:  # A convex cost's tangents are lower where the ray meets the face.
+            seeds.append([0.0, *seeds[-1][1:]])
     grid = cube(len(others) + len(space.free), len(others) + 1)
     with np.errstate(all="ignore"):
-        unit, least = descend(objective, grid, np.array(seeds), 60 if grid.shape[1] < 5 else 20)
+        rounds, floor = 60 if grid.shape[1] < 5 else 20, np.inf if reference is None else -1e-12
+        unit, least = descend(objective, grid, np.array(seeds), rounds, floor)
         best = rays(unit[None])
         value = float(height(best)[0]) if least < np.inf else np.inf
     parameters = {x: float(column[0]) for x, column in best.parameters.items()}

@@ -20,17 +20,27 @@ from causalcheck.checker.locks import process_lock
 from causalcheck.compiler import cache
 from causalcheck.compiler.interrupts import deferred_interrupt
 from causalcheck.errors import InputError
+from causalcheck.signs.float_formulas import U, float_formula
 
 # llvmlite serialises each call into LLVM. Looking a function up and adding it takes several.
 _ENGINE_LOCK = process_lock()
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(64)
 _ZERO, _ONE, _MINUS_ONE = _DOUBLE(0.0), _DOUBLE(1.0), _DOUBLE(-1.0)
-_LIBRARY_NAMES = {"abs": "llvm.fabs.f64", "sqrt": "llvm.sqrt.f64"}
+_LIBRARY_NAMES = {
+    "abs": "llvm.fabs.f64",
+    "sqrt": "llvm.sqrt.f64",
+    "gamma": "tgamma",
+    "power": "pow",
+}
 
 # Rounding can push an argument out of these ranges. That nothing else does is either proven, or
 # tested as the cost is evaluated: see `rounding.domain_margin`.
 DOMAINS = {
     "root": (0.0, math.inf),
+    "power": (0.0, math.inf),
+    "gamma": (0.0, math.inf),
+    "polygamma": (0.0, math.inf),
+    "boys": (0.0, math.inf),
     "log": (0.0, math.inf),
     "xlogx": (0.0, math.inf),
     "asin": (-1.0, 1.0),
@@ -84,15 +94,24 @@ class _Emitter:
         self._unbounded: set[Expr] = set()
 
     def module(self, outputs: Sequence[Expr]) -> str:
-        for node in walk(*outputs):
-            self._values[node] = self._emit(node, [self._values[arg] for arg in node.args])
-            singular = node.op == "log" or (node.op == "pow" and node.value < 0)
-            if singular or not self._unbounded.isdisjoint(node.args):
-                self._unbounded.add(node)
+        self._emit_all(*outputs)
         for k, output in enumerate(outputs[1:]):
             self._builder.store(self._values[output], self._entry(2, k))
         self._builder.ret(self._values[outputs[0]])
         return str(self._module)
+
+    def _emit_all(self, *exprs: Expr) -> None:
+        for node in (node for node in walk(*exprs) if node not in self._values):
+            self._values[node] = self._emit(node, [self._values[arg] for arg in node.args])
+            singular = node.op in ("log", "power") or (node.op == "pow" and node.value < 0)
+            if singular or not self._unbounded.isdisjoint(node.args):
+                self._unbounded.add(node)
+
+    def _by_formula(self, formula: Expr, argument: Any) -> Any:
+        outer, self._values = self._values, {U: argument}
+        self._emit_all(formula)
+        result, self._values = self._values[formula], outer
+        return result
 
     def _entry(self, argument: int, k: int) -> Any:
         return self._builder.gep(self._function.args[argument], [_INDEX(k)])
@@ -104,7 +123,7 @@ class _Emitter:
             return self._call("log1p", self._choose("<=", rest, _MINUS_ONE, _MINUS_ONE, rest))
         if op in DOMAINS:
             low, high = map(_DOUBLE, DOMAINS[op])
-            args = [self._choose("<=", args[0], low, low, args[0])]
+            args = [self._choose("<=", args[0], low, low, args[0]), *args[1:]]
             if DOMAINS[op][1] < math.inf:
                 args = [self._choose(">", args[0], high, high, args[0])]
         if op == "symbol":
@@ -126,6 +145,8 @@ class _Emitter:
             return self._choose(">=", args[0], _ZERO, args[1], args[2])
         if op in ("max", "min"):
             return self._choose(">=" if op == "max" else "<=", *args, *args)
+        if formula := float_formula(op, node.value):
+            return self._by_formula(formula, args[0])
         if op == "atan2":
             args = [builder.fadd(arg, _ZERO) for arg in args]  # −0 would be across the cut
         return self._call(op, *args)

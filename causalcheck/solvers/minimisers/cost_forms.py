@@ -3,12 +3,19 @@
 from itertools import product
 from typing import NamedTuple
 
-from causalcheck.checker.calculus import at_vertices, branches, substitute
+from causalcheck.checker.calculus import at_vertices, branches, polynomial_degree, substitute
 from causalcheck.checker.composition import CONVEX, Composition
 from causalcheck.checker.criteria import interior
-from causalcheck.checker.expression import HALF, ONE, ZERO, Expr, coefficient_and_rest, walk
+from causalcheck.checker.expression import (
+    HALF,
+    ONE,
+    ZERO,
+    Expr,
+    as_power,
+    coefficient_and_rest,
+    walk,
+)
 from causalcheck.checker.statement import Statement
-from causalcheck.signs.polynomials import polynomial_degree
 from causalcheck.signs.quadratics import gram_matrix
 
 _MOST_ALTERNATIVES = 32
@@ -40,8 +47,8 @@ class _WithApexes(Composition):
     """A p-norm is convex even where it is 0. The prover keeps to smooth ones, and we need not."""
 
     def bends(self, expr: Expr, way: int) -> bool:
-        rooted = way == CONVEX and expr.op == "root" and expr.value < 1
-        is_norm = rooted and self._is_sum_of(expr.args[0], "", 1 / expr.value)
+        pair = as_power(expr) if way == CONVEX else None
+        is_norm = pair is not None and not self._moves(pair[1]) and self._is_norm(*pair)
         return is_norm or super().bends(expr, way)
 
 

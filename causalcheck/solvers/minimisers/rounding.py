@@ -25,9 +25,9 @@ from causalcheck.checker.expression import (
     rebuild,
     walk,
 )
+from causalcheck.checker.floats import to_float
 from causalcheck.checker.regions import Region, domain
 from causalcheck.checker.syntax import Condition
-from causalcheck.checker.tables.conditions import as_power
 from causalcheck.checker.tables.intervals import ARGUMENT
 from causalcheck.signs.evaluation import Values, evaluate
 
@@ -67,9 +67,13 @@ def _argument_orders(node: Expr, order: float, region: Region) -> Iterator[tuple
     if node.op in ("pow", "root"):
         steep = node.value > 0 and _may_be_small(node.args[0], region)
         yield node.args[0], order * float(node.value) if steep else min(order, 1.0)
+    elif node.op == "power":
+        base, exponent = node.args
+        span = region.enclose(exponent)
+        least = max(to_float(span.lo), 0.0) if span else 0.0
+        yield base, order * least if _may_be_small(base, region) else min(order, 1.0)
+        yield exponent, 1.0
     elif node.op == "exp":
-        # u^k with a parameter for k, which may be as small as any.
-        yield from ((base, 0.0) for base, _ in as_power(node) if _may_be_small(base, region))
         yield node.args[0], 1.0
     elif has_kinks(node, region.simplex) and any(
         _may_be_small(c.expr, region) for c in domain(node)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from flint import fmpq_mpoly
 
 from causalcheck.checker.algebra import Ring
-from causalcheck.checker.calculus import derivative, substitute
+from causalcheck.checker.calculus import derivative, polynomial_degree, substitute
 from causalcheck.checker.expression import (
     HALF,
     MINUS_ONE,
@@ -32,7 +32,7 @@ from causalcheck.checker.regions import Region, domain
 from causalcheck.checker.syntax import Condition
 from causalcheck.errors import InputError
 from causalcheck.signs.factoring import as_squares
-from causalcheck.signs.polynomials import collect, polynomial_degree, to_expr
+from causalcheck.signs.polynomials import collect, to_expr
 from causalcheck.solvers.minimisers.rounding import SMALL, switches
 
 _DIFFERENCES = ("sin", "cos", "cosh", "exp", "pow", "root")

@@ -13,19 +13,21 @@ Registers hold the variables first, then the parts free of ξ, then one for each
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from causalcheck.checker import functions
 from causalcheck.checker.calculus import branches, derivative, kinks, substitute
 from causalcheck.checker.expression import Expr, add, number, rebuild, symbol, walk
-from causalcheck.checker.inequalities import RISING
 from causalcheck.checker.tables.intervals import ARGUMENT
 from causalcheck.solvers.minimisers.codegen import compile_function
 
 CONSTANT_COUNT, INSTRUCTION_COUNT, KINK_COUNT, INSTRUCTIONS = range(4)
 
-_WITH_OPERANDS = ("add", "mul", "pow", "piece", "max", "min", "atan2")
+_WITH_OPERANDS = ("add", "mul", "pow", "piece", "max", "min", "atan2", "power")
 # The functions of one argument, by where they turn. One that is not named here is an error.
-_OPERATIONS = {op: k for k, op in enumerate((*_WITH_OPERANDS, "xlogx", "sin", "cos", "abs"))}
-ADD, MUL, POW, PIECE, MAX, MIN, ATAN2, XLOGX, SIN, COS, EVEN, MONOTONE = range(12)
-_OPERATIONS |= {"cosh": EVEN} | dict.fromkeys((*RISING, "acos"), MONOTONE)
+_TURNING = ("xlogx", "gamma", "sin", "cos", "sinc", "abs")
+_OPERATIONS = {op: k for k, op in enumerate((*_WITH_OPERANDS, *_TURNING))}
+ADD, MUL, POW, PIECE, MAX, MIN, ATAN2, POWER = range(8)
+XLOGX, GAMMA, SIN, COS, SINC, EVEN, MONOTONE = range(8, 15)
+_OPERATIONS |= {"cosh": EVEN} | dict.fromkeys(functions.MONOTONE, MONOTONE)
 
 
 class Tape(NamedTuple):

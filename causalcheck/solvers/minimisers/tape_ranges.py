@@ -14,6 +14,8 @@ from causalcheck.compiler.jit import inline, routine
 from causalcheck.solvers.minimisers import tape as ops
 from causalcheck.solvers.minimisers.tape import INSTRUCTION_COUNT, INSTRUCTIONS
 
+_GAMMA_TURNS = 1.4616321449683623
+
 
 @routine
 def run_tape(tape: Pointer, first: int, low: Pointer, high: Pointer) -> None:
@@ -72,7 +74,10 @@ def _function(op: int, address: int, a: float, b: float, c: float, d: float) -> 
         return min(a, c), min(b, d)
     if op == ops.ATAN2:
         return _angle(a + 0.0, b + 0.0, c + 0.0, d + 0.0)
-    if op == ops.EVEN:
+    if op == ops.POWER:  # it is monotone in each argument
+        a, b = max(a, 0.0), max(b, 0.0)
+        return min(a**c, a**d, b**c, b**d), max(a**c, a**d, b**c, b**d)
+    if op in (ops.EVEN, ops.SINC):
         a, b = _magnitude(a, b)
     if op in (ops.SIN, ops.COS) and not b - a < 2 * math.pi:
         return -1.0, 1.0
@@ -80,6 +85,11 @@ def _function(op: int, address: int, a: float, b: float, c: float, d: float) -> 
     least, most = min(at_a, at_b), max(at_a, at_b)
     if op == ops.XLOGX and a < 1 / math.e < b:
         least = -1 / math.e
+    if op == ops.GAMMA and a < _GAMMA_TURNS < b:
+        least = _at(address, _GAMMA_TURNS)
+    if op == ops.SINC and b > math.pi:  # its second derivative is at most a third of sinc(0)
+        sag = _at(address, 0.0) * (b - a) ** 2 / 24
+        least, most = least - sag, most + sag
     if op in (ops.SIN, ops.COS):
         crest = math.pi / 2 if op == ops.SIN else 0.0
         least = -1.0 if _passes(a, b, crest + math.pi) else least

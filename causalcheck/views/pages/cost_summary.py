@@ -1,6 +1,8 @@
 """The page of a cost's certificate. Every claim on it is one that the checker has replayed."""
 
-from causalcheck.checker.claims import Document, read_statement
+from collections.abc import Collection
+
+from causalcheck.checker.claims import Document, never_causal, read_statement
 from causalcheck.checker.expression import ZERO, symbol
 from causalcheck.checker.replay import expression, expressions
 from causalcheck.checker.statement import Statement
@@ -20,12 +22,21 @@ from causalcheck.views.blocks import (
     paragraph,
     say,
 )
+from causalcheck.views.pages.proof_data import is_unbounded
 
 _CRITERIA_AS_SHOWN = ("concave", "homogeneous", "hessian", "chord")
 SOLVE_ANYWAY = say(
     "Solve with {}, the default: it takes a method that needs no proof of causality.",
     Code('method="auto"'),
 )
+_WHEN_UNBOUNDED = [
+    say(
+        "Give the cost a finite slope on the face: move each probability $ξ_j$ under a logarithm, "
+        "or a power below 1, to $ξ_j + ε$. With a fixed $ε > 0$, a large enough constant term then "
+        "makes the cost causal. With the infinite slope, no constant does."
+    ),
+    say("Or take a penalty that has a finite slope, such as a quadratic one."),
+]
 MORE_TIME = say("Allow the search more time, with {} or {}.", Code("timeout="), Code("--timeout"))
 
 ADVICE_HEADING = Heading(say("What to try next"))
@@ -38,7 +49,7 @@ def cost_page(document: Document) -> list[Block]:
         ("upper", _upper_bound(document)),
         ("strict", _strictness(document)),
     ]
-    page = [*headline(document), fields(claims), *_criteria_table(document)]
+    page = [*headline(document), fields(claims), *criteria_table(document)]
     if document["witness"]:
         page += [Heading(say("Witness")), *auxiliary_problem(document)]
     return [*page, *notes(document), *next_steps(advice(document))]
@@ -65,6 +76,7 @@ def headline(document: Document) -> list[Block]:
     top, line = banner(document), allowed_methods(document)
     if witness := document["witness"]:
         scope = " for some of the parameter values allowed" * bool(witness["parameters"])
+        scope = ": causal for no value of the parameters" if never_causal(document) else scope
         top = Banner(say("not-causal{}", scope), top.tone)
     if document["condition"]:
         line = say("{} The cost is {}.", line, condition(document))
@@ -103,6 +115,8 @@ def is_sharp(document: Document) -> bool:
 def _upper_bound(document: Document) -> Line:
     if document["upper"] is None:
         return say("no upper bound on the margin is proven")
+    if is_unbounded(document):
+        return say("the margin is minus infinity")
     upper = expression(document["upper"])
     if is_sharp(document):
         return say("${}$, so $δ$ is sharp: no larger one is valid", quantities.exact(upper))
@@ -119,12 +133,12 @@ def _strictness(document: Document) -> Line:
     return say("not proven; $V ≥ W_j + δ$ is, which is all that the solvers need")
 
 
-def _criteria_table(document: Document) -> list[Block]:
-    entries = {name: document["criteria"][name] for name in _CRITERIA_AS_SHOWN}
+def criteria_table(document: Document, leave_out: Collection[str] = ()) -> list[Block]:
+    entries = {n: document["criteria"][n] for n in _CRITERIA_AS_SHOWN if n not in leave_out}
     rows = [
         [say(name), delta_cell(e["delta"]), say("{}", e["reason"])] for name, e in entries.items()
     ]
-    sampled = not all(entry["holds"] for entry in entries.values())
+    sampled = not (all(entry["holds"] for entry in entries.values()) or is_unbounded(document))
     caveat = paragraph(
         "Where a criterion gives no $δ$, its remark rests on samples and is no proof."
     )
@@ -168,7 +182,11 @@ def advice(document: Document) -> list[Line]:
         return []
     statement, lines = read_statement(document), []
     where = Code("where="), Code("--where")
-    if document["condition"]:
+    if is_unbounded(document):
+        return [*_WHEN_UNBOUNDED, SOLVE_ANYWAY]
+    if never_causal(document):
+        lines.append(say("Widen the ranges of the parameters: all that {} allows fail.", where[0]))
+    elif document["condition"]:
         lines.append(say("Add the condition for causality to {} or {}.", *where))
     elif statement.parameters:
         lines.append(say("Narrow the ranges of the parameters, with {} or {}.", *where))

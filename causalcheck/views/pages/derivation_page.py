@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator
 
-from causalcheck.checker.claims import Document, read_statement
+from causalcheck.checker.calculus import derivative
+from causalcheck.checker.claims import CRITERIA, Document, read_statement
+from causalcheck.checker.criteria import at
 from causalcheck.checker.expression import ONE, Expr, add
+from causalcheck.checker.intervals import OPEN_UNIT
 from causalcheck.checker.replay import expression
 from causalcheck.checker.syntax import Condition
 from causalcheck.views import quantities
@@ -22,8 +25,15 @@ from causalcheck.views.blocks import (
 )
 from causalcheck.views.notation import notation
 from causalcheck.views.pages import cost_summary, criterion_sections, problem_summary, proof_data
-from causalcheck.views.pages.criterion_sections import MOST_SUCCESSORS_SHOWN, SECTIONS, Context
-from causalcheck.views.pages.derivatives import Formulas, shortest
+from causalcheck.views.pages.criterion_sections import (
+    MOST_SUCCESSORS_SHOWN,
+    SECTIONS,
+    Argument,
+    Context,
+)
+from causalcheck.views.pages.derivatives import Formulas, readable, shortest
+from causalcheck.views.pages.proof_data import Proven
+from causalcheck.views.pages.reasons import Reasons, fresh
 
 _SOURCE = paragraph(
     "The concave, homogeneous and Hessian criteria are from A. Vladimirsky, “Label-setting methods "
@@ -31,36 +41,45 @@ _SOURCE = paragraph(
 )
 
 
-def cost_derivation(document: Document, formulas: Formulas) -> list[Block]:
+def cost_derivation(document: Document, formulas: Formulas, full: bool) -> list[Block]:
     return [
-        *_sections(document, formulas),
+        *_sections(document, formulas, full),
         *cost_summary.next_steps(cost_summary.advice(document)),
         _SOURCE,
     ]
 
 
-def _sections(document: Document, formulas: Formulas) -> list[Block]:
-    whole, proofs = Context(document, formulas, None), proof_data.own_proofs(document)
+def _sections(document: Document, formulas: Formulas, full: bool) -> list[Block]:
+    whole, proofs = Context(document, formulas, full), proof_data.own_proofs(document)
+    best = proof_data.deciding(document)
     sections = {"The cost": _setting(whole)}
-    # With no proof that the cost is valid, nothing else was tried.
-    for name in SECTIONS if "valid" in document["proof"] else ():
-        proven = proofs.get(name)
-        own = Formulas(proven.narrowed(formulas.statement)) if proven and proven.when else formulas
-        sections[SECTIONS[name].title] = criterion_sections.section(
-            name, Context(document, own, proven)
-        )
+
+    def add_section(proven: Proven) -> None:
+        own = Formulas(proven.narrowed(formulas.statement)) if proven.when else formulas
+        argument = Argument(document, own, full, proven)
+        sections[SECTIONS[proven.rule].title] = criterion_sections.section(argument)
+
+    if best:
+        add_section(proofs[best])
     if document["upper"] is not None:
         sections["The margin from above"] = _from_above(whole)
     if document["witness"]:
         sections["A witness"] = iter(cost_summary.auxiliary_problem(document))
     sections["Conclusion"] = _conclusion(whole)
+    written = [name for name in proofs if full or name == best]
+    for name in (name for name in written if name != best):
+        add_section(proofs[name])
+    # With no proof that the cost is valid, nothing else was tried. With a witness, none can hold.
+    if "valid" in document["proof"] and not document["witness"] and len(written) < len(CRITERIA):
+        title = "The other criteria" if written else "The criteria"
+        sections[title] = iter(cost_summary.criteria_table(document, written))
     page = cost_summary.headline(document)
     for number, (title, blocks) in enumerate(sections.items(), 1):
         page += [Heading(say("{}. {}", number, title)), *blocks]
     return [*page, *cost_summary.notes(document)]
 
 
-def problem_derivation(document: Document) -> list[Block]:
+def problem_derivation(document: Document, full: bool) -> list[Block]:
     page = [
         *problem_summary.headline(document),
         paragraph(
@@ -74,7 +93,7 @@ def problem_derivation(document: Document) -> list[Block]:
     ]
     for number in problem_summary.leading_costs(document):
         cost = document["costs"][number]
-        top, *rest = _sections(cost, Formulas(read_statement(cost)))
+        top, *rest = _sections(cost, Formulas(read_statement(cost)), full)
         assert isinstance(top, Banner)
         page += [Banner(say("Cost {}: {}", number + 1, top.line), top.tone), *rest]
     return [*page, *problem_summary.more_costs(document), _SOURCE]
@@ -88,8 +107,13 @@ def _setting(context: Context) -> Iterator[Block]:
         *(f.count, quantities.probabilities(f.statement)),
         say("For parameters with {}, its", where) if where else "Its",
     )
-    yield Display([math("C = {}", f.cost)])
-    if f.restricted is not f.cost and f.count <= MOST_SUCCESSORS_SHOWN:
+    sums = Reasons.of(f.statement).sums
+    yield Display([math("C = {}", sums.shortened(f.cost)), *sums.news()])
+    if (
+        f.restricted is not f.cost
+        and (f.count == 2 or context.full)
+        and f.count <= MOST_SUCCESSORS_SHOWN
+    ):
         rest = ONE - add(*f.remaining)
         lead = say("Restricting it to the simplex, where ${} = {}$,", f.eliminated, rest)
         yield from criterion_sections.shown(lead, [math("C = {}", f.restricted)], "restricted")
@@ -113,9 +137,33 @@ def _setting(context: Context) -> Iterator[Block]:
 
 
 def _from_above(context: Context) -> Iterator[Block]:
-    document = context.document
-    upper, lines = expression(document["upper"]), []
-    for ray in proof_data.rays(document)[:MOST_SUCCESSORS_SHOWN]:
+    document, f, lines = context.document, context.formulas, []
+    rays = proof_data.rays(document)
+    yield paragraph(
+        "Draw a line from the convex envelope of $C$ on a face, through a point of the graph of "
+        "$C$, to the opposite vertex $e_j$. No $δ$ above its height there is valid, since for a "
+        "suitable $W$ that point beats every control without $j$."
+    )
+    if proof_data.is_unbounded(document):
+        t = fresh(f.statement, "t", "τ")
+        near = f.region.within(t, OPEN_UNIT)
+        rate = readable(derivative(near.simplify(at(f.statement, rays[0].point(t))), t))
+        lead = say(
+            "Along the edge {}, the slope",
+            math("ξ = {}", tuple(rays[0].point(t)))
+            if f.count <= 2 * MOST_SUCCESSORS_SHOWN
+            else math(
+                "ξ = {} e_{} + (1 - {}) e_{}", t, rays[0].j + 1, t, rays[0].start.index(ONE) + 1
+            ),
+        )
+        yield from criterion_sections.shown(lead, [math("dC/d{} = {}", t, rate)], "gradient")
+        yield paragraph(
+            "falls without bound as ${} → 0$. So the margin is minus infinity{}.",
+            t,
+            ", whatever the parameters are" * bool(f.statement.parameters),
+        )
+        return
+    for ray in rays[:MOST_SUCCESSORS_SHOWN]:
         start = context.place(ray.start)
         if ray.share is ONE:
             lines.append(say("the vertex $e_{}$ itself", ray.j + 1))
@@ -124,17 +172,9 @@ def _from_above(context: Context) -> Iterator[Block]:
             lines.append(say("the chord from {} through {} to $e_{}$", start, through, ray.j + 1))
         else:
             lines.append(say("the tangent at {} towards $e_{}$", start, ray.j + 1))
-    yield paragraph(
-        "Draw a line from the envelope $E$ on a face, through a point of the graph of $C$, to the "
-        "opposite vertex $e_j$. No $δ$ above its height there is valid, since for a suitable $W$ "
-        "that point beats every control without $j$. It is proven, with {}, that the margin is at "
-        "most ${}$. {}",
-        *(
-            listing(lines),
-            quantities.ceiling(upper),
-            proof_data.proof_sentence(document["proof"]["upper"]),
-        ),
-    )
+    lines += [say("{} more", len(rays) - len(lines))] * (len(rays) > len(lines))
+    upper = quantities.ceiling(expression(document["upper"]))
+    yield paragraph("With {}, the margin is at most ${}$.", listing(lines), upper)
 
 
 def _conclusion(context: Context) -> Iterator[Block]:
@@ -144,14 +184,16 @@ def _conclusion(context: Context) -> Iterator[Block]:
     else:
         yield paragraph(
             "By {}, for all $W$ and every minimiser with $ξ_j > 0$,",
-            SECTIONS[proof_data.source(document, document["delta"])].name,
+            SECTIONS[
+                proof_data.own_proofs(document)[proof_data.deciding(document) or ""].rule
+            ].name,
         )
         delta = quantities.with_decimal(expression(document["delta"]))
         yield Display([math("V ≥ W_j + δ,  δ = {}", delta)])
         strict = say("The inequality is strict, since $g_j > δ$ is proven wherever $ξ_j > 0$. ")
         methods = cost_summary.allowed_methods(document)
         yield paragraph("{}{}{}", strict * document["strict"], _sharpness(document), methods)
-        yield from _differences(context)
+        yield from _differences(context) if context.full else ()
 
 
 def _without_delta(document: Document) -> Line:
@@ -178,7 +220,7 @@ def _differences(context: Context) -> Iterator[Block]:
     """Why a criterion that holds gives less than the best."""
     document, f = context.document, context.formulas
     delta, proofs = expression(document["delta"]), proof_data.own_proofs(document)
-    best = proof_data.source(document, document["delta"])
+    best = proofs[proof_data.deciding(document) or ""].rule
     weaker = {
         name: proven
         for name, proven in proofs.items()
@@ -193,7 +235,7 @@ def _differences(context: Context) -> Iterator[Block]:
             SECTIONS[best].name[0].upper() + SECTIONS[best].name[1:],
             _loss(context, delta),
         )
-    if (tangents := weaker.get("homogeneous")) and best == "chord":
+    if (tangents := weaker.get("homogeneous")) and best in ("chord", "quadratic"):
         yield paragraph(
             "The homogeneous criterion gives only ${}$. It counts the tangent at every point, "
             "even one where the cost lies above its convex envelope, which is never a minimiser.",

@@ -20,13 +20,15 @@ from causalcheck.checker.calculus import (
     has_kinks,
     substitute,
 )
-from causalcheck.checker.criteria import tangent_height, vertex
+from causalcheck.checker.criteria import interior, tangent_height, vertex
 from causalcheck.checker.expression import (
     HALF,
     ONE,
+    QUOTIENTS,
     ZERO,
     Expr,
     add,
+    away_from_zero,
     call,
     coefficient_and_rest,
     mul,
@@ -61,6 +63,16 @@ def shortest(expr: Expr) -> Expr:
         forms += _as_one_ratio(forms[-1])
     forms += [familiar for form in forms[:] for familiar in _familiar(form)]
     return next(f for f in sorted(dict.fromkeys(forms), key=_length) if same(f, expr))
+
+
+def readable(expr: Expr) -> Expr:
+    """Short, and with sin(u)/u and its kin written out, as they may be away from u = 0."""
+    new: dict[Expr, Expr] = {}
+    for node in walk(expr):
+        args = [new[arg] for arg in node.args]
+        removable = node.op in QUOTIENTS
+        new[node] = away_from_zero(node.op, node.value, *args) if removable else rebuild(node, args)
+    return by_cases(new[expr]) if any(n.op == "piece" for n in new) else shortest(new[expr])
 
 
 def by_cases(expr: Expr) -> Expr:
@@ -126,7 +138,9 @@ class Formulas:
     def __init__(self, statement: Statement) -> None:
         self.statement, self.cost, self.variables = statement, statement.cost, statement.variables
         self.count, self.region = len(self.variables), parameter_region(statement)
-        self.smooth = not has_kinks(self.cost, self.variables)
+        # A Piecewise that only gives the cost its limit on a face makes no kink inside.
+        self._inside = interior(statement)
+        self.smooth = not has_kinks(self._inside.simplify(self.cost), self.variables)
 
     @cached_property
     def eliminated(self) -> Expr:
@@ -162,6 +176,7 @@ class Formulas:
     def height(self, j: int) -> Expr:
         """g_j, in whichever form on the simplex is shortest."""
         whole = tangent_height(self.statement, j)
+        whole = self._inside.simplify(whole) if has_kinks(whole, self.variables) else whole
         forms = [by_cases(whole), *([by_cases(self.on_simplex(whole))] if self.count == 2 else [])]
         return min(forms, key=_length)
 

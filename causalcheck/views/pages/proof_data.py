@@ -1,28 +1,16 @@
-"""Reads a certificate's proof data: which rule proved each bound, with what, in how many steps."""
+"""Reads a certificate's proof data: which rule proved each bound, and with what."""
 
-from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
-from causalcheck.checker.claims import CRITERIA, Document
+from causalcheck.checker.claims import CRITERIA, Document, criterion_of
 from causalcheck.checker.expression import ZERO, Expr
 from causalcheck.checker.replay import expression, expressions
 from causalcheck.checker.statement import Statement
 from causalcheck.checker.syntax import Condition, parse_condition
 from causalcheck.proofs.guesses.minima import on_ray
-from causalcheck.views.blocks import Line, counted, listing, say
 
 Steps = list[list[Any]]
-
-_MEANS = {
-    "interval": "interval arithmetic",
-    "mean-value": "the mean value theorem",
-    "identity": "exact factoring",
-    "monotone": "monotonicity",
-    "discriminant": "a discriminant",
-    "branch": "the branches of each kink",
-}
-_SPLITS = ("split", "cut")
 
 
 @dataclass(frozen=True)
@@ -31,7 +19,12 @@ class Proven:
 
     bound: Expr
     steps: Steps
+    part: str  # of the document's proof
     when: tuple[Condition, ...] = ()
+
+    @property
+    def rule(self) -> str:
+        return str(self.steps[0][0])
 
     @property
     def argument(self) -> Any:
@@ -63,38 +56,40 @@ class Ray:
 
 def own_proofs(document: Document) -> dict[str, Proven]:
     proof, criteria = document["proof"], document["criteria"]
-    found = {n: Proven(expression(criteria[n]["delta"]), proof[n]) for n in CRITERIA if n in proof}
+    found = {
+        n: Proven(expression(criteria[n]["delta"]), proof[n], n) for n in CRITERIA if n in proof
+    }
     if entry := document["condition"]:
         when, steps = tuple(map(parse_condition, entry["all"])), proof["condition"]
-        found.setdefault(steps[0][0], Proven(expression(entry["delta"]), steps, when))
+        found[criterion_of(steps)] = Proven(expression(entry["delta"]), steps, "condition", when)
     return found
 
 
-def source(document: Document, bound: str) -> str:
-    """The first criterion whose own proof gives this bound."""
+def deciding(document: Document) -> str | None:
+    """The criterion that gives δ, or the condition for it."""
+    entry = document["condition"] or document
     proofs = own_proofs(document)
-    return next(name for name, proven in proofs.items() if proven.bound is expression(bound))
+    order = sorted(proofs, key=lambda name: name not in document["reason"].lower())
+    return next(
+        (n for n in order if entry["delta"] and proofs[n].bound is expression(entry["delta"])), None
+    )
+
+
+def is_unbounded(document: Document) -> bool:
+    """Whether the margin is proven to be minus infinity."""
+    return any(step[0] == "steep" for step in document["proof"].get("upper", []))
 
 
 def rays(document: Document) -> list[Ray]:
     """Those that bound the margin from above."""
     steps = (
-        step for step in document["proof"].get("upper", []) if step[0] in ("quotient", "slope")
+        step
+        for step in document["proof"].get("upper", [])
+        if step[0] in ("quotient", "slope", "steep")
     )
     return [
-        Ray(j, expressions(start), expressions(plane), None if rule == "slope" else expression(t))
+        Ray(
+            j, expressions(start), expressions(plane), expression(t) if rule == "quotient" else None
+        )
         for rule, j, start, plane, t in steps
     ]
-
-
-def proof_sentence(steps: Steps) -> Line:
-    """A sentence on a proof of any length. It counts every step, and names the rules it knows."""
-    rules = Counter(step[0] for step in steps)
-    splits = sum(rules[name] for name in _SPLITS)
-    means = [say(words) for name, words in _MEANS.items() if rules[name]]
-    return say(
-        "The proof has {}{}{}.",
-        counted(len(steps), "step"),
-        f" ({counted(splits, 'subdivision')})" * bool(splits),
-        say(", and uses {}", listing(means)) if means else "",
-    )

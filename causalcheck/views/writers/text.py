@@ -101,6 +101,13 @@ class _Text(Writer):
 
 
 def _wrap(text: str, width: int, first: str = "", later: str = "") -> list[str]:
+    """A formula that is too wide to stay whole breaks at its spaces, and not within a number."""
+    room = width - max(len(first), len(later))
+    words = (word.replace(_TIE, " ") if len(word) > room else word for word in text.split(" "))
     return textwrap.wrap(
-        text, width, initial_indent=first, subsequent_indent=later, break_on_hyphens=False
+        " ".join(words),
+        width,
+        initial_indent=first,
+        subsequent_indent=later,
+        break_on_hyphens=False,
     )

@@ -13,8 +13,8 @@ import sympy as sp
 from scipy.linalg import null_space
 
 import causalcheck as cc
-from causalcheck.views.pages.proof_data import proof_sentence
-from causalcheck.views.writers.text import plain
+from tests.proofs.test_literature import CORPUS as LITERATURE
+from tests.proofs.test_literature import proven as from_literature
 
 CORPUS = json.loads((Path(__file__).parents[2] / "proofs" / "costs.json").read_text())
 COSTS = {entry["name"]: (entry["cost"], entry["vars"], ()) for entry in CORPUS[:40]} | {
@@ -36,11 +36,14 @@ def folded(result):
 
 
 def test_the_cubic_shows_both_bounds_and_why_they_differ():
-    text = folded(cc.prove("4 + (p - 0.5)^3").derivation())
+    certificate = cc.prove("4 + (p - 0.5)^3")
+    assert "Λ" not in folded(certificate.derivation())
+    assert re.search("hessian +19/8", str(certificate.derivation()))
+    text = folded(certificate.derivation(full=True))
     assert "Λ ≤ L = 3/2" in text
     assert "L is attained at p = 1" in text
     assert "31/8 - 3/2 = 19/8" in text
-    assert "g_2 ≥ 27/8 with equality at p = 1" in text
+    assert "g_2 ≥ δ = 27/8 with equality at p = 1" in text
     assert "is sharp" in text
     assert re.search("only 19/8.*worst curvature.*loses only 1/2", text)
 
@@ -91,9 +94,12 @@ def test_it_claims_what_the_certificate_does_and_no_more(name):
     if "is sharp" in text:
         assert sp.simplify(certificate.delta - certificate.upper) == 0
     failed = sum(not criterion.holds for criterion in certificate.criteria.values())
-    assert text.count("No δ is proven") == failed - (certificate.condition is not None)
+    rows = re.findall(
+        r"^(?:concave|homogeneous|hessian|chord) +none", str(derivation), re.MULTILINE
+    )
+    assert len(rows) == failed * (certificate.witness is None)
     for j, bound, place in re.findall(
-        r"g_(\d) ≥ (.*) with equality at \w+ = (.*)", str(derivation)
+        r"g_(\d) ≥ δ\S* = (.*) with equality at \w+ = (.*[^,\n])$", str(derivation), re.MULTILINE
     ):
         corners = {f"e_{k}": row for k, row in enumerate(sp.eye(20).tolist(), 1)}
         point = np.atleast_1d(corners.get(place) or sp.sympify(place))[: len(certificate.cost.xi)]
@@ -110,14 +116,47 @@ def test_the_formulas_are_in_the_user_s_own_symbols():
     assert "x_{0}" in derivation.to_latex()
 
 
-def test_a_long_subdivision_takes_one_line():
-    certificate = proven("ripple")
-    steps = json.loads(certificate.to_json())["proof"]["chord"]
-    assert len(steps) > 20
-    assert f"The proof has {len(steps)} steps" in folded(certificate.derivation())
-    assert plain(proof_sentence([["a rule to come", 1], ["split", "p"]])) == (
-        "The proof has 2 steps (1 subdivision)."
-    )
+def test_a_convex_cost_is_argued_by_the_sign_of_a_derivative():
+    text = folded(cc.prove("1/(mu - lambda*p)", where="0 < 2*lambda < mu").derivation())
+    assert "C'' = 2*lambda^2/(mu - lambda*p)^3 is not negative" in text
+    assert "g_2' = -p C'' ≤ 0" in text
+    assert "g_2(1) = (mu - 2*lambda)/(mu - lambda)^2" in text
+
+
+@pytest.mark.parametrize("name", ["coin-cubic", "parabola"])
+def test_an_identity_on_the_page_is_true(name):
+    certificate = proven(name) if name != "parabola" else cc.prove("3 + p^3 - p^2")
+    derivation = certificate.derivation()
+    found = re.findall(r"(?:We have|basis) g_(\d) - δ = (.*?), in which", folded(derivation))
+    assert found
+    for j, side in found:
+        height = derivation.tangent_heights[int(j) - 1]
+        assert sp.expand(height - certificate.delta - sp.sympify(side.replace("·", "*"))) == 0
+
+
+def test_the_boxes_of_a_subdivision_cover_it_and_their_bounds_hold():
+    certificate = cc.prove("2 + sin(4*x2 - x3)/6")
+    u, parts = sp.Symbol("u"), str(certificate.derivation(full=True)).split("- Let u")[1:4]
+    assert len(parts) == 3
+    for part in parts:
+        gap = sp.lambdify(u, sp.sympify(re.search(r"g_\d - δ = (.*?)\. ", folded(part))[1]))
+        rows = re.findall(r"^(\S+) ≤ u ≤ (\S+) +(\S+)", part, re.MULTILINE)
+        low, high, bound = np.array([[float(sp.S(cell)) for cell in row] for row in rows]).T
+        assert (low[1:] == high[:-1]).all() and high[-1] - low[0] == 5
+        assert (gap(np.linspace(low, high, 200)) >= bound - 1e-15).all()
+
+
+@pytest.mark.parametrize(
+    ("cost", "where", "reason"),
+    [
+        ("1 + x1^a*x2^(1 - a)", "0 < a < 1", "geometric mean"),
+        ("(x1^r + x2^r)^(1/r)", "0 < r < 1", "power mean of order r"),
+        ("(x1^r + x2^r)^(1/r)", "r > 1", "Minkowski"),
+        ("1 + Min(x1, sqrt(x2))", (), "minimum of concave functions"),
+    ],
+)
+def test_the_parts_that_bend_are_named(cost, where, reason):
+    assert reason in folded(cc.prove(cost, where=where).derivation())
 
 
 @pytest.mark.parametrize(("function", "term", "gap"), [("sqrt", "x{}^2", "+"), ("Max", "x{}", ",")])
@@ -139,7 +178,8 @@ def test_the_latex_compiles(tmp_path):
     graph = cc.Graph(names)
     graph.add_modes(names[0], names[1:3], "x1^2 + x2^2")
     certificates = [*map(proven, COSTS), cc.prove(odd), cc.prove(graph)]
-    parts = "\n\n".join(c.derivation().to_latex(preamble=False) for c in certificates)
+    certificates += map(from_literature, LITERATURE)
+    parts = "\n\n".join(c.derivation(full=True).to_latex(preamble=False) for c in certificates)
     whole = proven("coin-cubic").derivation().to_latex()
     document = whole.replace("\\end{document}", f"{parts}\n\\end{{document}}")
     (tmp_path / "all.tex").write_text(document, encoding="ascii")

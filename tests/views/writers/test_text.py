@@ -14,7 +14,10 @@ import pytest
 import sympy as sp
 
 import causalcheck as cc
+from causalcheck.checker.syntax import parse
 from causalcheck.cli import main
+from causalcheck.views.blocks import Table, say
+from causalcheck.views.writers.text import write
 
 CUBIC = "4 + (p - 0.5)^3"
 NUMBER = r"(-?[0-9.]+(?:e-?[0-9]+)?)"
@@ -198,3 +201,10 @@ def test_a_terminal_gets_colour_and_its_own_width(monkeypatch):
     plain = re.sub("\x1b\\[[0-9;]*m", "", terminal.getvalue())
     assert "[red]a" in plain
     assert max(map(len, plain.splitlines())) <= 60
+
+
+def test_a_narrow_table_breaks_a_formula_between_its_numbers():
+    ends = Fraction(205, 1024), Fraction(411, 2048)
+    cell = say("${} ≤ t ≤ {}$", *(parse(str(end)) for end in ends))
+    words = write([Table([[cell] * 5])]).split()
+    assert [words.count(str(end)) for end in ends] == [5, 5]
