@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, overload
 from causalcheck.costs.cost import Cost
 from causalcheck.errors import InputError
 from causalcheck.problems import foreign
+from causalcheck.progress import Progress, reporter
 from causalcheck.proofs.certificate import Certificate
 from causalcheck.proofs.prover import prove_cost
 
@@ -15,7 +16,9 @@ if TYPE_CHECKING:
 
 
 @overload
-def prove(subject: "Problem", *, timeout: float | None = None) -> "ProblemCertificate": ...
+def prove(
+    subject: "Problem", *, timeout: float | None = None, progress: Progress | bool | None = None
+) -> "ProblemCertificate": ...
 
 
 @overload
@@ -36,12 +39,14 @@ def prove(
     *,
     tolerance: float | None = None,
     timeout: float | None = None,
+    progress: Progress | bool | None = None,
 ) -> Any:
     """Prove a cost or a problem causal, or refute it, and return the checked certificate.
 
     `subject` is a `Cost`, a problem, or an expression or text with the `xi` and `where` of a
     `Cost`. `tolerance` is the gap allowed between `delta` and `upper`, relative to the least
     vertex cost. After `timeout` seconds the search stops, with what it has proven so far.
+    For a problem, `progress` is as for `solve`.
 
     >>> certificate = prove("4 + (p - 0.5)^3")
     >>> certificate.verdict, certificate.delta, certificate.criteria["hessian"].delta
@@ -59,7 +64,8 @@ def prove(
             raise InputError("tolerance applies to a single cost, not to a problem")
         from causalcheck.coverage.problems import prove_problem
 
-        return prove_problem(subject, timeout=timeout).certificate
+        with reporter(progress):
+            return prove_problem(subject, timeout=timeout).certificate
     if not type(subject).__module__.startswith("sympy") and (way := foreign.advice(subject)):
         kind = foreign.type_name(subject)
         raise InputError(f"prove takes a cost, a Graph, a Grid or a Mesh, not a {kind}{way}")

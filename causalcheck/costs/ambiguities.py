@@ -67,8 +67,8 @@ def free_angles(
         return []
     return [
         "the speed is the same in every direction, since no component of the direction occurs in "
-        f"it: {free[0]!r} is read as a parameter, not as the heading, whose cosine and sine are "
-        "the components"
+        f"it: {free[0]!r} is read as a parameter, not as the heading. For the heading in the "
+        f"plane, give angle={free[0]!r}"
     ]
 
 

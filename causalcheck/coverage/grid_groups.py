@@ -3,16 +3,17 @@
 - With one speed f in all directions, a mode costs √(ξᵀGξ) / f for the exact Gram matrix G of its
   steps. There is a group for each G, with two rows: the least and the largest f.
 - With an ellipse or a current, all modes of one size share a cost, and go through `norm_screening`.
-- With any other profile, each mode has a cost of its own, and the rows are the user's parameters.
-  If those vary, they go through `tangent_screening`.
+- With any other planar formula that is the same at all nodes, each mode has a cost of its own.
+- All other formulas, and tables, go through `profile_screening` as one group.
 """
 
+import copy
 import functools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -23,16 +24,21 @@ from causalcheck.checker.syntax import Condition
 from causalcheck.checker.tables.columns import decimal, exact
 from causalcheck.checker.tables.norms import lower_triangle, norm_statement
 from causalcheck.costs.cost import Cost
-from causalcheck.coverage.groups import ModeGroup, PendingGroup, Screened
+from causalcheck.coverage.groups import FixedGroup, ModeGroup, PendingGroup, Screened
 from causalcheck.coverage.norm_screening import ROUNDED, Screen
-from causalcheck.coverage.tangent_screening import screen_tangents
 from causalcheck.errors import InputError
-from causalcheck.problems.arrays import Integers, Nodes
+from causalcheck.problems.arrays import Floats, Integers, Nodes
 from causalcheck.problems.grid.grid import Grid
+from causalcheck.problems.grid.kinds import counts, users
 from causalcheck.problems.grid.stencils import Mode, steps_of
-from causalcheck.problems.speed.profiles import Formula, Norm, Profile
+from causalcheck.problems.speed.polar import Polar
+from causalcheck.problems.speed.profiles import Formula, Norm
+
+if TYPE_CHECKING:
+    from causalcheck.coverage.profile_screening import ModeRows
 
 _ROWS_AT_ONCE = 1 << 14
+_FEW_MODES = 1 << 16  # for these, compiled code would not be worth loading
 
 
 class ModeAtNodes(NamedTuple):
@@ -48,10 +54,15 @@ class GridGroup(NamedTuple):
     screened: Screened
     pieces: list[ModeAtNodes]
     alike: bool = False  # whether the modes have one cost, and so fail together
+    nodes: int = 0  # if there are no pieces, mode k at node i is row k × nodes + i
 
     def failing(self, rows: Integers) -> Iterator[ModeAtNodes]:
         """The modes that have these rows of the group, each with its nodes."""
         rows, start = np.sort(self.screened.originals(rows)), 0
+        if self.nodes and len(rows):
+            for own in np.split(rows, np.flatnonzero(np.diff(rows // self.nodes)) + 1):
+                nodes = (own % self.nodes).astype(np.int32) if self.nodes > 1 else None
+                yield ModeAtNodes(int(own[0] // self.nodes), nodes)
         for number, nodes in self.pieces:
             stop = start + (1 if nodes is None else len(nodes))
             own = rows if self.alike else rows[slice(*rows.searchsorted([start, stop]))] - start
@@ -61,25 +72,32 @@ class GridGroup(NamedTuple):
 
 
 def grid_groups(grid: Grid) -> list[GridGroup]:
-    profile = grid._profile
+    profile, stencil = grid._profile, grid._stencil
     if profile is None:
         return _isotropic(grid)
-    pieces = _pieces(grid, profile)
-    if isinstance(profile, Formula):
-        return [GridGroup(Screened(_formula_mode(grid, profile, p)[0]), [p]) for p in pieces]
-    sizes: dict[int, list[ModeAtNodes]] = defaultdict(list)
-    for piece in pieces:
-        sizes[len(grid._stencil.modes[piece.number])].append(piece)
-    return [part for n, alike in sizes.items() for part in _norm(grid, profile, n, alike)]
+    if isinstance(profile, Norm):
+        sizes: dict[int, list[int]] = defaultdict(list)
+        for number, mode in enumerate(stencil.modes):
+            sizes[len(mode)].append(number)
+        return [part for numbers in sizes.values() for part in _norm(grid, profile, numbers)]
+    if isinstance(profile, Formula) and profile.has_exact_proofs(stencil.forbids):
+        return [_exact_mode(grid, profile, number) for number in range(len(stencil.modes))]
+    return [_bounded(grid, profile)]
 
 
-def _pieces(grid: Grid, profile: Profile) -> list[ModeAtNodes]:
-    users, everywhere = grid._stencil.users, None
-    if users is None and profile.varies:
-        everywhere = np.flatnonzero(grid._speeds).astype(np.int32)
-    return [
-        ModeAtNodes(k, users[k] if users else everywhere) for k in range(len(grid._stencil.modes))
-    ]
+def mode_steps(grid: Grid) -> list[Floats]:
+    return [np.multiply(mode, grid.spacing) for mode in grid._stencil.modes]
+
+
+def mode_rows(grid: Grid) -> "ModeRows":
+    from causalcheck.coverage.profile_screening import ModeRows  # it loads Numba
+
+    profile = grid._profile
+    assert isinstance(profile, Formula | Polar)
+    row_of = profile.table.row_of if isinstance(profile, Formula) else None
+    if row_of is None:
+        row_of = np.arange(grid._speeds.size if profile.varies else 1, dtype=np.int32)
+    return ModeRows(grid._stencil, row_of, np.flatnonzero(grid._speeds).astype(np.int32))
 
 
 def grid_notes(grid: Grid) -> list[str]:
@@ -127,39 +145,91 @@ def _isotropic_cost(n: int, gram: tuple[Fraction, ...]) -> Cost:
 
 
 def formula_groups(grid: Grid, profile: Formula) -> Iterator[ModeGroup]:
-    """One for each mode, with a row for each of its nodes."""
-    return (_formula_mode(grid, profile, piece)[1]() for piece in _pieces(grid, profile))
+    """One for each mode of a speed that is the same at all nodes."""
+    numbers = range(len(grid._stencil.modes))
+    return (_formula_mode(grid, profile, ModeAtNodes(number, None)) for number in numbers)
 
 
-def _formula_mode(
-    grid: Grid, profile: Formula, piece: ModeAtNodes
-) -> tuple[PendingGroup, Callable[[], ModeGroup]]:
-    """A mode for the prover, and what makes its group. That waits, since a cost is validated."""
+def _formula_mode(grid: Grid, profile: Formula, piece: ModeAtNodes) -> ModeGroup:
     mode = grid._stencil.modes[piece.number]
-    label, counted = f"the mode {_text(mode)}", _count_and_namer(grid, [piece])
+    label = f"the mode {_text(mode)}"
     steps = [[exact(h) * k for k, h in zip(z, grid.spacing, strict=True)] for z in mode]
-
-    def make() -> ModeGroup:
-        try:
-            cost = profile.cost(steps)
-        except InputError as error:
-            raise InputError(f"the speed, in {label}: {error}") from None
-        return ModeGroup(label, cost, profile.params(cost, piece.nodes), *counted)
-
-    return PendingGroup(label, *counted, lambda end: screen_tangents(make(), end)), make
+    try:
+        cost = profile.cost(steps)
+    except InputError as error:
+        raise InputError(f"the speed, in {label}: {error}") from None
+    params = profile.params(cost, piece.nodes)
+    return ModeGroup(label, cost, params, *_count_and_namer(grid, [piece]))
 
 
-def _norm(grid: Grid, norm: Norm, n: int, pieces: list[ModeAtNodes]) -> list[GridGroup]:
-    screen = Screen(n)
-    for number, nodes in pieces:
-        steps = steps_of(grid._stencil.modes[number], grid.spacing)
-        for start in [0] if nodes is None else range(0, len(nodes), _ROWS_AT_ONCE):
-            rows = None if nodes is None else nodes[start : start + _ROWS_AT_ONCE]
+def _exact_mode(grid: Grid, profile: Formula, number: int) -> GridGroup:
+    """Its group waits, since a cost is validated when it is made."""
+    piece, grid = ModeAtNodes(number, None), _detached(grid)
+    label, counted = (
+        f"the mode {_text(grid._stencil.modes[number])}",
+        _count_and_namer(grid, [piece]),
+    )
+    group = PendingGroup(label, *counted, lambda _: [Screened(_formula_mode(grid, profile, piece))])
+    return GridGroup(Screened(group), [piece])
+
+
+def _bounded(grid: Grid, profile: Formula | Polar) -> GridGroup:
+    from causalcheck.coverage import profile_screening  # it loads Numba
+
+    grid, size = _detached(grid), grid._speeds.size if profile.varies else 1
+    each = counts(grid._stencil, grid._speeds > 0) if profile.varies else [len(grid._stencil.modes)]
+
+    def piece(number: int, nodes: Any) -> ModeAtNodes:
+        return ModeAtNodes(number, np.asarray(nodes) if profile.varies else None)
+
+    def name(row: int) -> str:
+        return _count_and_namer(grid, [piece(row // size, [row % size])])[1](0)
+
+    def screen(deadline: float) -> list[Screened]:
+        steps, having = mode_steps(grid), mode_rows(grid)
+        if isinstance(profile, Polar):
+            return profile_screening.screen_polar(profile, steps, having, whole)
+
+        def group_of(number: int, nodes: Nodes) -> ModeGroup:
+            return _formula_mode(grid, profile, piece(number, nodes))
+
+        return profile_screening.screen_formula(profile, steps, having, group_of, whole, deadline)
+
+    whole = FixedGroup(profile_screening.LABEL, int(sum(each)), None, "", np.arange(0), name)
+    group = PendingGroup(whole.label, whole.count, name, screen, in_turn=False)
+    return GridGroup(Screened(group), [], nodes=size)
+
+
+def _detached(grid: Grid) -> Grid:
+    """For a group to keep. The grid keeps its groups, and should be freed without a collection."""
+    twin = copy.copy(grid)
+    twin._derived = {}
+    return twin
+
+
+def _norm(grid: Grid, norm: Norm, numbers: list[int]) -> list[GridGroup]:
+    """For modes of one size."""
+    stencil, n = grid._stencil, len(grid._stencil.modes[numbers[0]])
+    screen, pieces, count = Screen(n), [ModeAtNodes(k, None) for k in numbers], len(numbers)
+    if norm.varies:
+        count = int(counts(stencil, grid._speeds > 0)[numbers].sum())
+        if count > _FEW_MODES:
+            from causalcheck.coverage.norm_filter import suspects  # it loads Numba
+
+            nodes, floor = suspects(grid, norm, numbers)
+            screen.add_bound(floor)
+        else:
+            nodes = np.flatnonzero(grid._speeds).astype(np.int32)
+        places = users(stencil, nodes)
+        pieces = [ModeAtNodes(k, nodes[places[k]]) for k in numbers if len(places[k])]
+    for number, own in pieces:
+        steps = steps_of(stencil.modes[number], grid.spacing)
+        for start in [0] if own is None else range(0, len(own), _ROWS_AT_ONCE):
+            rows = None if own is None else own[start : start + _ROWS_AT_ONCE]
             screen.add(norm.coefficients(rows, steps))
     label = "single steps" if n == 1 else f"modes with {n} successors"
-    return [
-        GridGroup(group, pieces) for group in screen.groups(label, *_count_and_namer(grid, pieces))
-    ]
+    name = _count_and_namer(grid, pieces)[1]
+    return [GridGroup(group, pieces) for group in screen.groups(label, count, name)]
 
 
 def _count_and_namer(grid: Grid, pieces: list[ModeAtNodes]) -> tuple[int, Callable[[int], str]]:

@@ -66,13 +66,15 @@ class Screened(NamedTuple):
 class PendingGroup:
     """Modes that take a search even to sort into groups, so that it counts towards the timeout.
 
-    `screen` takes the deadline, and gives groups that stand for this one.
+    `screen` takes the deadline, and gives groups that stand for this one. Unless its rows are
+    numbered `in_turn` from 0, it is called even after the deadline.
     """
 
     label: str
     count: int
     name_row: Callable[[int], str]
     screen: Callable[[float], list[Screened]]
+    in_turn: bool = True
 
 
 Group = ModeGroup | FixedGroup | PendingGroup

@@ -6,12 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from causalcheck.checker.expression import Expr, symbol
 from causalcheck.checker.tables.norms import lower_triangle
 from causalcheck.coverage.groups import Group, ModeGroup, PendingGroup, Screened
 from causalcheck.coverage.norm_screening import ROUNDED, Screen
 from causalcheck.coverage.tangent_screening import screen_tangents
-from causalcheck.problems.arrays import Floats
 from causalcheck.problems.mesh.mesh import Mesh
 from causalcheck.problems.mesh.modes import named
 from causalcheck.problems.speed.profiles import Formula
@@ -45,16 +43,11 @@ class MeshGroups:
 
     def _formula(self, profile: Formula, name: Callable[[int], str]) -> ModeGroup:
         """The components of the steps are parameters too."""
-        mixed, stem = self._modes.mixed, "z"
-        while any(taken.value.startswith(stem) for taken in profile.time.symbols):
-            stem += "z" if len(stem) < 2 else "_"
-        columns: dict[str, Floats] = {}
-        steps: list[list[Expr]] = []
-        for j, step in enumerate(mixed.steps, 1):
-            names = [f"{stem}{j}{axis}" for axis in range(1, len(step) + 1)]
-            columns |= dict(zip(names, step, strict=True))
-            steps.append(list(map(symbol, names)))
-        cost = profile.cost(steps)
+        mixed, d = self._modes.mixed, len(profile.direction)
+        names = profile.names("z", mixed.width * d)
+        lines = (line for step in mixed.steps for line in step)
+        columns = {name.value: line for name, line in zip(names, lines, strict=True)}
+        cost = profile.cost([names[k : k + d] for k in range(0, len(names), d)])
         params = profile.params(cost, mixed.owners) | columns
         return ModeGroup("corners of cells", cost, params, len(mixed.owners), name)
 

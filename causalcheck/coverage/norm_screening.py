@@ -57,6 +57,10 @@ class Screen:
                 self._sift(some)
             self._rows += len(some[0])
 
+    def add_bound(self, floor: float) -> None:
+        """For rows that are not given, and are proven to have this margin."""
+        self._floor = min(self._floor, floor)
+
     def _sift(self, columns: list[Floats]) -> None:
         with np.errstate(all="ignore"):
             low, high = self._bounds(columns)

@@ -19,6 +19,7 @@ from causalcheck.costs.symbolic import to_sympy
 from causalcheck.coverage.group_proof import Coverage, Part
 from causalcheck.coverage.groups import FixedGroup, Group, ModeGroup, PendingGroup, Screened
 from causalcheck.coverage.problem_documents import failure_in_words, part_entry, problem_document
+from causalcheck.progress import report
 from causalcheck.proofs.certificate import BaseCertificate, Certificate, serialised
 from causalcheck.proofs.prover import DEFAULT_TIMEOUT, positive_number
 
@@ -87,11 +88,17 @@ class ProblemProof:
         *,
         timeout: float | None = None,
         notes: Callable[[], Sequence[str]] = tuple,
+        started: float | None = None,
     ) -> None:
         self.timeout = None if timeout is None else positive_number(timeout, "timeout")
-        deadline = None if self.timeout is None else time.monotonic() + self.timeout
+        deadline = None if self.timeout is None else (started or time.monotonic()) + self.timeout
         covered: _Covered = []
-        self.outcomes = tuple(_settle(group, deadline, covered) for group in groups)
+        outcomes: list[Outcome] = []
+        for group in groups:
+            if isinstance(group, PendingGroup):
+                report("proof", len(outcomes), len(groups))
+            outcomes.append(_settle(group, deadline, covered))
+        self.outcomes = tuple(outcomes)
         self._left = None if deadline is None else deadline - time.monotonic()
         self._pending: tuple[_Covered, Callable[[], Sequence[str]]] | None = covered, notes
         if any(_is_deferred(group) for group, _ in covered):
@@ -139,13 +146,14 @@ def _settle(group: Group, deadline: float | None, covered: _Covered) -> Outcome:
             (group, _unproven(group) if _is_deferred(group) else _cover(group, deadline))
         )
         return _outcome(covered[-1][1])
-    if deadline is not None and time.monotonic() > deadline:
+    if group.in_turn and deadline is not None and time.monotonic() > deadline:
         rows = np.arange(group.count)
         screened = [
             Screened(FixedGroup(group.label, group.count, None, _UNREACHED, rows, group.name_row))
         ]
     else:
         screened = group.screen(deadline or np.inf)
+    deadline = deadline or time.monotonic() + DEFAULT_TIMEOUT
     failing = [one.originals(_settle(one.group, deadline, covered).failing) for one in screened]
     return Outcome(np.sort(np.concatenate(failing)), ())
 

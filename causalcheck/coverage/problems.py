@@ -1,5 +1,6 @@
 """The way in: proves a graph, a grid or a mesh, and says which of its modes fail."""
 
+import time
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -7,26 +8,38 @@ import numpy as np
 from causalcheck.checker.tables.columns import Rows
 from causalcheck.coverage.graph_groups import graph_groups
 from causalcheck.coverage.grid_groups import GridGroup, ModeAtNodes, grid_groups, grid_notes
-from causalcheck.coverage.groups import Group
+from causalcheck.coverage.groups import FixedGroup, Group
 from causalcheck.coverage.mesh_groups import MeshGroups
 from causalcheck.coverage.problem_proof import ProblemProof
 from causalcheck.problems.graph.graph import Graph
 from causalcheck.problems.grid.grid import Grid
 from causalcheck.problems.mesh.mesh import Mesh
 from causalcheck.problems.problem import Problem
+from causalcheck.proofs.prover import positive_number
 
 
-def prove_problem(problem: Problem, *, timeout: float | None = None) -> ProblemProof:
+def prove_problem(
+    problem: Problem, *, timeout: float | None = None, to_solve: bool = False
+) -> ProblemProof:
     """The proof of every mode, kept until the problem changes.
 
-    An unknown verdict is tried again only when a new `timeout` is given.
+    An unknown verdict is tried again only when a new `timeout` is given. The repair of a grid's
+    stencil counts towards that, but is finished in any case if the proof is `to_solve` with.
     """
     proof: ProblemProof | None = problem._derived.get("proof")
     if proof is None or (
         timeout not in (None, proof.timeout) and proof.certificate.verdict == "unknown"
     ):
+        started = time.monotonic()
+        budget = np.inf if timeout is None else positive_number(timeout, "timeout")
+        if isinstance(problem, Grid) and not problem._fit_stencil(
+            np.inf if to_solve else started + budget
+        ):
+            reason, rows = "the repair of the stencil ran out of time", np.arange(1)
+            late = FixedGroup("the stencil", 1, None, reason, rows, "the stencil".format)
+            return ProblemProof([late], notes=[reason].copy)
         groups, notes = _groups_and_notes(problem)
-        proof = ProblemProof(groups, timeout=timeout, notes=notes)
+        proof = ProblemProof(groups, timeout=timeout, notes=notes, started=started)
         # A solver's layout rests on the old proof, and goes with it.
         problem._derived = {"proof": proof, "groups": problem._derived.get("groups")}
     return proof

@@ -11,7 +11,7 @@ until interval arithmetic shows a bound near the least slope that has been seen.
 
 import functools
 import time
-from collections.abc import Mapping
+from dataclasses import replace
 from decimal import ROUND_FLOOR, Context
 from fractions import Fraction
 from typing import NamedTuple
@@ -21,7 +21,7 @@ import numpy as np
 from causalcheck.checker.calculus import degree, derivative, may_jump
 from causalcheck.checker.expression import ONE, ZERO, symbol, walk
 from causalcheck.checker.replay import replay
-from causalcheck.checker.tables.columns import exact
+from causalcheck.checker.tables.columns import curve_order, exact
 from causalcheck.checker.tables.conditions import with_values
 from causalcheck.checker.tables.intervals import Ends, enclose, of_decimals
 from causalcheck.checker.validity import continuity_goals, positivity_goal
@@ -38,8 +38,8 @@ _BOXES_AT_ONCE = 1 << 13
 _BOXES, _BOXES_A_ROW = 1 << 20, 400
 _DOWN = Context(prec=6, rounding=ROUND_FLOOR)
 
-_HOLDS = "interval arithmetic bounds every slope of the cost, at every node's parameters"
-_FAILS = "interval arithmetic does not show every slope of the cost to be 0 or more"
+HOLDS_AT_ALL = "interval arithmetic bounds every slope of the cost, at every node's parameters"
+FAILS = "interval arithmetic does not show every slope of the cost to be 0 or more"
 
 
 class _Boxes(NamedTuple):
@@ -55,7 +55,7 @@ def screen_tangents(group: ModeGroup, deadline: float) -> list[Screened]:
     """Groups that stand for this one. The prover gets whatever the intervals do not settle."""
     statement = group.cost._statement
     homogeneous = degree(statement.cost, statement.xi) is (ONE if len(statement.xi) > 1 else ZERO)
-    if not (group.params and homogeneous and _is_continuous(group, deadline)):
+    if not (group.params and homogeneous and is_continuous(group, deadline)):
         return [Screened(group)]
     search = _Search(group)
     search.run(deadline)
@@ -64,27 +64,22 @@ def screen_tangents(group: ModeGroup, deadline: float) -> list[Screened]:
         return [Screened(group)]
     groups, chosen = [], unsettled if search.steepest is None else np.array([search.steepest[1]])
     if len(chosen):
-        cost, params = group.cost, {name: column[chosen] for name, column in group.params.items()}
-        if len(chosen) == 1:  # a proof for all parameters would be in vain
-            try:
-                cost, params = _cost_of_row(cost, params), {}
-            except InputError as error:
-                raise InputError(f"the speed at {group.name_row(chosen[0])}: {error}") from None
+        params = {name: column[chosen] for name, column in group.params.items()}
         some = ModeGroup(
-            group.label, cost, params, len(chosen), lambda k: group.name_row(chosen[k])
+            group.label, group.cost, params, len(chosen), lambda k: group.name_row(chosen[k])
         )
-        groups.append(Screened(some, chosen))
+        groups.append(Screened(of_row(some), chosen))
     failing = np.setdiff1d(unsettled, chosen)
     if len(failing) or search.floor < np.inf:
         delta = None if len(failing) else Fraction(_DOWN.create_decimal_from_float(search.floor))
-        reason, count = _FAILS if len(failing) else _HOLDS, group.count - len(chosen)
+        reason, count = FAILS if len(failing) else HOLDS_AT_ALL, group.count - len(chosen)
         groups.append(
             Screened(FixedGroup(group.label, count, delta, reason, failing, group.name_row))
         )
     return groups
 
 
-def _is_continuous(group: ModeGroup, deadline: float) -> bool:
+def is_continuous(group: ModeGroup, deadline: float) -> bool:
     """Wherever it is defined, which the intervals show."""
     own = group.cost._statement
     if not may_jump(own.cost, own.variables):
@@ -106,7 +101,7 @@ class _Search:
         )
         nodes = walk(self._cost, *self._slopes)
         self._moving = [node for node in nodes if node.has(self._xi)]
-        self.order = _curve_order(list(group.params.values()))
+        self.order = curve_order(list(group.params.values()))
         self._leaves = 1 << (len(self.order) - 1).bit_length()
         padded = np.pad(self.order, (0, self._leaves - len(self.order)), mode="edge")
         columns = {
@@ -201,16 +196,6 @@ class _Search:
             self.unsettled[min(start, len(self.order) - 1) : stop] = True
 
 
-def _curve_order(columns: list[Floats]) -> Integers:
-    """The rows along a Z-shaped curve through the parameters, so that neighbours are alike."""
-    bits, keys = min(20, 62 // len(columns)), np.zeros(len(columns[0]), np.int64)
-    ranks = [((c - c.min()) / (np.ptp(c) or 1) * (2**bits - 1)).astype(np.int64) for c in columns]
-    for bit in reversed(range(bits)):
-        for rank in ranks:
-            keys = keys << 1 | rank >> bit & 1
-    return np.argsort(keys)
-
-
 def _hulls(ends: Ends, leaves: int) -> Ends:
     """The bounds of every cluster, from those of the rows."""
     low, high = (np.tile(np.broadcast_to(end, leaves), 2) for end in ends)
@@ -221,6 +206,13 @@ def _hulls(ends: Ends, leaves: int) -> Ends:
     return low, high
 
 
-def _cost_of_row(cost: Cost, params: Mapping[str, Floats]) -> Cost:
-    values = {symbol(name): exact(value.item()) for name, value in params.items()}
-    return Cost(with_values(cost._statement.cost, values), cost.xi)
+def of_row(group: ModeGroup) -> ModeGroup:
+    """A group of one row with its values put in: a proof for all parameters would be in vain."""
+    if group.count > 1 or not group.params:
+        return group
+    values = {symbol(name): exact(value.item()) for name, value in group.params.items()}
+    try:
+        cost = Cost(with_values(group.cost._statement.cost, values), group.cost.xi)
+    except InputError as error:
+        raise InputError(f"the speed at {group.name_row(0)}: {error}") from None
+    return replace(group, cost=cost, params={})

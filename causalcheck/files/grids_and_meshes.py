@@ -34,7 +34,7 @@ _BOXES: dict[int, tuple[str, list[tuple[int, ...]]]] = {
 
 def grid_from(section: Section) -> Grid:
     section.allow(*_SPEED_KEYS, "shape", "spacing", "stencil", "periodic", "min_delta")
-    options = {key: section.array(key) for key in ("shape", "spacing") if key in section}
+    options: Any = {key: section.array(key) for key in ("shape", "spacing") if key in section}
     stencil = section.get("stencil", "auto")
     speed, obstacles = _read_speed(section, per_vertex=False)
     with section.blame():

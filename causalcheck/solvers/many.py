@@ -20,13 +20,13 @@ from functools import cached_property
 from itertools import islice
 from typing import Any, NamedTuple
 
+from causalcheck.compiler.notice import compile_notice
 from causalcheck.coverage.problems import prove_problem
 from causalcheck.errors import CausalcheckError, InputError, warn
 from causalcheck.problems import foreign
 from causalcheck.problems.arrays import as_array, positive_integer
 from causalcheck.problems.problem import Problem
 from causalcheck.solvers.methods.names import check_method
-from causalcheck.solvers.progress import compile_notice
 from causalcheck.solvers.solution import Solution
 from causalcheck.solvers.solve import solve, system_for
 

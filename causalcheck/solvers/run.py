@@ -5,15 +5,14 @@ and returns; between calls Python handles signals, reports progress and enlarges
 """
 
 import time
-from collections.abc import Callable, Iterator
-from typing import NamedTuple, TypeAlias
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from causalcheck.problems.arrays import Floats, Nodes
+from causalcheck.progress import Progress
 from causalcheck.solvers.system import BLOCKED, WAITING, System
-
-Progress: TypeAlias = Callable[[str, int, int], object]
 
 SPARE = 256  # the room in `found` beyond what one node needs
 _SECONDS_A_CALL = 0.05

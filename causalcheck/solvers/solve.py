@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from causalcheck.compiler.notice import compile_notice
 from causalcheck.coverage.problems import prove_problem
 from causalcheck.errors import InputError, warn
 from causalcheck.problems import foreign
@@ -16,6 +17,7 @@ from causalcheck.problems.grid.grid import Grid
 from causalcheck.problems.mesh.mesh import Mesh
 from causalcheck.problems.problem import Problem
 from causalcheck.problems.targets import read_nodes, read_targets
+from causalcheck.progress import Progress, reporter
 from causalcheck.solvers.choice import Plan, choose
 from causalcheck.solvers.graph.system import GraphSystem
 from causalcheck.solvers.grid.system import GridSystem
@@ -27,8 +29,7 @@ from causalcheck.solvers.methods.label_correcting import label_correcting
 from causalcheck.solvers.methods.names import check_method
 from causalcheck.solvers.methods.topological import topological
 from causalcheck.solvers.methods.value_iteration import value_iteration
-from causalcheck.solvers.progress import compile_notice, reporter
-from causalcheck.solvers.run import Horizon, Progress, Run
+from causalcheck.solvers.run import Horizon, Run
 from causalcheck.solvers.solution import Solution, shown
 from causalcheck.solvers.system import System
 
@@ -93,7 +94,7 @@ def solve(
     if stop_at is not None and not len(wanted):
         raise InputError("stop_at has no node: give a list of nodes, or a mask with a true entry")
 
-    with compile_notice(progress):
+    with compile_notice(progress), reporter(progress) as report:
         system = system_for(problem, timeout)
         nodes = system.embed(goals.nodes)
         horizon = Horizon(
@@ -103,11 +104,10 @@ def solve(
         plan = choose(method, system, nodes, assume_causal)
         values = np.full(system.size, np.inf)
         values[nodes] = goals.costs
-        with reporter(progress) as report:
-            run = Run(system, values, nodes, report)
-            remark, error_bound = _execute(
-                plan, run, horizon, int(threads), float(tolerance), max_iterations
-            )
+        run = Run(system, values, nodes, report)
+        remark, error_bound = _execute(
+            plan, run, horizon, int(threads), float(tolerance), max_iterations
+        )
     if (cutoff := float(horizon.cutoff(values))) < np.inf:
         remark += f"; values above {cutoff:.6g} were not asked for, and are inf"
         if plan.method in ("dial", "dijkstra") and not plan.assumed:
@@ -137,7 +137,8 @@ def _kind(problem: Problem) -> type[Problem]:
 
 def system_for(problem: Problem, timeout: float | None) -> System:
     """The problem, proven and laid out for one solve."""
-    system: System = _SYSTEMS[_kind(problem)](problem, prove_problem(problem, timeout=timeout))
+    proof = prove_problem(problem, timeout=timeout, to_solve=True)
+    system: System = _SYSTEMS[_kind(problem)](problem, proof)
     return system
 
 

@@ -55,3 +55,16 @@ def ranges(columns: Columns) -> dict[Expr, Interval]:
         for x, (a, b) in ends.items()
         if -np.inf < a <= b < np.inf
     }
+
+
+def curve_order(columns: list[Floats]) -> Rows:
+    """The rows along a Z-shaped curve through the parameters, so that neighbours are alike."""
+    columns = columns[:62]
+    bits, keys = min(20, 62 // len(columns)), np.zeros(len(columns[0]), np.int64)
+    spread = np.zeros(1 << bits, np.int64)  # each bit of the index, moved to its place in a key
+    for bit in range(bits):
+        spread[1 << bit : 2 << bit] = spread[: 1 << bit] | 1 << bit * len(columns)
+    for place, column in enumerate(columns):
+        share = (column / 2 - column.min() / 2) / ((column.max() / 2 - column.min() / 2) or 1)
+        keys |= spread[(share * (2**bits - 1)).astype(np.int64)] << place
+    return np.argsort(keys)

@@ -189,7 +189,7 @@ def _real_power(base: Ends, exponent: Ends, marks: _Marks) -> Ends:
 def _at(function: Expr, x: Floats, marks: _Marks) -> Ends:
     finite = np.isfinite(x)
     starts, stops, cells = marks(np.where(finite, x, np.max(x, where=finite, initial=0.0)))
-    rows = [_on_cell(function, a, b) for a, b in zip(starts.tolist(), stops.tolist(), strict=True)]
+    rows = [on_cell(function, a, b) for a, b in zip(starts.tolist(), stops.tolist(), strict=True)]
     table, distance = np.array(rows).T[:, cells], x - starts[cells]
     value, slope, whole = ((table[k], table[k + 1]) for k in (0, 2, 4))
     low, high = _plus(value, _times(slope, _outward(distance, distance)))
@@ -201,7 +201,7 @@ def _at(function: Expr, x: Floats, marks: _Marks) -> Ends:
 
 
 @functools.lru_cache(maxsize=1 << 17)
-def _on_cell(function: Expr, start: float, stop: float) -> tuple[float, ...]:
+def on_cell(function: Expr, start: float, stop: float) -> tuple[float, ...]:
     """The ends of the function's value at the start, and of its slope and its range on the cell."""
     mark, end = to_rational(start), to_rational(stop)
     cell = Region({ARGUMENT: Interval(mark, end)})

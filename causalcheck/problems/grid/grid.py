@@ -23,13 +23,12 @@ from causalcheck.problems.arrays import (
 )
 from causalcheck.problems.grid import stencils
 from causalcheck.problems.grid.nodes import GridNodes
-from causalcheck.problems.grid.repair import repaired
 from causalcheck.problems.grid.stencils import Mode, Stencil
-from causalcheck.problems.grid.wide_steps import skip_corners, without_skips
 from causalcheck.problems.problem import Placement
 from causalcheck.problems.speed.fields import SCALE_LIMIT, Domain, evaluate_speed, speed_range
 from causalcheck.problems.speed.profiles import Formula, Norm
 from causalcheck.problems.speed.speed import MAX_DIMENSION, Speed
+from causalcheck.progress import Progress, reporter
 from causalcheck.upcalls import above
 
 _BYTES_A_NODE = 21
@@ -50,7 +49,9 @@ class Grid(GridNodes):
     offsets. "auto" splits modes, node by node, until they are causal with a δ of `min_delta` or
     more. For a speed that is the same in all directions, and no `min_delta`, it is 8 neighbours in
     the plane and 2d elsewhere. A split or wide stencil loses the steps that would skip a layer over
-    4 times slower than their node.
+    4 times slower than their node. It is worked out when it is first needed, as by `prove`.
+
+    `progress` is as for `solve`, and is told how far the reading of a `Speed` has got.
 
     >>> Grid(np.ones((3, 5)), spacing=(20, 10), stencil=4)
     <Grid of 3 × 5 nodes, spacing 20 × 10, 4 neighbours>
@@ -58,7 +59,9 @@ class Grid(GridNodes):
     <Grid of 50 × 50 nodes, spacing 1 × 1, 10 neighbours>
     """
 
-    _stencil: Stencil
+    _given: Stencil  # the one that was asked for
+    _splits: bool
+    _min_delta: float
     _minds_layers: bool  # whether steps that skip a slow layer are left out
 
     def __init__(
@@ -71,6 +74,7 @@ class Grid(GridNodes):
         obstacles: Any = None,
         periodic: Any = False,
         min_delta: float = 0.0,
+        progress: Progress | bool | None = None,
     ) -> None:
         self._speed_notes = speed._notes if isinstance(speed, Speed) else ()
         dimensions = getattr(speed, "dims", ())
@@ -89,23 +93,44 @@ class Grid(GridNodes):
             raise InputError(f"min_delta must be a number, 0 or more, not {min_delta!r}")
         if min_delta and not automatic:
             raise InputError("min_delta needs stencil='auto', since it splits modes")
-        self._stencil = stencils.read_stencil({2: 8}.get(d, 2 * d) if automatic else stencil, d)
+        self._given = stencils.read_stencil({2: 8}.get(d, 2 * d) if automatic else stencil, d)
 
         # A border of obstacles saves the kernels a test for the edge.
         bordered = tuple(length + 2 for length in self.shape)
         require_room(math.prod(bordered), _BYTES_A_NODE, "grid nodes")
         self._bordered = np.zeros(bordered)
         speeds = self._bordered[self._inside]
-        domain = Domain(self.shape, d, self._coordinate, self._name)
-        self._profile = evaluate_speed(speed, obstacles, domain, speeds)
+        domain = Domain(self.shape, d, self._coordinate, self._name, is_grid=True)
+        with reporter(progress):
+            self._profile = evaluate_speed(speed, obstacles, domain, speeds)
         self._speed_range, self._has_obstacles = speed_range(speeds, self._name, _SPEED_LIMIT)
+        if self._profile:
+            self._bordered = self._bordered.astype(np.uint8)  # it only marks the obstacles
         if isinstance(self._profile, Norm):
             _check_times(self._profile, self._spacing)
-        if split := automatic and (self._profile or min_delta):
-            self._stencil = self._repaired(float(min_delta))
-        self._minds_layers = bool(split or np.abs(self._stencil.offsets).max() > 1)
-        if self._minds_layers:
-            self._stencil = without_skips(self, self._stencil)
+        self._splits = bool(automatic and (self._profile or min_delta))
+        self._min_delta = float(min_delta) * self._speed_range[1]  # in the profile's times
+        if self._splits:
+            self._require_splittable()
+        self._minds_layers = bool(self._splits or np.abs(self._given.offsets).max() > 1)
+        self._fitted: Stencil | None = None
+
+    @property
+    def _stencil(self) -> Stencil:
+        self._fit_stencil(np.inf)
+        assert self._fitted is not None
+        return self._fitted
+
+    def _fit_stencil(self, deadline: float) -> bool:
+        """Repair it and leave out the steps that are not allowed, once. False if time ran out."""
+        if self._fitted is None and not (self._profile or self._minds_layers):
+            self._fitted = self._given
+        if self._fitted is None:
+            from causalcheck.problems.grid.fitting import fitted  # it loads Numba
+
+            options = self._splits, self._minds_layers, self._min_delta
+            self._fitted = fitted(self, self._given, *options, deadline)
+        return self._fitted is not None
 
     def modes(self, node: Any) -> tuple[Mode, ...]:
         """The modes of a node as offsets, in the order in which a policy numbers them.
@@ -138,14 +163,19 @@ class Grid(GridNodes):
             raise InputError("a speed that depends on the position needs the grid's shape")
         return np.indices(self.shape, np.float64, sparse=True)[axis] * self.spacing[axis]
 
-    def _repaired(self, delta: float) -> Stencil:
+    def _require_splittable(self) -> None:
         if isinstance(self._profile, Formula) and self._profile.unknowns:
             raise InputError(
                 f"stencil='auto' needs a value for {', '.join(self._profile.unknowns)}: give it in "
                 "params, or choose a stencil to prove it for every value"
             )
-        profile = self._profile or Norm.euclidean(len(self.shape))
-        return repaired(profile, self.spacing, self._speeds > 0, delta * self._speed_range[1])
+        d = len(self.shape)
+        profile = self._profile or Norm.euclidean(d)
+        # No margin is above the time of a step, and splitting keeps those along the axes.
+        for offset in stencils.Stencil(stencils.orthants(d)).offsets if self._min_delta else ():
+            step = np.multiply(offset, self.spacing)
+            if d > 1 and profile.times(slice(None), step).min() <= self._min_delta:
+                raise InputError(f"min_delta cannot be reached: the step {offset} takes no longer")
 
     def _require_solvable(self) -> None:
         if isinstance(self._profile, Formula):
@@ -165,6 +195,8 @@ class Grid(GridNodes):
             if self._has_obstacles:
                 near = near[[self._sees(corners[k], points[k]) for k in near]]
             if self._minds_layers:
+                from causalcheck.problems.grid.wide_steps import skip_corners  # it loads Numba
+
                 offsets = np.rint(points[near]) - corners[near]
                 near = near[~skip_corners(self, self._flat(corners[near]), offsets)]
             nodes, steps = self._flat(corners[near]), (points - corners)[near] * self.spacing
@@ -172,10 +204,13 @@ class Grid(GridNodes):
             moves = steps.any(axis=1)
             if moves.any():
                 times[moves] = self._times(nodes[moves], list(steps[moves].T))
-            found.append((nodes, near, times))
+            found.append(tuple(a[times < np.inf] for a in (nodes, near, times)))
         nodes, owners, times = map(np.concatenate, zip(*found, strict=True))
         if (bad := first(np.bincount(owners, minlength=len(points)) == 0)) is not None:
-            raise InputError(f"the target at {tuple(points[bad].tolist())} touches an obstacle")
+            raise InputError(
+                f"the target at {tuple(points[bad].tolist())} touches an obstacle, or lies in a "
+                "forbidden direction from each node around it"
+            )
         return Placement(nodes, owners, times, points)
 
 
@@ -186,9 +221,9 @@ def _read_shape(given: Any, speed: Any, obstacles: Any) -> tuple[int, ...] | Non
             raise InputError(f"shape must be a positive whole number for each axis, not {given!r}")
         shape = tuple(map(int, lengths))
     else:
-        arrays = [*speed._params.values()] if isinstance(speed, Speed) else [speed]
-        arrays += [] if obstacles is None else [as_array(obstacles, "obstacles")]
-        shapes = [array.shape for array in arrays if array.ndim]
+        shapes = speed._shapes if isinstance(speed, Speed) else [speed.shape]
+        shapes += [] if obstacles is None else [as_array(obstacles, "obstacles").shape]
+        shapes = [shape for shape in shapes if shape]
         if not shapes:
             return None
         alike = [shape for shape in shapes if len(shape) == max(map(len, shapes))]
@@ -226,8 +261,9 @@ def _read_spacing(spacing: Any, dimension: int) -> tuple[float, ...]:
 
 def _check_times(norm: Norm, spacing: tuple[float, ...]) -> None:
     """An update takes the fourth power of a step's time, which must be a normal float."""
-    for step in np.diag(spacing).tolist():
-        times = np.sqrt(norm.product(slice(None), step, step))
+    for axis, h in enumerate(spacing):
+        line = norm.metric[axis * (axis + 3) // 2]
+        times = h * np.sqrt([line.min(), line.max()])
         if not 1 / SCALE_LIMIT < times.min() <= times.max() < SCALE_LIMIT:
             raise InputError(
                 f"the spacing over the speed is past the limit, a factor {SCALE_LIMIT:g} from 1"

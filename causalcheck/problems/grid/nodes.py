@@ -22,7 +22,7 @@ from causalcheck.problems.speed.profiles import Norm, Profile
 class GridNodes(Problem):
     _spacing: tuple[float, ...]
     _periodic: tuple[bool, ...]
-    _bordered: Floats  # the speeds, inside a border of obstacles
+    _bordered: Any  # the speeds, or with a profile 1 at open nodes, inside a border of obstacles
     _profile: Profile | None  # None if the speed is the same in all directions
     _speed_range: tuple[float, float]
     _has_obstacles: bool
@@ -51,7 +51,7 @@ class GridNodes(Problem):
     @property
     def _speeds(self) -> Floats:
         """What divides the profile's times: 0 at obstacles."""
-        return self._bordered[self._inside]
+        return np.asarray(self._bordered[self._inside])
 
     def _times(self, nodes: Any, step: Any) -> Floats:
         """The times from flat nodes, for a step whose components are lengths."""

@@ -2,122 +2,158 @@
 
 A mode fails when two of its offsets u and v are too far apart for the profile. It is then replaced
 by two modes, with u + v in the place of each in turn (Mirebeau, arXiv 1208.1430). The two cover the
-same directions. The test here is made in floats, and only guides: the prover judges the result.
+same directions. The tests here only guide: the proof judges the result.
+
+A mode with a forbidden direction has no finite cost, and none beside it is causal unless it is
+narrow. So such modes are split until they are slivers, which are left out but for their faces.
 """
 
 import itertools
+import time
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from causalcheck.errors import InputError
-from causalcheck.problems.arrays import Flags, Nodes
-from causalcheck.problems.grid.stencils import (
-    MAX_MODES,
-    MAX_OFFSET,
-    Mode,
-    Stencil,
-    orthants,
-    plus,
-    steps_of,
-    unit,
-)
-from causalcheck.problems.grid.superbases import acute_modes
-from causalcheck.problems.speed.profiles import FORMULA_ROOM, Norm, Profile
+from causalcheck.problems.arrays import Flags, Floats, Nodes
+from causalcheck.problems.grid.kinds import Users, from_users, in_order, merged
+from causalcheck.problems.grid.mode_tests import ModeTests
+from causalcheck.problems.grid.stencils import MAX_MODES, MAX_OFFSET, Mode, Stencil, plus
+from causalcheck.progress import report
 
-# The margin aimed for, over the time of the quicker step. It leaves room for the proof, and for
-# rounding, and gives Dial's method a δ.
-_ROOM = 1 / 32
+# In the plane, and in more dimensions: the angle of a sliver, and the longest offset that is
+# spent on one.
+SLIVERS = (1 / 64, 32), (1 / 8, 6)
 
-# A formula costs a proof and a compilation for each mode.
-_MOST_FORMULA_MODES = 256
-
-_Modes = dict[Mode, list[Nodes]]
+_Pair = tuple[int, int]
 
 
-def repaired(profile: Profile, spacing: tuple[float, ...], is_open: Flags, delta: float) -> Stencil:
-    """A stencil for each open node, whose modes should have a margin of `delta` or more."""
-    d = len(spacing)
-    rows = np.flatnonzero(is_open).astype(np.int32) if profile.varies else np.zeros(1, np.int32)
-    limit = MAX_MODES if isinstance(profile, Norm) else _MOST_FORMULA_MODES
-    reduced = profile if d == 3 and isinstance(profile, Norm) else None
-    start = acute_modes(reduced, spacing, rows) if reduced else ((m, rows) for m in orthants(d))
-    pending = _gather(start)
-    done: _Modes = defaultdict(list)
-    stuck = 0
+class LateRepair(Exception):
+    """The deadline passed. Nothing is kept, so that no stencil depends on a timeout."""
+
+
+def look_up(done: int, total: int, deadline: float) -> None:
+    report("repair", done, total)
+    if time.monotonic() > deadline:
+        raise LateRepair
+
+
+def repaired(
+    tests: ModeTests,
+    start: Stencil,
+    spacing: tuple[float, ...],
+    is_open: Flags,
+    may_split: bool,
+    deadline: float,
+) -> Stencil:
+    """Unless it `may_split`, it only leaves out the modes that have a forbidden direction."""
+    if not (may_split or tests.forbids.any()):
+        return start
+    repair = _Repair(tests, np.array(spacing), may_split)
+    rows = np.arange(len(tests.forbids), dtype=np.int32)
+    pending, tried = {in_order(mode): rows for mode in start.modes}, 0
     while pending:
-        halves: list[tuple[Mode, Nodes]] = []
-        may_split = len(done) + 2 * len(pending) <= limit
-        for mode, parts in pending.items():
-            nodes = parts[0] if len(parts) == 1 else np.concatenate(parts)
-            kept = np.ones(len(nodes), np.bool_)
-            for (i, j), failing in _failing_pairs(profile, mode, spacing, nodes, delta):
-                middle = plus(mode[i], mode[j])
-                if not may_split or max(map(abs, middle)) > MAX_OFFSET:
-                    stuck += 1
-                    continue
-                kept &= ~failing
-                halves += [((*mode[:k], middle, *mode[k + 1 :]), nodes[failing]) for k in (i, j)]
-            if kept.any():
-                done[mode].append(nodes[kept])
-        pending = _gather(halves)
-    if reduced:
-        _add_axes(done, rows)
-    return _finished(done, len(rows), stuck, limit)
+        parts: Users = []
+        repair.has_room = len(repair.done) + 2 * len(pending) <= tests.most_modes
+        total = tried + len(pending)
+        for mode, rows in pending.items():
+            look_up(tried, total + len(parts), deadline)
+            parts += repair.parts_of(mode, rows)
+            tried += 1
+        pending = _gathered(parts)
+    done = _gathered(repair.done)
+    whole = max(map(len, start.modes))
+    having = merged(
+        [pair for pair in done.items() if len(pair[0]) == whole],
+        [pair for pair in done.items() if len(pair[0]) < whole],
+    )
+    notes = [split_note(len(having), repair.stuck, len(spacing), tests.most_modes) * may_split]
+    if forbids := bool(tests.forbids.any()):
+        wary = (tests.forbids[tests.row_of] & is_open).sum()
+        where = f"at {wary:,} node(s)" if len(tests.row_of) > 1 else "at every node"
+        notes.append(f"some directions are forbidden {where}, and no mode has those")
+    base = Stencil((), note="; ".join(filter(None, notes)), forbids=forbids)
+    return from_users(having, tests.row_of, is_open, base)
 
 
-def _gather(pairs: Iterable[tuple[Mode, Nodes]]) -> _Modes:
-    modes: _Modes = defaultdict(list)
-    for mode, nodes in pairs:
-        modes[tuple(sorted(mode, key=lambda offset: (sum(map(abs, offset)), offset)))].append(nodes)
-    return modes
+def split_note(kinds: int, stuck: int, dimension: int, most: int = MAX_MODES) -> str:
+    note = f"the stencil was split into {kinds:,} kinds of mode"
+    if not stuck:
+        return note
+    return note + (
+        f"; the repair of {stuck:,} stopped at the limit of {most:,} kinds, or of offsets of "
+        f"{MAX_OFFSET:,} nodes, since the speed changes too sharply with the direction. It helps "
+        "to round off a jump or a cusp in the profile, to write 0 for a speed that is next to "
+        "nothing, or to make the fastest direction a smaller multiple of the slowest"
+        + ", also by a spacing at which the steps along the axes take like times"
+        * (dimension > 1)
+    )
 
 
-def _failing_pairs(
-    profile: Profile, mode: Mode, spacing: tuple[float, ...], nodes: Nodes, delta: float
-) -> list[tuple[tuple[int, int], Flags]]:
-    """Pairs of successors, each with the nodes at which it falls furthest short."""
-    pairs, steps = list(itertools.combinations(range(len(mode)), 2)), steps_of(mode, spacing)
-    room = _ROOM if isinstance(profile, Norm) else FORMULA_ROOM
-    worst, which = np.zeros(len(nodes)), np.full(len(nodes), -1, np.int8)
-    for k, (i, j) in enumerate(pairs):
-        margin, time = profile.margin(nodes, steps[i], steps[j])
-        if len(mode) > 2 and isinstance(profile, Norm) and len(profile.drift):
-            # Pairs settle the margin of three only if the metric alone finds them acute.
-            still, length = Norm(profile.metric, profile.drift[:0]).margin(
-                nodes, steps[i], steps[j]
-            )
-            margin = np.where(still < _ROOM * length, np.minimum(margin, 0), margin)
-        if delta and (time <= delta).any():  # no margin is above it, and splitting keeps the step
-            raise InputError(
-                f"min_delta cannot be reached: the step {mode[i]} or {mode[j]} takes no longer"
-            )
-        wanted = np.maximum(room, delta / time * (1 + 2.0**-16))
-        shortfall = wanted - margin / time
-        which[shortfall > worst] = k
-        worst = np.fmax(worst, shortfall)
-    return [(pair, failing) for k, pair in enumerate(pairs) if (failing := which == k).any()]
+def _gathered(pairs: Iterable[tuple[Mode, Nodes]]) -> dict[Mode, Nodes]:
+    modes: dict[Mode, list[Nodes]] = defaultdict(list)
+    for mode, rows in pairs:
+        modes[in_order(mode)].append(rows)
+    return {m: np.unique(np.concatenate(r)) if r[1:] else r[0] for m, r in modes.items()}
 
 
-def _add_axes(done: _Modes, rows: Nodes) -> None:
-    """A reduced basis may lack the steps along the axes, which reach into every corner."""
-    for axis, sign in itertools.product(range(3), (1, -1)):
-        step = unit(axis, 3, sign)
-        lacking = np.zeros(rows[-1] + 1, np.bool_)
-        lacking[rows] = True
-        for nodes in (nodes for mode, parts in done.items() if step in mode for nodes in parts):
-            lacking[nodes] = False
-        if lacking.any():
-            done[step,].append(np.flatnonzero(lacking).astype(np.int32))
+class _Repair:
+    def __init__(self, tests: ModeTests, spacing: Floats, may_split: bool) -> None:
+        self._tests, self._spacing, self._may_split = tests, spacing, may_split
+        self.done: Users = []
+        self.stuck, self.has_room = 0, True
+
+    def parts_of(self, mode: Mode, rows: Nodes) -> Iterator[tuple[Mode, Nodes]]:
+        """Keeps the mode in the rows where it passes, and gives what replaces it in the others."""
+        tests, steps = self._tests, mode * self._spacing
+        barred = tests.forbids[rows]
+        if barred.any():
+            barred[barred] = ~tests.allowed(steps, rows[barred])
+        if barred.any():
+            partly = rows[barred][~tests.closed(steps, rows[barred])]
+            tests.require_valid(steps, partly, 1 if self._may_split else 24)
+            yield from self._replaced(mode, _widest(mode), partly)
+            rows = rows[~barred]
+        # The shortest sum comes first, as in a reduction of the lattice: offsets then grow slowly.
+        pairs = itertools.combinations(range(len(mode)) if self._may_split else (), 2)
+        for i, j in sorted(pairs, key=lambda p: _square(plus(mode[p[0]], mode[p[1]]))):
+            if len(rows) and not (acute := tests.acute(steps, (i, j), rows)).all():
+                yield from self._replaced(mode, (i, j), rows[~acute])
+                rows = rows[acute]
+        if self._may_split and mode[1:] and len(rows):
+            provable = tests.provable(steps, rows)
+            yield from self._replaced(mode, _widest(mode), rows[~provable])
+            rows = rows[provable]
+        if len(rows):
+            self.done.append((mode, rows))
+
+    def _replaced(self, mode: Mode, pair: _Pair, rows: Nodes) -> Iterator[tuple[Mode, Nodes]]:
+        if not len(rows) or len(mode) == 1:
+            return
+        d, middle = len(self._spacing), plus(mode[pair[0]], mode[pair[1]])
+        reach, (angle, longest) = max(map(abs, middle)), SLIVERS[d > 2]
+        splits = self._may_split and self.has_room and len(mode) == d and reach <= MAX_OFFSET
+        sliver = reach > longest or _cosine(mode, _widest(mode)) > np.cos(angle)
+        wary = self._tests.forbids[rows]
+        halved = ~(wary & sliver) & splits
+        if halved.any():
+            yield from (((*mode[:k], middle, *mode[k + 1 :]), rows[halved]) for k in pair)
+        if (left_out := wary & ~halved).any():
+            yield from ((f, rows[left_out]) for f in itertools.combinations(mode, len(mode) - 1))
+        if (stuck := ~wary & ~halved).any():
+            self.done.append((mode, rows[stuck]))
+            self.stuck += 1
 
 
-def _finished(done: _Modes, rows: int, stuck: int, limit: int) -> Stencil:
-    users = tuple(np.sort(np.concatenate(parts)) for parts in done.values())
-    note = f"the stencil was split into {len(done):,} kinds of mode"
-    if stuck:
-        note += (
-            f"; the repair of {stuck:,} stopped at the limit of {limit:,} kinds, or of offsets of "
-            f"{MAX_OFFSET:,} nodes"
-        )
-    return Stencil(tuple(done), users if any(len(u) != rows for u in users) else None, note)
+def _square(offset: Iterable[int]) -> int:
+    return sum(k * k for k in offset)
+
+
+def _cosine(mode: Mode, pair: _Pair) -> float:
+    u, v = mode[pair[0]], mode[pair[1]]
+    return float(sum(a * b for a, b in zip(u, v, strict=True)) / (_square(u) * _square(v)) ** 0.5)
+
+
+def _widest(mode: Mode) -> _Pair:
+    pairs = itertools.combinations(range(len(mode)), 2)
+    return min(pairs, key=lambda pair: _cosine(mode, pair), default=(0, 0))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from causalcheck.errors import InputError
-from causalcheck.problems.arrays import Nodes, integer_array
+from causalcheck.problems.arrays import Integers, Nodes, integer_array
 
 Offset: TypeAlias = tuple[int, ...]
 Mode: TypeAlias = tuple[Offset, ...]
@@ -19,12 +19,24 @@ MAX_MODES = 50_000
 _MOST_DIMENSIONS_WITH_DIAGONALS = 4
 
 
+class Kinds(NamedTuple):
+    """Nodes of one kind have the same modes: kind k has `modes[starts[k] : starts[k + 1]]`.
+
+    Those are places in the stencil's list, in rising order. An obstacle has none.
+    """
+
+    of_node: Nodes
+    starts: Integers
+    modes: Nodes
+
+
 class Stencil(NamedTuple):
-    """`users` has the nodes of each mode in rising order, or is None if every node has them all."""
+    """`kinds` is None if every node has all the modes."""
 
     modes: tuple[Mode, ...]
-    users: tuple[Nodes, ...] | None = None
+    kinds: Kinds | None = None
     note: str = ""
+    forbids: bool = False  # whether it leaves out directions in which the speed is 0
 
     @property
     def offsets(self) -> list[Offset]:
@@ -32,13 +44,10 @@ class Stencil(NamedTuple):
 
     def numbers_at(self, node: int) -> list[int]:
         """The places in `modes` of those that a node has."""
-        if self.users is None:
+        if self.kinds is None:
             return list(range(len(self.modes)))
-        return [
-            number
-            for number, nodes in enumerate(self.users)
-            if nodes[min(int(nodes.searchsorted(node)), len(nodes) - 1)] == node
-        ]
+        kind, starts = self.kinds.of_node[node], self.kinds.starts
+        return list(map(int, self.kinds.modes[starts[kind] : starts[kind + 1]]))
 
 
 def unit(axis: int, dimension: int, sign: int = 1) -> Offset:
@@ -110,7 +119,7 @@ def steps_of(mode: Mode, spacing: tuple[float, ...]) -> list[list[float]]:
 
 
 def describe(stencil: Stencil) -> str:
-    if stencil.users is None:
+    if stencil.kinds is None:
         return f"{len(stencil.offsets)} neighbours"
     widest = max(math.hypot(*offset) for offset in stencil.offsets)
     return f"a stencil for each node, reaching up to {widest:.3g} nodes"

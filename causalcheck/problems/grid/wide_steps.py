@@ -5,144 +5,217 @@ the prover and every method see the same modes. A step along one axis crosses no
 lost, so a layer is crossed by those.
 """
 
-import functools
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from causalcheck.checker.tables.norms import lower_triangle
+from causalcheck.compiler.intrinsics import Pointer, local_integers, raw, shift, wide
+from causalcheck.compiler.jit import entry, inline
 from causalcheck.problems.arrays import Flags, Floats, Integers, Nodes, chunks
+from causalcheck.problems.grid.kinds import Users, from_users, merged, positions, refined, users
 from causalcheck.problems.grid.nodes import GridNodes
-from causalcheck.problems.grid.stencils import Mode, Offset, Stencil, unit
+from causalcheck.problems.grid.repair import look_up
+from causalcheck.problems.grid.stencils import Offset, Stencil, unit
 from causalcheck.problems.grid.walls import way
-from causalcheck.problems.slow_layers import CONTRAST, skips_layer
-from causalcheck.problems.speed.profiles import Formula, Norm
+from causalcheck.problems.slow_layers import ABRUPT, CONTRAST
+from causalcheck.problems.speed.profiles import Formula, Norm, product_weights
+from causalcheck.problems.speed.travel_time import travel_time
+from causalcheck.signs.evaluation import evaluate
 
-_NODES_AT_ONCE = 1 << 14
-_CELLS_AT_ONCE = 1 << 17
+_NODES_AT_ONCE = 1 << 20
+_MOST_AXES = 8
 
 
-def without_skips(grid: GridNodes, stencil: Stencil) -> Stencil:
+def without_skips(grid: GridNodes, stencil: Stencil, deadline: float) -> Stencil:
     """The same stencil, if none of its steps skips a layer."""
     slowest, fastest = grid._speed_range
     if not (grid._profile.varies if grid._profile else fastest > CONTRAST * slowest):
         return stencil
-    users = stencil.users or (np.flatnonzero(grid._speeds).astype(np.int32),) * len(stencil.modes)
-    skipping = {
-        step: found
-        for step, nodes in _suspects(grid, stencil, users)
-        if len(found := nodes[_skips(grid, step, nodes)])
-    }
+    layers, skipping = _Layers(grid), dict[Offset, Nodes]()
+    of_node = stencil.kinds.of_node if stencil.kinds else (~layers.is_open).astype(np.int32)
+    steps = _kinds_with_steps(stencil)
+    for done, (step, having) in enumerate(steps.items()):
+        look_up(done, len(steps), deadline)
+        if sum(map(abs, step)) > 1 and len(found := layers.skipping(step, of_node, having)):
+            skipping[step] = found
     if not skipping:
         return stencil
-    kept: list[tuple[Mode, Nodes]] = []
-    smaller = list(_ways_across(grid, set(stencil.offsets), skipping))
-    for mode, nodes in zip(stencil.modes, users, strict=True):
-        lost = np.zeros(len(nodes), np.uint8)  # a bit for each step
+    # A step along an axis may be forbidden.
+    across = [] if stencil.forbids else list(_ways_across(grid, set(steps), skipping))
+    labels, examples = refined(of_node, [*skipping.values(), *(nodes for _, nodes in across)])
+    losing = {step: np.unique(labels[nodes]) for step, nodes in skipping.items()}
+    kept: Users = []
+    smaller: Users = [(mode, np.unique(labels[nodes])) for mode, nodes in across]
+    for mode, items in zip(stencil.modes, users(stencil, examples), strict=True):
+        lost = np.zeros(len(items), np.uint8)  # a bit for each step
         for k, step in enumerate(mode):
-            if step in skipping:
-                lost[_positions(nodes, skipping[step])] |= 1 << k
-        kept.append((mode, nodes[lost == 0]))
+            if step in losing and len(items):
+                lost[positions(items, losing[step])] |= 1 << k
+        kept.append((mode, items[lost == 0]))
         for bits in np.unique(lost[lost > 0]).tolist():
             rest = tuple(step for k, step in enumerate(mode) if not bits >> k & 1)
-            smaller += [(rest, nodes[lost == bits])] if rest else []
-    modes, users = zip(*_merged(kept, smaller), strict=True)
-    count = len(np.unique(np.concatenate(list(skipping.values()))))
+            smaller += [(rest, items[lost == bits])] if rest else []
+    count = np.bincount(labels)[np.unique(np.concatenate(list(losing.values())))].sum()
     note = f"steps that would skip a slow layer were left out at {count:,} node(s)"
-    return Stencil(modes, users, "; ".join(filter(None, (stencil.note, note))))
+    noted = stencil._replace(note="; ".join(filter(None, (stencil.note, note))))
+    return from_users(merged(kept, smaller), labels, layers.is_open, noted)
+
+
+def _kinds_with_steps(stencil: Stencil) -> dict[Offset, list[Nodes]]:
+    """If all nodes have the same modes, the open ones are of kind 0."""
+    having: dict[Offset, list[Nodes]] = defaultdict(list)
+    by_kind = stencil.kinds and stencil.kinds._replace(
+        of_node=np.arange(len(stencil.kinds.starts) - 1, dtype=np.int32)
+    )
+    every = by_kind.of_node if by_kind else np.zeros(1, np.int32)
+    for mode, kinds in zip(
+        stencil.modes, users(stencil._replace(kinds=by_kind), every), strict=True
+    ):
+        for step in mode:
+            having[step].append(kinds)
+    return having
 
 
 def skip_corners(grid: GridNodes, nodes: Nodes, moves: Floats) -> Flags:
     """Whether each node would skip a layer by its row of `moves`, to a cell that it touches."""
     found = np.zeros(len(nodes), np.bool_)
     for move in np.unique(moves[np.count_nonzero(moves, axis=1) > 1], axis=0):
-        rows = (moves == move).all(axis=1) & (grid._speeds.flat[nodes] > 0)
-        found[rows] = _skips(grid, tuple(map(int, move)), nodes[rows])
+        rows, labels = (moves == move).all(axis=1), np.ones(grid._speeds.size, np.int32)
+        labels[nodes[rows]] = 0
+        skipping = _Layers(grid).skipping(tuple(map(int, move)), labels, [np.zeros(1, np.int32)])
+        found[rows] = np.isin(nodes[rows], skipping)
     return found
 
 
-def _suspects(
-    grid: GridNodes, stencil: Stencil, users: tuple[Nodes, ...]
-) -> Iterator[tuple[Offset, Nodes]]:
-    """Each step, with those of its nodes round which the speed changes enough to need a test."""
-    change = _change(grid)
-    largest = change.max()
+class _Times(NamedTuple):
+    """One step's time at each node: a root of some terms of a row, plus the rest, over a speed."""
 
-    @functools.cache
-    def largest_within(radius: int) -> Floats:
-        return np.ravel(grid._largest_within(change, radius))
-
-    having: dict[Offset, list[Nodes]] = defaultdict(list)
-    for mode, nodes in zip(stencil.modes, users, strict=True):
-        for step in mode:
-            having[step].append(nodes)
-    for step, parts in having.items():
-        moves = sum(map(abs, step)) - 1  # between neighbours, to the last cell that it crosses
-        if moves and largest > (least := 0.999 * math.log(CONTRAST) / moves):
-            near = largest_within(1 << (max(map(abs, step)) - 1).bit_length())
-            parts = parts if stencil.users else parts[:1]
-            nodes = np.sort(np.concatenate([some[near[some] > least] for some in parts]))
-            if len(nodes):
-                yield step, nodes[np.diff(nodes, prepend=-1) > 0]
+    table: Floats
+    weights: Floats
+    rooted: int
+    row_of: Nodes  # empty if each node has its own
+    speeds: Floats  # empty if all are 1
+    is_open: Flags
 
 
-def _change(grid: GridNodes) -> Floats:
-    """At each node, a bound on |log| of the ratio of a step's times there and at the next nodes."""
-    is_open, profile = (grid._speeds > 0).ravel(), grid._profile
-    speeds = grid._speeds.ravel() if profile is None else np.empty(0)
-    change = np.zeros(is_open.size)
-    for some in chunks(len(change), _NODES_AT_ONCE):
-        nodes = np.arange(some.start, some.stop, dtype=np.int32)
-        following = np.array([_next(grid, nodes, axis) for axis in range(len(grid.shape))])
-        with np.errstate(all="ignore"):
-            if profile is None:
-                bounds = abs(np.log(speeds[following] / speeds[some]))
-            elif isinstance(profile, Formula):  # its proof costs far more than testing every step
-                differs = [field[following] != field[some] for field in profile.fields.values()]
-                bounds = np.where(np.any(differs, axis=0), np.inf, 0.0)
-            else:
-                bounds = _norm_change(profile, some, following)
-        change[some] = bounds.max(axis=0, where=is_open[following] & is_open[some], initial=0.0)
-    return change.reshape(grid.shape)
+class _Layers:
+    def __init__(self, grid: GridNodes) -> None:
+        self._grid, self.is_open = grid, (grid._speeds > 0).ravel()
+        self._row_of, self._speeds = np.empty(0, np.int32), np.empty(0)
+        if (profile := grid._profile) is None:
+            self._speeds = grid._speeds.flatten()
+        elif isinstance(profile, Formula) and profile.varies:
+            self._row_of, self._speeds = profile.table.row_of, np.empty(self.is_open.size)
+            self._speeds[:] = evaluate(profile.table.factor, profile.fields)
+            self._time = travel_time(profile.table.core, profile.direction)
+        self._contrast = self._speeds.max(initial=0) / self._speeds.min(
+            initial=np.inf, where=self._speeds > 0
+        )
+
+    def _times(self, step: Floats) -> _Times | None:
+        """None if no node is slow enough, beside another, to be a layer."""
+        profile, rest = self._grid._profile, (self._row_of, self._speeds, self.is_open)
+        if isinstance(profile, Norm) and profile.varies:
+            weights = [*product_weights(step, step), *step[: len(profile.drift)]]
+            return _Times(profile.table, np.array(weights), len(profile.metric), *rest)
+        if isinstance(profile, Formula) and profile.varies:
+            table = profile.table
+            values = dict(
+                zip((*table.columns, *profile.direction), (*table.table.T[:-1], *step), strict=True)
+            )
+            times = np.atleast_1d(evaluate(self._time, values))
+        else:
+            times = (profile or Norm.euclidean(len(step))).times(slice(None), step)
+        if times.max() * (self._contrast or 1) <= CONTRAST * times.min():
+            return None
+        return _Times(np.ascontiguousarray(times[:, None]), np.ones(1), 0, *rest)
+
+    def skipping(self, step: Offset, of_node: Nodes, kinds: list[Nodes]) -> Nodes:
+        """The nodes of these kinds at which the step skips a layer."""
+        grid, found = self._grid, [np.empty(0, np.int32)]
+        if (times := self._times(np.multiply(step, grid.spacing))) is None:
+            return found[0]
+        chosen = np.concatenate(kinds)
+        having = np.zeros(chosen.max(initial=0) + 2, np.bool_)
+        having[chosen] = True
+        # A row for each cell on the way: its offset, its change of node, and whether it ends a
+        # set of cells of which the quickest counts.
+        strides = np.cumprod([1, *grid.shape[:0:-1]])[::-1]
+        cells = np.array([(*z, 0, z is clause[-1]) for clause in way(step)[1:] for z in clause])
+        cells[:, -2] = cells[:, :-2] @ strides
+        axes = np.column_stack([grid.shape, strides, grid.periodic]).astype(np.int64)
+        out = np.empty(min(len(of_node), _NODES_AT_ONCE), np.int32)
+        for some in chunks(len(of_node), _NODES_AT_ONCE):
+            count = _find_skips(times, axes, cells, of_node, having, some.start, some.stop, out)
+            found.append(out[:count].copy())
+        return np.concatenate(found)
 
 
-def _next(grid: GridNodes, nodes: Nodes, axis: int) -> Nodes:
-    """The neighbours along an axis. A node that has none stands for it."""
-    length, stride = grid.shape[axis], math.prod(grid.shape[axis + 1 :])
-    last = nodes % (length * stride) >= (length - 1) * stride
-    return nodes + np.where(last, (1 - length) * stride * grid.periodic[axis], stride)
+@inline
+def _time(times: _Times, node: int) -> float:
+    """NaN at an obstacle."""
+    if not times.is_open[node]:
+        return np.nan
+    row = raw(times.row_of)[node] if len(times.row_of) else node * (len(times.table) > 1)
+    entries, square, rest = shift(raw(times.table), row * len(times.weights)), 0.0, 0.0
+    for k in range(times.rooted):
+        square += entries[k] * raw(times.weights)[k]
+    for k in range(times.rooted, len(times.weights)):
+        rest += entries[k] * raw(times.weights)[k]
+    return float((math.sqrt(square) + rest) / (raw(times.speeds)[node] if len(times.speeds) else 1))
 
 
-def _norm_change(norm: Norm, nodes: slice, others: Nodes) -> Floats:
-    """For F(z) = |z| + b·z, with lengths in the node's metric M, and those of drifts in M⁻¹.
+@inline
+def _wrapped(axes: Integers, index: Pointer, offset: Pointer) -> int:
+    node = 0
+    for axis in range(len(axes)):
+        node += (index[axis] + offset[axis]) % axes[axis, 0] * axes[axis, 1]
+    return node
 
-    No eigenvalue of M⁻¹ΔM is above e = √tr((M⁻¹ΔM)²) in size. So F changes by at most
-    (1 − √(1 − e) + |Δb|) |z|, and it is at least (1 − |b|) |z|.
-    """
-    d = len(others)
-    lines = np.empty((d, d), np.intp)
-    for line, (i, j) in enumerate(lower_triangle(d)):
-        lines[i, j] = lines[j, i] = line
-    inverse = norm.metric[:, nodes][lines]
-    for k in range(d):  # Gauss–Jordan in place, since LAPACK is slow on many small matrices
-        pivot, column = 1 / inverse[k, k], inverse[:, k].copy()
-        inverse[:, k], inverse[k, k], column[k] = 0.0, 1.0, 0.0
-        inverse[k] *= pivot
-        inverse -= column[:, None] * inverse[k]
 
-    def size(drift: Floats) -> Floats:
-        return np.asarray(np.sqrt(np.einsum("in,ijn,jn->n", drift, inverse, drift)))
-
-    drift, shares = norm.drift[:, nodes], np.empty(others.shape)
-    for share, other in zip(shares, others, strict=True):
-        difference = norm.metric.take(other, axis=1) - norm.metric[:, nodes]
-        ratio = np.einsum("ijn,jkn->ikn", inverse, difference[lines])
-        share[:] = 1 - np.sqrt(1 - np.sqrt(abs(np.einsum("ijn,jin->n", ratio, ratio))))
-        share += size(norm.drift.take(other, axis=1) - drift) if len(drift) else 0.0
-    shares /= 1 - size(drift) if len(drift) else 1.0
-    return np.where((shares >= 0) & (shares < 1), -np.log(1 - shares), np.inf)
+@entry
+def _find_skips(
+    times: _Times,
+    axes: Integers,
+    cells: Integers,
+    of_node: Nodes,
+    having: Flags,
+    start: int,
+    stop: int,
+    out: Nodes,
+) -> int:
+    """The rule is that of `slow_layers`. Lists the nodes in `out`, and returns how many."""
+    d, count, index = len(axes), 0, local_integers(_MOST_AXES)
+    end = shift(raw(cells), (len(cells) - 1) * (d + 2))
+    for node in range(start, stop):
+        if not having[min(raw(of_node)[node], len(having) - 1)]:
+            continue
+        rest, wraps, fits = np.uint32(node), False, True
+        for axis in range(d):
+            stride = np.uint32(raw(axes)[3 * axis + 1])
+            index[axis], rest = wide(rest // stride), np.uint32(rest % stride)
+            if not 0 <= index[axis] + end[axis] < raw(axes)[3 * axis]:
+                wraps, fits = True, fits and raw(axes)[3 * axis + 2] != 0
+        own = before = _time(times, node)
+        slowest, quickest, abrupt = 0.0, np.nan, False
+        for k in range(len(cells) * fits):
+            cell = shift(raw(cells), k * (d + 2))
+            if k == len(cells) - 1 and not slowest > CONTRAST * own:
+                break
+            time = _time(times, _wrapped(axes, index, cell) if wraps else node + cell[d])
+            quickest = time if time < quickest or np.isnan(quickest) else quickest
+            if cell[d + 1] and np.isnan(quickest):
+                break
+            if k == len(cells) - 1:
+                out[count] = node
+                count += abrupt or slowest > ABRUPT * time
+            elif cell[d + 1]:
+                abrupt |= quickest > ABRUPT * before
+                slowest, before, quickest = max(slowest, quickest), quickest, np.nan
+    return count
 
 
 def _cells(grid: GridNodes, nodes: Nodes, offsets: list[Offset]) -> tuple[Integers, Flags]:
@@ -159,23 +232,9 @@ def _cells(grid: GridNodes, nodes: Nodes, offsets: list[Offset]) -> tuple[Intege
     return cells, is_open
 
 
-def _skips(grid: GridNodes, step: Offset, nodes: Nodes) -> Flags:
-    found, fitting = np.zeros(len(nodes), np.bool_), np.flatnonzero(_cells(grid, nodes, [step])[1])
-    if not len(fitting):
-        return found
-    offsets = [cell for cells in way(step) for cell in cells]
-    firsts = np.cumsum([0, *map(len, way(step)[:-1])])
-    for rows in np.array_split(fitting, 1 + len(fitting) * len(offsets) // _CELLS_AT_ONCE):
-        cells, is_open = _cells(grid, nodes[rows], offsets)
-        times = np.full(cells.shape, np.nan)
-        times[is_open] = grid._times(cells[is_open], list(np.multiply(step, grid.spacing)))
-        found[rows] = skips_layer(np.fmin.reduceat(times, firsts))
-    return found
-
-
 def _ways_across(
     grid: GridNodes, offsets: set[Offset], skipping: dict[Offset, Nodes]
-) -> Iterator[tuple[Mode, Nodes]]:
+) -> Iterator[tuple[tuple[Offset], Nodes]]:
     """Where the stencil lacks them, steps along the axes, through the cells of each lost step."""
     for step, nodes in skipping.items():
         moves = {unit(axis, len(step), 1 if k > 0 else -1) for axis, k in enumerate(step) if k}
@@ -184,33 +243,3 @@ def _ways_across(
         cells, is_open = _cells(grid, nodes, [cell for cells in way(step)[:-1] for cell in cells])
         for move in sorted(moves - offsets):
             yield (move,), np.unique(cells[is_open]).astype(np.int32)
-
-
-def _merged(
-    kept: list[tuple[Mode, Nodes]], smaller: list[tuple[Mode, Nodes]]
-) -> list[tuple[Mode, Nodes]]:
-    """Each smaller mode comes once, at the nodes where it is no part of another."""
-    parts: dict[Mode, list[Nodes]] = defaultdict(list)
-    for mode, nodes in smaller:
-        parts[tuple(sorted(mode))].append(nodes)
-    having: dict[Offset, set[int]] = defaultdict(set)
-    for number, (mode, _) in enumerate(kept):
-        for step in mode:
-            having[step].add(number)
-    modes = list(kept)
-    for mode in sorted(parts, key=len, reverse=True):
-        nodes = np.unique(np.concatenate(parts[mode]))
-        for number in set.intersection(*(having[step] for step in mode)):
-            nodes = np.delete(nodes, _positions(nodes, modes[number][1]))
-        for step in mode:
-            having[step].add(len(modes))
-        modes.append((mode, nodes))
-    return [(mode, nodes) for mode, nodes in modes if len(nodes)]
-
-
-def _positions(nodes: Nodes, wanted: Nodes) -> Integers:
-    """Where in `nodes` those are that are also in `wanted`. Both are in rising order."""
-    if len(wanted) > len(nodes):
-        return np.flatnonzero(wanted.take(wanted.searchsorted(nodes), mode="clip") == nodes)
-    places = nodes.searchsorted(wanted)
-    return np.asarray(places[nodes.take(places, mode="clip") == wanted])

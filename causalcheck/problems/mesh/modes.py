@@ -10,6 +10,7 @@ from causalcheck.problems.arrays import Flags, Floats, Nodes
 from causalcheck.problems.mesh.corners import Corners, corners_of, joined
 from causalcheck.problems.mesh.unfolding import unfold
 from causalcheck.problems.slow_layers import CONTRAST
+from causalcheck.problems.speed.polar import Polar
 from causalcheck.problems.speed.profiles import FORMULA_ROOM, Formula, Norm, Profile
 
 _MOST_NAMED = 10
@@ -86,6 +87,7 @@ class MeshModes:
         room = FORMULA_ROOM if isinstance(self._profile, Formula) else 0.0
         failing = np.zeros(len(corners.owners), np.bool_)
         for u, v in itertools.combinations(_lists(corners), 2) if len(failing) else ():
+            assert not isinstance(self._profile, Polar)  # a mesh reads a table as a formula
             with np.errstate(all="ignore"):
                 margin, time = self._profile.margin(corners.owners, u, v)
             failing |= margin < room * time

@@ -1,13 +1,13 @@
 """A user's speed, laid over the nodes of a grid or mesh and checked at each of them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from causalcheck.checker.calculus import substitute
-from causalcheck.checker.expression import ZERO, Expr, symbol, walk
+from causalcheck.checker.expression import ZERO, Expr, fixed_and_moving, symbol, walk
 from causalcheck.checker.functions import FUNCTIONS
 from causalcheck.checker.printing import show, show_condition
 from causalcheck.checker.syntax import Condition
@@ -15,17 +15,29 @@ from causalcheck.checker.tables.columns import among, exact
 from causalcheck.checker.tables.conditions import unmet, with_values
 from causalcheck.checker.tables.norms import is_definite, lower_triangle
 from causalcheck.errors import InputError
-from causalcheck.problems.arrays import Flags, Floats, as_array, first, real_array
+from causalcheck.problems.arrays import Flags, Floats, as_array, chunks, first, real_array
 from causalcheck.problems.speed.decisions import FieldDecisions
+from causalcheck.problems.speed.polar import Polar
 from causalcheck.problems.speed.profiles import Formula, Norm, Profile
 from causalcheck.problems.speed.speed import Speed
-from causalcheck.problems.speed.travel_time import NormForm, norm_form, travel_time
-from causalcheck.signs.evaluation import evaluate
+from causalcheck.problems.speed.travel_time import NormForm, norm_form, travel_time, without_cuts
+from causalcheck.progress import report
+from causalcheck.signs.evaluation import evaluate, evaluate_all
 
 # Within this factor of 1, the fourth power of a length or a time is a normal float.
 SCALE_LIMIT = 1e60
 
-_SAMPLES = 12
+_SAMPLES, _DENSE_SAMPLES = 12, 2048
+_ROWS_AT_ONCE = 1 << 13
+_RULE = (
+    "It must be finite, and 0 or positive in every direction: a metric must be positive definite. "
+    "To forbid a direction, make the speed 0 there, as Max(0, ...) does; for a current that may "
+    "beat the vehicle, use Speed.current. To make an obstacle, mask a parameter with numpy.ma"
+)
+_ONLY_GRIDS = (
+    "On a mesh it must be positive in every direction, and a current slower than the vehicle: "
+    "only a grid can have forbidden directions"
+)
 _HOW_TO_MASK = "to make an obstacle, set it to 0 or mask it with numpy.ma"
 
 
@@ -34,17 +46,21 @@ class Domain(NamedTuple):
     dimension: int
     coordinate: Callable[[int], Floats]  # along an axis; it broadcasts to the shape
     name: Callable[[int], str]
+    is_grid: bool = False  # only a grid's stencil can leave out forbidden directions
 
 
 def evaluate_speed(speed: Any, obstacles: Any, domain: Domain, out: Floats) -> Profile | None:
     """Fill `out` with the speeds, 0 at obstacles. With a profile, they are 1 at the other nodes."""
     masks = [] if obstacles is None else [_read_obstacles(obstacles, domain)]
-    profile = None
+    profile: Profile | None = None
     if isinstance(speed, Speed):
         blocked = np.zeros(domain.shape, np.bool_)
         for mask in (*masks, *speed._masks):
             blocked |= _spread(mask, domain, "a masked parameter")
-        profile, speeds = _SpeedAtNodes(speed, domain, blocked.reshape(-1)).result()
+        if speed._table:
+            profile, speeds = _polar(speed, *speed._table, domain, blocked.reshape(-1)), np.ones(1)
+        if not (speed._table and domain.is_grid):
+            profile, speeds = _SpeedAtNodes(speed._as_formula(), domain, blocked.ravel()).result()
         out[...] = speeds.reshape(domain.shape) if speeds.size > 1 else speeds
         masks = [blocked]
     else:
@@ -95,11 +111,41 @@ def _spread(array: Any, domain: Domain, what: str) -> Any:
     raise InputError(f"{what} has shape {array.shape}: give one number, or shape {domain.shape}")
 
 
+def invalid_speed(speed: float, direction: Floats) -> str:
+    """What is wrong, to follow the name of a node."""
+    heading = ", ".join(f"{a:.3g}" for a in direction)
+    state = "undefined" if np.isnan(speed) else f"{speed:.6g}"
+    return f"is {state} in the direction ({heading}). {_RULE if speed else _ONLY_GRIDS}"
+
+
+def _polar(speed: Speed, angles: Floats, table: Floats, domain: Domain, blocked: Flags) -> Polar:
+    speed._axes(domain.dimension)
+    _spread(table[..., 0], domain, "each angle's array of speeds")
+    whole = (*domain.shape, len(angles))
+    table = (np.broadcast_to(table, whole) if table.ndim > 1 else table).reshape(-1, len(angles))
+    blocked |= (table == 0).all(axis=1)
+    limit = SCALE_LIMIT**0.5
+    fine = ((table > 1 / limit) & (table < limit)) | ((table == 0) & domain.is_grid)
+    if (node := first(~fine.all(axis=1) & ~blocked)) is not None:
+        k = fine[node % len(table)].argmin()
+        value = table[node % len(table), k]
+        if 0 < value < np.inf:
+            raise InputError(f"the speed is past the limit, a factor {limit:g} from 1")
+        fault = invalid_speed(value, np.round([np.cos(angles[k]), np.sin(angles[k])], 12) + 0)
+        raise InputError(f"the speed at {domain.name(node)} {fault}")
+    with np.errstate(all="ignore"):
+        slowness = 1 / abs(table)  # -0 is 0
+    if len(table) > 1:
+        slowness[blocked] = slowness[blocked.argmin()]
+    return Polar(angles, slowness)
+
+
 class _SpeedAtNodes:
     """Marks in `blocked` the nodes at which the speed is 0 in every direction."""
 
     def __init__(self, speed: Speed, domain: Domain, blocked: Flags) -> None:
         self._domain, self._blocked = domain, blocked
+        self._indefinite = 0  # a node at which an ellipse was found not to be positive
         self._direction = speed._axes(domain.dimension)
         if len(speed._position) not in (0, domain.dimension):
             raise InputError(f"position must name {domain.dimension} symbols, one for each axis")
@@ -118,6 +164,8 @@ class _SpeedAtNodes:
             else:
                 self._fields[name] = values
         self._speed = with_values(speed._expr, constants)
+        if speed._strong and self._beats_vehicle(speed):
+            self._speed = with_values(speed._strong, constants)
         self._where = [Condition(with_values(c.expr, constants), c.strict) for c in speed._where]
         self._stated = speed._where
 
@@ -132,29 +180,47 @@ class _SpeedAtNodes:
             self._speed = exactly.roots(exactly.powers(self._speed, self._direction))
         if not unknowns and not self._speed.has(self._direction):
             return None, self._evaluate(exactly.coefficients(self._speed))
-        time = travel_time(self._speed, self._direction)
-        form = None if unknowns else norm_form(time, self._direction)
         if unknowns and self._fields:
             names = ", ".join(sorted(name.value for name in unknowns))
             raise InputError(f"the speed needs a value for {names}, since others vary by node")
-        if not unknowns:
-            self._check_samples(1 if form else _SAMPLES)
+        uncut = self._speed if unknowns else without_cuts(self._speed, self._direction)
+        form = None if unknowns else norm_form(travel_time(uncut, self._direction), self._direction)
+        if form and (norm := self._norm(form, uncut)):
+            return norm, np.ones(1)
+        forbids = np.zeros(1, np.bool_) if unknowns else self._check_samples()
         if self._blocked.all():
             return None, np.zeros(1)
-        if form:
-            return self._norm(form), np.ones(1)
-        rounded = {} if unknowns else self._rounded(time)
-        time = time if unknowns else exactly.coefficients(substitute(time, rounded))
-        fields = {s: self._filled(field) for s, field in self._fields.items() if s in time.symbols}
-        where = (
+        if form and (norm := self._norm(form, uncut)):  # the samples may have found obstacles
+            return norm, np.ones(1)
+        if form and not forbids.any():
+            self._refuse(
+                self._indefinite, "the speed", f"is not positive in some direction. {_RULE}"
+            )
+        # A cut that turns with the parameters would lie inside some mode.
+        if any(n.op == "atan2" and not n.symbols <= {*self._direction} for n in walk(self._speed)):
+            self._speed = uncut
+        rounded = {} if unknowns else self._rounded(self._speed)
+        speed = self._speed if unknowns else exactly.coefficients(substitute(self._speed, rounded))
+        fields = {s: self._filled(field) for s, field in self._fields.items() if s in speed.symbols}
+        where = tuple(
             c for c in self._where if c.expr.symbols and c.expr.symbols <= {*fields, *unknowns}
         )
-        return Formula(time, self._direction, fields, tuple(where), bool(rounded)), np.ones(1)
+        forbids = (
+            self._filled(forbids) if fields else forbids[[self._blocked.argmin() % len(forbids)]]
+        )
+        return Formula(speed, self._direction, fields, where, bool(rounded), forbids), np.ones(1)
 
-    def _rounded(self, time: Expr) -> dict[Expr, Expr]:
+    def _beats_vehicle(self, current: Speed) -> bool:
+        """Whether the current is as fast as the vehicle at some node, but for rounding."""
+        *velocity, own = (_spread(array, self._domain, "") for array in current._params.values())
+        with np.errstate(all="ignore"):
+            beats = sum((w / own) ** 2 for w in velocity) > 1 - 2.0**-40
+        return bool((np.ravel(beats) & ~self._blocked).any())
+
+    def _rounded(self, speed: Expr) -> dict[Expr, Expr]:
         """Coefficients such as cos(angle), as floats: they would slow each proof and each step."""
         rounded = {}
-        for node in walk(time):
+        for node in walk(speed):
             if node.op in (*FUNCTIONS, "power") and not node.has(self._direction):
                 values = self._evaluate(node)
                 values = self._filled(values) if node.symbols else values
@@ -163,15 +229,28 @@ class _SpeedAtNodes:
                     self._fields |= {rounded[node]: values} if node.symbols else {}
         return rounded
 
-    def _filled(self, values: Floats) -> Floats:
+    def _filled(self, values: Any) -> Any:
         """With those of an open node at obstacles, so that no later step need leave them out."""
         if not self._blocked.any():
             return values
         return np.where(self._blocked, values[..., [self._blocked.argmin()]], values)
 
-    def _evaluate(self, expr: Expr, direction: Sequence[float] = ()) -> Floats:
-        values = self._fields | dict(zip(self._direction, np.array(direction), strict=False))
-        return np.atleast_1d(evaluate(expr, values))
+    def _evaluate(self, expr: Expr) -> Floats:
+        return np.atleast_1d(evaluate(expr, self._fields))
+
+    def _parts(self) -> Iterator[tuple[slice, dict[Expr, Floats]]]:
+        """The parameters of a few nodes at a time, so that the work stays in the cache."""
+        count = len(self._blocked) if self._fields else 1
+        for rows in chunks(count, _ROWS_AT_ONCE):
+            if count > _ROWS_AT_ONCE:
+                report("building", rows.start, count)
+            yield rows, {name: field[rows] for name, field in self._fields.items()}
+
+    def _speeds(self, speed: Expr, values: dict[Expr, Floats], directions: Floats) -> Floats:
+        """A line for each direction."""
+        headings = dict(zip(self._direction, directions.T[..., None], strict=True))
+        shape = len(directions), max(map(len, values.values()), default=1)
+        return np.broadcast_to(evaluate(speed, values | headings), shape)
 
     def _refuse(self, node: int, what: str, fault: str) -> NoReturn:
         raise InputError(f"{what} at {self._domain.name(node)} {fault}")
@@ -187,44 +266,63 @@ class _SpeedAtNodes:
                     fault = f"breaks the condition {show_condition(stated)}"
                     self._refuse(doubtful[row], "the speed", fault)
 
-    def _check_samples(self, pairs: int) -> None:
-        """Finds most faults early, with their place. The prover has the last word."""
+    def _directions(self, pairs: int) -> Floats:
         directions = np.random.default_rng(0).normal(size=(pairs, self._domain.dimension))
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         axes = np.eye(self._domain.dimension)[: pairs - 1]
-        directions = np.concatenate([axes, 0 - axes, directions, -directions])
-        still, moving = np.ones(1, np.bool_), np.ones(1, np.bool_)
-        for direction in directions:
-            speeds = self._evaluate(self._speed, direction)
-            still, moving = still & (speeds == 0), moving & (speeds > 0) & (speeds < np.inf)
-        self._blocked |= still
-        if (bad := first(~moving & ~self._blocked)) is not None:
-            for direction in directions:
-                speed = self._evaluate(self._speed, direction)[bad if self._fields else 0]
-                if not 0 < speed < np.inf:
-                    heading = ", ".join(f"{a:.3g}" for a in direction)
-                    self._not_positive(bad, f"is {speed:.6g} in the direction ({heading})")
+        return np.concatenate([axes, 0 - axes, directions, -directions])
 
-    def _not_positive(self, node: int, fault: str) -> NoReturn:
-        self._refuse(
-            node,
-            "the speed",
-            f"{fault}. It must be finite and positive in every direction: a metric must be "
-            "positive definite, and a current slower than the vehicle. To make an obstacle, mask "
-            "a parameter there with numpy.ma",
-        )
+    def _check_samples(self) -> Flags:
+        """Finds most faults early, with their place. Returns where some direction is forbidden."""
+        directions, found = self._directions(_SAMPLES), []
+        factor = fixed_and_moving(self._speed, self._direction)[0]
+        for rows, values in self._parts():
+            speeds = self._speeds(self._speed, values, directions)
+            still = (speeds == 0).all(axis=0)
+            # Only a narrow cone may be open.
+            doubtful = np.flatnonzero(still & (np.atleast_1d(evaluate(factor, values)) != 0))
+            dense = self._directions(_DENSE_SAMPLES) if len(doubtful) else directions[:0]
+            for some in chunks(len(dense), len(directions)):
+                own = {name: column[doubtful] for name, column in values.items()}
+                moves = (self._speeds(self._speed, own, dense[some]) != 0).any(axis=0)
+                still[doubtful[moves]] = False
+                if not len(doubtful := doubtful[~moves]):
+                    break
+            blocked = self._blocked[rows if values else slice(None)]
+            blocked |= still
+            fine = ((speeds > 0) & (speeds < np.inf)) | ((speeds == 0) & self._domain.is_grid)
+            if (bad := first(~fine.all(axis=0) & ~blocked)) is not None:
+                k = fine[:, bad % len(still)].argmin()
+                fault = invalid_speed(speeds[k, bad % len(still)], directions[k])
+                self._refuse(rows.start + bad, "the speed", fault)
+            found.append((speeds == 0).any(axis=0) & ~still)
+        return np.concatenate(found)
 
-    def _norm(self, form: NormForm) -> Norm:
+    def _norm(self, form: NormForm, speed: Expr) -> Norm | None:
+        """None unless it is positive at every open node. Two directions tell the root's sign."""
         drifts = any(entry is not ZERO for entry in form.drift)
-        entries = [*form.metric, *(form.drift if drifts else ())]
-        table = np.array(np.broadcast_arrays(*map(self._evaluate, entries)))
-        table = self._filled(table) if table.shape[1] > 1 else table
-        norm = Norm(table[: len(form.metric)], table[len(form.metric) :])
-        definite = is_definite([*norm.metric], [*norm.drift], len(form.drift))
-        if (bad := first(~definite & ~self._blocked)) is not None:
-            self._not_positive(bad, "is not positive in some direction")
-        diagonal = norm.metric[[i == j for i, j in lower_triangle(len(form.drift))]]
-        least, most = math.sqrt(diagonal.min()), math.sqrt(diagonal.max())
+        entries = (*form.metric, *(form.drift if drifts else ()))
+        d, directions = self._domain.dimension, self._directions(1)
+        signs = tuple(
+            substitute(speed, dict(zip(self._direction, map(exact, a), strict=True)))
+            for a in directions
+        )
+        table = np.empty((len(self._blocked) if self._fields else 1, len(entries)))
+        for rows, values in self._parts():
+            *lines, one, other = np.broadcast_arrays(*evaluate_all(entries + signs, values))
+            table[rows] = np.column_stack(lines)
+            fine = is_definite(lines[: len(form.metric)], lines[len(form.metric) :], d)
+            fine = fine & (np.minimum(one, other) > 0) & (np.maximum(one, other) < np.inf)
+            if (bad := first(~fine & ~self._blocked[rows if values else slice(None)])) is not None:
+                self._indefinite = rows.start + bad
+                return None
+        if len(table) > 1:
+            table[self._blocked] = table[self._blocked.argmin()]
+        if not any(entry.symbols for entry in entries):
+            table = table[:1].copy()
+        norm = Norm(table, d)
+        diagonal = [norm.metric[k] for k, (i, j) in enumerate(lower_triangle(d)) if i == j]
+        least, most = math.sqrt(min(map(np.min, diagonal))), math.sqrt(max(map(np.max, diagonal)))
         if not SCALE_LIMIT**-0.5 < least <= most < SCALE_LIMIT**0.5:
             raise InputError(f"the speed is past the limit, a factor {SCALE_LIMIT**0.5:g} from 1")
         return norm

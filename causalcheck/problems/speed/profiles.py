@@ -8,22 +8,32 @@ import functools
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from causalcheck.checker.calculus import substitute
-from causalcheck.checker.expression import ZERO, Expr, add, symbol
+from causalcheck.checker.expression import ONE, ZERO, Expr, add, symbol
 from causalcheck.checker.printing import show_condition
+from causalcheck.checker.statement import Statement
 from causalcheck.checker.syntax import Condition
 from causalcheck.checker.tables.norms import lower_triangle
 from causalcheck.costs.cost import Cost
 from causalcheck.errors import InputError
-from causalcheck.problems.arrays import Floats
-from causalcheck.problems.speed.travel_time import with_double_angles, within_mode
+from causalcheck.problems.arrays import Flags, Floats
+from causalcheck.problems.speed.polar import Polar
+from causalcheck.problems.speed.travel_time import (
+    below_cuts,
+    travel_time,
+    with_double_angles,
+    within_mode,
+)
 from causalcheck.signs.evaluation import evaluate
 
-Step: TypeAlias = Sequence[Any]
+if TYPE_CHECKING:
+    from causalcheck.checker.compiled.profiles import ProfileTable
+
+Step: TypeAlias = Sequence[Any] | Floats
 Rows: TypeAlias = Any  # an array of row numbers, or a slice
 
 # Where the chord criterion is tried between two steps, and how far towards the other.
@@ -35,20 +45,29 @@ FORMULA_ROOM = 1 / 8
 
 @dataclass(frozen=True)
 class Norm:
-    """F(z) = √(zᵀMz) + drift·z. Each array has a line for each entry, and a column for each row."""
+    """F(z) = √(zᵀMz) + drift·z. A row of the table has M's lower triangle, then any drift."""
 
-    metric: Floats  # the lower triangle
-    drift: Floats  # with no lines if there is none
+    table: Floats
+    dimension: int
     rounded = True
 
     @classmethod
     def euclidean(cls, dimension: int, speed: float = 1.0) -> "Norm":
-        entries = [[(i == j) / speed / speed] for i, j in lower_triangle(dimension)]
-        return cls(np.array(entries), np.empty((0, 1)))
+        entries = [(i == j) / speed / speed for i, j in lower_triangle(dimension)]
+        return cls(np.array([entries]), dimension)
+
+    @property
+    def metric(self) -> Floats:
+        """A line for each entry, and a column for each row."""
+        return self.table.T[: len(lower_triangle(self.dimension))]
+
+    @property
+    def drift(self) -> Floats:
+        return self.table.T[len(self.metric) :]
 
     @property
     def varies(self) -> bool:
-        return bool(self.metric.shape[1] > 1)
+        return len(self.table) > 1
 
     def product(self, rows: Rows, u: Step, v: Step) -> Floats:
         """uᵀMv."""
@@ -76,7 +95,13 @@ class Norm:
         gram = [self.product(rows, steps[i], steps[j]) for i, j in lower_triangle(len(steps))]
         return gram + [self.carried(rows, step) for step in steps if len(self.drift)]
 
-    def _combine(self, lines: Floats, rows: Rows, weights: Sequence[Any]) -> Floats:
+    def weights(self, steps: Sequence[Step]) -> Floats:
+        """For each of some modes, a row with what a node's entries are multiplied by in G and b."""
+        pairs = lower_triangle(len(steps))
+        lines = [weight for i, j in pairs for weight in product_weights(steps[i], steps[j])]
+        return np.column_stack(lines + [x for step in steps if len(self.drift) for x in step])
+
+    def _combine(self, lines: Floats, rows: Rows, weights: Step) -> Floats:
         rows = rows if self.varies else slice(None)
         terms = (
             line[rows] * weight
@@ -93,13 +118,32 @@ def product_weights(u: Step, v: Step) -> list[Any]:
 
 @dataclass(frozen=True)
 class Formula:
-    """Any other F. `fields` has the parameters that vary, and the rest have no value."""
+    """Any other speed. `fields` has the parameters that vary, and the rest have no value."""
 
-    time: Expr
+    speed: Expr
     direction: tuple[Expr, ...]
     fields: dict[Expr, Floats]
     where: tuple[Condition, ...]
     rounded: bool  # whether some coefficients are floats that were computed from the parameters
+    forbids: Flags  # whether each row was seen to have a direction in which the speed is 0
+
+    @functools.cached_property
+    def time(self) -> Expr:
+        return travel_time(self.speed, self.direction)
+
+    @functools.cached_property
+    def table(self) -> "ProfileTable":
+        from causalcheck.checker.compiled.profiles import ProfileTable  # it loads Numba
+
+        return ProfileTable(self.speed, self.direction, self.fields, len(self.forbids))
+
+    def has_exact_proofs(self, forbids: bool) -> bool:
+        """Whether on a grid each mode goes to the prover, which is sharp but can take seconds."""
+        return bool(self.unknowns) or not (self.varies or forbids or len(self.direction) > 2)
+
+    def within(self, steps: Floats) -> Expr:
+        """The table's core, in the form that it has in a mode's cone."""
+        return below_cuts(self.table.core, self.direction, steps)
 
     @property
     def varies(self) -> bool:
@@ -132,21 +176,34 @@ class Formula:
 
     def cost(self, steps: Sequence[Sequence[Expr]]) -> Cost:
         """The cost of a mode with these steps."""
-        taken = [name.value for name in self.time.symbols.difference(self.direction)]
-        stem = "x"
-        while any(name.startswith(stem) and name[len(stem) :].isdigit() for name in taken):
-            stem += "x"
-        xi = [symbol(f"{stem}{j + 1}") for j in range(len(steps))]
-        blend = {
-            a: add(ZERO, *(z[axis] * x for z, x in zip(steps, xi, strict=True)))
-            for axis, a in enumerate(self.direction)
-        }
-        moved = dict(zip(self.direction, steps[0], strict=True)) if len(steps) == 1 else blend
+        xi = self.names("x", len(steps))
+        moved = self._blend(steps, xi if len(steps) > 1 else [ONE])
         where = tuple(map(show_condition, self.where))
         cost = within_mode(substitute(self.time, moved), xi)
         return _cost(
             with_double_angles(cost) if self.unknowns else cost, tuple(x.value for x in xi), where
         )
+
+    def cost_of_any_steps(self, core: Expr, n: int) -> tuple[Cost, list[Expr]]:
+        """With a form of the core from `within`. The components of the steps are parameters."""
+        d, xi = len(self.direction), self.names("x", n)
+        names = self.names("z", n * d)
+        moved = self._blend([names[k : k + d] for k in range(0, n * d, d)], xi)
+        cost = substitute(travel_time(core, self.direction) / self.table.factor, moved)
+        return Cost._unchecked(Statement(cost, tuple(xi), self.where)), names
+
+    def names(self, stem: str, count: int) -> list[Expr]:
+        """Numbered symbols that are no parameters of the speed."""
+        taken = [name.value for name in self.speed.symbols.difference(self.direction)]
+        while any(name.startswith(stem) and name[len(stem) :].isdigit() for name in taken):
+            stem += stem[0]
+        return [symbol(f"{stem}{j + 1}") for j in range(count)]
+
+    def _blend(self, steps: Sequence[Sequence[Expr]], xi: Sequence[Expr]) -> dict[Expr, Expr]:
+        return {
+            a: add(ZERO, *(z[axis] * x for z, x in zip(steps, xi, strict=True)))
+            for axis, a in enumerate(self.direction)
+        }
 
     def params(self, cost: Cost, rows: Rows) -> dict[str, Floats]:
         used = cost._statement.parameters
@@ -162,7 +219,7 @@ class Formula:
         )
 
 
-Profile: TypeAlias = Norm | Formula
+Profile: TypeAlias = Norm | Formula | Polar
 
 
 @functools.lru_cache(maxsize=1024)

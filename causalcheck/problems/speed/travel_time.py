@@ -4,6 +4,7 @@ Substituting z / |z| would leave roots of |z|² all through the expression. Inst
 subexpression is written as h(z) / |z|^d with h homogeneous of degree d, so that most cancel.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from causalcheck.checker.expression import (
     add,
     base_and_exponent,
     call,
+    coefficient_and_rest,
     mul,
     parts,
     rebuild,
@@ -27,7 +29,10 @@ from causalcheck.checker.expression import (
 )
 from causalcheck.checker.tables.norms import lower_triangle
 from causalcheck.errors import InputError
+from causalcheck.signs.evaluation import Floats, evaluate
 from causalcheck.signs.polynomials import ARITHMETIC, collect, expanded, factored, is_polynomial
+
+_MOST_TURNS = 8
 
 
 def travel_time(speed: Expr, direction: Sequence[Expr]) -> Expr:
@@ -64,8 +69,7 @@ def within_mode(cost: Expr, xi: Sequence[Expr]) -> Expr:
 
     def signs(form: Expr) -> set[int]:
         heights = at_vertices(form, xi)
-        linear = degree_of(form, xi) is ONE and is_polynomial(form, tuple(xi), 1)
-        if not linear or any(height.op != "number" for height in heights):
+        if not _is_linear(form, xi) or any(height.op != "number" for height in heights):
             return set()
         return {(height.value > 0) - (height.value < 0) for height in heights}
 
@@ -74,8 +78,68 @@ def within_mode(cost: Expr, xi: Sequence[Expr]) -> Expr:
             cost = substitute(cost, {node: node.args[1 if sign == {1} else 2]})
         elif node.op == "atan2" and signs(node.args[0]) == {0, -1}:
             # The mode comes up to the cut from below, so the angle there is −π and not π.
-            cost = substitute(cost, {node: -call("atan2", -node.args[0], node.args[1])})
+            cost = _from_below(cost, node)
     return cost
+
+
+def below_cuts(speed: Expr, direction: Sequence[Expr], steps: Floats) -> Expr:
+    """The speed in a cone, with −π for each angle that comes up to its cut from below."""
+    for node in _angles(speed, tuple(direction)):
+        heights = evaluate(node.args[0], dict(zip(direction, steps.T, strict=True)))
+        if heights.min() < 0 == heights.max():
+            speed = _from_below(speed, node)
+    return speed
+
+
+@functools.lru_cache(maxsize=256)
+def _angles(speed: Expr, direction: tuple[Expr, ...]) -> list[Expr]:
+    """Those whose cut is in the same plane at every node."""
+    angles = (node for node in reversed(walk(speed)) if node.op == "atan2")
+    fixed = (node for node in angles if node.args[0].symbols <= {*direction})
+    return [node for node in fixed if _is_linear(node.args[0], direction)]
+
+
+def _is_linear(form: Expr, variables: Sequence[Expr]) -> bool:
+    return degree_of(form, variables) is ONE and is_polynomial(form, tuple(variables), 1)
+
+
+@functools.lru_cache(maxsize=256)
+def _from_below(expr: Expr, angle: Expr) -> Expr:
+    return substitute(expr, {angle: -call("atan2", -angle.args[0], angle.args[1])})
+
+
+def without_cuts(speed: Expr, direction: Sequence[Expr]) -> Expr:
+    """An equal speed, in which even and periodic functions of an angle do not cross its cut."""
+    new: dict[Expr, Expr] = {}
+    for node in walk(speed):
+        new[node] = rebuilt = rebuild(node, [new[arg] for arg in node.args])
+        inner = rebuilt.args[0] if rebuilt.args else rebuilt
+        if rebuilt.op in ("sin", "cos") and (waves := _waves(inner, direction)):
+            new[node] = waves[rebuilt.op == "sin"]
+        elif rebuilt.op in ("abs", "cos") or (rebuilt.op == "pow" and rebuilt.value % 2 == 0):
+            multiple, angle = coefficient_and_rest(inner)
+            if angle.op == "atan2" and angle.args[0].op != "abs":
+                size = call("atan2", call("abs", angle.args[0]), angle.args[1]) * abs(multiple)
+                new[node] = size if rebuilt.op == "abs" else rebuild(rebuilt, [size])
+    return new[speed]
+
+
+def _waves(angle: Expr, direction: Sequence[Expr]) -> tuple[Expr, Expr] | None:
+    """The cosine and sine of a small whole multiple of atan2, plus a part that does not move."""
+    multiple, rest = coefficient_and_rest(angle)
+    angle = add(*(term * multiple for term in parts(rest, "add")))
+    moving = [term for term in parts(angle, "add") if term.has(direction)]
+    multiple, heading = coefficient_and_rest(moving[0]) if len(moving) == 1 else (HALF, ONE)
+    if heading.op != "atan2" or multiple.q != 1 or abs(multiple) > _MOST_TURNS:
+        return None
+    y, x = heading.args
+    square, fixed = x**2 + y**2, add(*(t for t in parts(angle, "add") if t not in moving))
+    length = ONE if square is add(*(a**2 for a in direction)) else square**HALF
+    x, y = x / length, y / length * (1 if multiple > 0 else -1)
+    cosine, sine = call("cos", fixed), call("sin", fixed)
+    for _ in range(abs(int(multiple.p))):
+        cosine, sine = cosine * x - sine * y, sine * x + cosine * y
+    return cosine, sine
 
 
 def with_double_angles(expr: Expr) -> Expr:

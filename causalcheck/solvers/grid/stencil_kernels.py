@@ -6,23 +6,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from causalcheck.compiler.intrinsics import Pointer, local_floats, raw, shift, wide
-from causalcheck.compiler.jit import entry, inline, routine
+from causalcheck.compiler.intrinsics import (
+    Pointer,
+    local_floats,
+    local_integers,
+    prefetch,
+    raw,
+    shift,
+    wide,
+)
+from causalcheck.compiler.jit import entry, inline
 from causalcheck.problems.arrays import Floats, Integers, Nodes
-from causalcheck.solvers.counting_sort import Lists
+from causalcheck.solvers.grid import layout, programs
+from causalcheck.solvers.grid.arcs import END, Incoming
+from causalcheck.solvers.grid.lattice import NEAR_OBSTACLE, OPEN, Lattice, locate, moved
 from causalcheck.solvers.grid.layout import (
     CLAUSE_END,
     CLAUSES,
     FACE_END,
-    NEAR_EDGE,
-    NEAR_OBSTACLE,
+    MODE,
     NUMBERS,
     OFFSETS,
     PLACES,
     SIZE,
     Costs,
-    Lattice,
-    Layout,
     Tables,
 )
 from causalcheck.solvers.minimisers import program as header
@@ -35,7 +42,7 @@ class Data(NamedTuple):
     lattice: Lattice
     tables: Tables
     costs: Costs
-    incoming: Lists  # the arcs that end at each node, or one list for all nodes
+    incoming: Incoming
     work: Floats
     fault: Integers  # a node at which a minimum could not be found, or -1
 
@@ -50,38 +57,14 @@ class Controls(NamedTuple):
 
 
 @inline
-def _moved(lattice: Lattice, node: int, offset: int, sign: int) -> int:
-    """The node at an offset from this one, or a node of the border."""
-    if not raw(lattice.marks)[node] & NEAR_EDGE:
-        return wide(node + sign * raw(lattice.shifts)[offset])
-    d = len(lattice.axes)
-    return _moved_near_edge(
-        raw(lattice.axes), shift(raw(lattice.offsets), offset * d), d, node, sign
-    )
-
-
-@routine
-def _moved_near_edge(axes: Pointer, offset: Pointer, d: int, node: int, sign: int) -> int:
-    rest, moved = np.uint32(node), 0
-    for axis in range(d):
-        length, stride = axes[3 * axis], np.uint32(axes[3 * axis + 1])
-        index, rest = wide(rest // stride) - 1 + sign * offset[axis], np.uint32(rest % stride)
-        if not 0 <= index < length:
-            if not axes[3 * axis + 2]:
-                return 0
-            index %= length
-        moved += (index + 1) * wide(stride)
-    return moved
-
-
-@inline
-def _allowed(data: Data, node: int, face: Pointer) -> bool:
-    if not raw(data.lattice.marks)[node] & NEAR_OBSTACLE:
+def _allowed(data: Data, node: int, index: Pointer, face: Pointer) -> bool:
+    marks = raw(data.lattice.marks)
+    if not marks[node] & NEAR_OBSTACLE:
         return True
     cursor, met = shift(raw(data.tables.clause_table), face[CLAUSES]), False
     while cursor[0] != FACE_END:
         if cursor[0] != CLAUSE_END:
-            met |= raw(data.lattice.speed)[_moved(data.lattice, node, wide(cursor[0]), wide(1))] > 0
+            met |= marks[moved(data.lattice, node, index, wide(cursor[0]), wide(1))] & OPEN != 0
         elif not met:
             return False
         else:
@@ -91,15 +74,21 @@ def _allowed(data: Data, node: int, face: Pointer) -> bool:
 
 
 @inline
-def _row(costs: Costs, node: int) -> Pointer:
-    return shift(raw(costs.rows), node * costs.rows.shape[1] * (len(costs.rows) > 1))
+def _row(costs: Costs, number: int) -> Pointer:
+    return shift(raw(costs.rows), number * costs.rows.shape[1] * (len(costs.rows) > 1))
 
 
 @inline
-def minimise_norm(data: Data, node: int, face: Pointer, w: Pointer, xi: Pointer, _: float) -> float:
-    """The least of C(ξ) + ξ·w inside a face. Writes ξ, and spoils `w`."""
-    costs, n, speed = data.costs, wide(face[SIZE]), raw(data.lattice.speed)[node]
-    row, weights = _row(costs, node), shift(raw(costs.weights), face[NUMBERS])
+def minimise_norm(
+    data: Data, node: int, number: int, face: Pointer, w: Pointer, xi: Pointer, _: float
+) -> float:
+    """The least of C(ξ) + ξ·w inside a face. Writes ξ, and spoils `w`.
+
+    `number` is the node's on the grid without a border.
+    """
+    costs, n = data.costs, wide(face[SIZE])
+    speed = raw(costs.speeds)[node * (len(costs.speeds) > 1)]
+    row, weights = _row(costs, number), shift(raw(costs.weights), face[NUMBERS])
     gram = local_floats(MOST_PAIRS)
     for pair in range(n * (n + 1) >> 1):
         total = row[0] * weights[0]
@@ -114,16 +103,38 @@ def minimise_norm(data: Data, node: int, face: Pointer, w: Pointer, xi: Pointer,
 
 
 @inline
+def minimise_polar(
+    data: Data, node: int, number: int, face: Pointer, w: Pointer, xi: Pointer, _: float
+) -> float:
+    """As `minimise_norm`, but on the closed face. The least is at a corner of the cost."""
+    row, corner = _row(data.costs, number), shift(raw(data.costs.weights), face[NUMBERS] + 1)
+    best, far = np.inf, w[face[SIZE] - 1]
+    for _corner in range(wide(corner[-1])):
+        t = corner[layout.SHARE]
+        value = (1 - t) * w[0] + t * far
+        for k in range(2):
+            value += row[wide(corner[layout.TIPS + k])] * corner[layout.TIP_WEIGHTS + k]
+        if value < best:
+            best, xi[0], xi[face[SIZE] - 1] = value, 1 - t, t if face[SIZE] > 1 else 1.0
+        corner = shift(corner, layout.CORNER)
+    return float(best)
+
+
+@inline
 def minimise_formula(
-    data: Data, node: int, face: Pointer, w: Pointer, xi: Pointer, cutoff: float
+    data: Data, node: int, number: int, face: Pointer, w: Pointer, xi: Pointer, cutoff: float
 ) -> float:
     """As `minimise_norm`, but on the closed face, and only an upper bound from `cutoff` on."""
     if data.fault[0] >= 0:  # the solve is lost, and each further failure could be slow
         return np.inf
-    columns, row = shift(raw(data.costs.programs), face[NUMBERS]), _row(data.costs, node)
-    program, parameters = shift(columns, 1 + columns[0]), raw(data.work)
+    costs, parameters = data.costs, raw(data.work)
+    record, row = shift(raw(costs.programs), face[MODE] * programs.RECORD), _row(costs, number)
+    bent = raw(costs.bent)[number * (len(costs.bent) > 1)] & record[programs.BIT]
+    columns = shift(raw(costs.programs), record[programs.BENT if bent else programs.CONVEX])
+    program, width = shift(columns, 1 + columns[0]), costs.rows.shape[1]
+    steps = shift(raw(costs.weights), face[NUMBERS] - width)
     for k in range(columns[0]):
-        parameters[k] = row[columns[1 + k]]
+        parameters[k] = (row if columns[1 + k] < width else steps)[columns[1 + k]]
     spread, blend, j = local_floats(MOST), local_floats(MOST), 0
     for place in range(program[header.SIZE]):
         used = face[PLACES] >> place & 1
@@ -158,9 +169,9 @@ def _rebase(n: int, w: Pointer) -> float:
 
 
 @inline
-def _arcs(incoming: Lists, node: int) -> tuple[int, int]:
-    place = node * (len(incoming.starts) > 2)
-    return raw(incoming.starts)[place], raw(incoming.starts)[place + 1]
+def _arcs(incoming: Incoming, node: int) -> Pointer:
+    own = raw(incoming.lists)[node * (len(incoming.lists) > 1)]
+    return shift(raw(incoming.arcs), raw(incoming.starts)[own])
 
 
 class Kernels(NamedTuple):
@@ -175,24 +186,25 @@ def kernels(minimum: Callable[..., float]) -> Kernels:
     def relax(
         data: Data, node: int, values: Floats, state: Nodes, lowered: Nodes, count: int
     ) -> int:
-        lattice, tables, u = data.lattice, data.tables, raw(values)
+        lattice, tables, arcs, u = data.lattice, data.tables, data.tables.arcs, raw(values)
         w, xi = local_floats(MOST), local_floats(MOST)
-        start, stop = _arcs(data.incoming, node)
-        for k in range(start, stop):
-            arc = raw(data.incoming.items)[k]
-            owner = _moved(lattice, node, wide(raw(tables.arc_offsets)[arc]), wide(-1))
+        own, index, cursor = local_integers(MOST), local_integers(MOST), _arcs(data.incoming, node)
+        locate(lattice, node, own)
+        while cursor[0] != END:
+            arc, cursor = cursor[0], shift(cursor, 1)
+            owner = moved(lattice, node, own, wide(raw(arcs.offsets)[arc]), wide(-1))
             if raw(state)[owner] <= CLOSED:
                 continue
-            best = u[owner]
-            for i in range(raw(tables.arc_starts)[arc], raw(tables.arc_starts)[arc + 1]):
-                face, ready = _face(tables, wide(raw(tables.arc_faces)[i])), True
+            best, number = u[owner], locate(lattice, owner, index)
+            for i in range(raw(arcs.starts)[arc], raw(arcs.starts)[arc + 1]):
+                face, ready = _face(tables, wide(raw(arcs.faces)[i])), True
                 for j in range(face[SIZE]):
-                    successor = _moved(lattice, owner, wide(face[OFFSETS + j]), wide(1))
+                    successor = moved(lattice, owner, index, wide(face[OFFSETS + j]), wide(1))
                     w[j] = u[successor]
                     ready &= raw(state)[successor] == ACCEPTED
-                if ready and _allowed(data, owner, face):
+                if ready and _allowed(data, owner, index, face):
                     base = _rebase(wide(face[SIZE]), w)
-                    best = min(best, base + minimum(data, owner, face, w, xi, best - base))
+                    best = min(best, base + minimum(data, owner, number, face, w, xi, best - base))
             raw(lowered)[count] = owner
             count += best < u[owner]
             u[owner] = best
@@ -203,18 +215,25 @@ def kernels(minimum: Callable[..., float]) -> Kernels:
         data: Data, node: int, values: Floats, chosen: Pointer
     ) -> tuple[float, int, float]:
         """The value, its face, and the value less the least of the successors'. Writes ξ."""
-        tables, w, xi = data.tables, local_floats(MOST), local_floats(MOST)
-        kind = raw(tables.kinds)[node * (len(tables.kinds) > 1)]
+        tables, w, xi, index = (
+            data.tables,
+            local_floats(MOST),
+            local_floats(MOST),
+            local_integers(MOST),
+        )
+        own, arcs = locate(data.lattice, node, index), tables.arcs
+        kind = raw(tables.kinds)[own * (len(tables.kinds) > 1)]
         best, which, rise = np.inf, -1, 0.0
-        for i in range(raw(tables.kind_starts)[kind], raw(tables.kind_starts)[kind + 1]):
-            number = wide(raw(tables.kind_faces)[i])
+        for i in range(raw(arcs.kind_starts)[kind], raw(arcs.kind_starts)[kind + 1]):
+            number = wide(raw(arcs.kind_faces)[i])
             face, ready = _face(tables, number), True
             for j in range(face[SIZE]):
-                w[j] = raw(values)[_moved(data.lattice, node, wide(face[OFFSETS + j]), wide(1))]
+                end = moved(data.lattice, node, index, wide(face[OFFSETS + j]), wide(1))
+                w[j] = raw(values)[end]
                 ready &= w[j] < np.inf
             base = _rebase(wide(face[SIZE]), w) if ready else np.inf
-            if base < best and _allowed(data, node, face):
-                above = minimum(data, node, face, w, xi, best - base)
+            if base < best and _allowed(data, node, index, face):
+                above = minimum(data, node, own, face, w, xi, best - base)
                 if base + above < best:
                     best, which, rise = base + above, number, above
                     for j in range(face[SIZE]):
@@ -227,14 +246,16 @@ def kernels(minimum: Callable[..., float]) -> Kernels:
 
     @entry
     def choose(data: Data, nodes: Nodes, values: Floats, out: Controls) -> None:
-        w = local_floats(MOST)
+        w, index = local_floats(MOST), local_integers(MOST)
         for k in range(len(nodes)):
             node, xi = wide(nodes[k]), shift(raw(out.xi), k * out.xi.shape[1])
             _, out.faces[k], out.costs[k] = best_face(data, node, values, xi)
             face = _face(data.tables, wide(out.faces[k]))
             n = wide(face[SIZE]) if out.faces[k] >= 0 else 0
+            locate(data.lattice, node, index)
             for j in range(n):
-                out.successors[k, j] = _moved(data.lattice, node, wide(face[OFFSETS + j]), wide(1))
+                offset = wide(face[OFFSETS + j])
+                out.successors[k, j] = moved(data.lattice, node, index, offset, wide(1))
                 w[j] = values[out.successors[k, j]]
             _rebase(n, w)
             for j in range(out.xi.shape[1]):
@@ -246,32 +267,24 @@ def kernels(minimum: Callable[..., float]) -> Kernels:
 
 @inline
 def dependents(data: Data, node: int, found: Nodes) -> int:
-    start, stop = _arcs(data.incoming, node)
-    for k in range(start, stop):
-        offset = raw(data.tables.arc_offsets)[raw(data.incoming.items)[k]]
-        raw(found)[k - start] = _moved(data.lattice, node, wide(offset), wide(-1))
-    return stop - start
+    arcs, index, count = _arcs(data.incoming, node), local_integers(MOST), 0
+    locate(data.lattice, node, index)
+    while arcs[count] != END:
+        offset = raw(data.tables.arcs.offsets)[arcs[count]]
+        raw(found)[count] = moved(data.lattice, node, index, wide(offset), wide(-1))
+        count += 1
+    return count
 
 
-def incoming_arcs(layout: Layout) -> Lists:
-    lattice, tables, kind_arcs = layout.lattice, layout.tables, layout.kind_arcs
-    if len(tables.kinds) == 1:
-        return Lists(kind_arcs, np.arange(kind_arcs[1], dtype=np.int32))
-    counts = np.zeros(len(lattice.speed) + 1, np.int64)
-    _list_incoming(lattice, tables, kind_arcs, Lists(counts, np.empty(0, np.int32)))
-    incoming = Lists(np.cumsum(counts), np.empty(counts.sum(), np.int32))
-    _list_incoming(lattice, tables, kind_arcs, incoming)
-    return incoming
-
-
-@entry
-def _list_incoming(lattice: Lattice, tables: Tables, kind_arcs: Integers, out: Lists) -> None:
-    """Counts each node's incoming arcs if `out` has no room. Else fills each list from its end."""
-    for node in range(len(lattice.speed)):
-        kind = tables.kinds[node]
-        for arc in range(kind_arcs[kind], kind_arcs[kind + 1] * (lattice.speed[node] > 0)):
-            successor = _moved(lattice, node, wide(tables.arc_offsets[arc]), wide(1))
-            if lattice.speed[successor] > 0:
-                out.starts[successor] += -1 if len(out.items) else 1
-                if len(out.items):
-                    out.items[out.starts[successor]] = arc
+@inline
+def prefetch_stencil(data: Data, node: int, values: Floats, state: Nodes) -> None:
+    """Start to load some of what relaxing this node reads: the lines along the first axis."""
+    lattice, index = data.lattice, local_integers(MOST)
+    number, stride = locate(lattice, node, index), raw(lattice.axes)[1]
+    rows = len(data.costs.rows) // raw(lattice.axes)[0]
+    prefetch(raw(data.incoming.lists), node)
+    for k in range(-1, 2):
+        prefetch(raw(values), node + k * stride)
+        prefetch(raw(state), node + k * stride)
+        prefetch(raw(lattice.marks), node + k * stride)
+        prefetch(_row(data.costs, number + k * rows), 0)

@@ -16,9 +16,9 @@ from causalcheck.errors import ConvergenceError
 from causalcheck.problems.arrays import Flags, Floats, Nodes, chunks
 from causalcheck.problems.grid import stencils
 from causalcheck.problems.grid.grid import Grid
+from causalcheck.problems.speed.polar import Polar
 from causalcheck.problems.speed.profiles import Formula
 from causalcheck.problems.targets import Targets
-from causalcheck.solvers.counting_sort import Lists
 from causalcheck.solvers.grid import axis_kernels, plane_kernels, stencil_kernels
 from causalcheck.solvers.grid.layout import MODE, OFFSETS, Layout
 from causalcheck.solvers.grid.path import trace
@@ -38,8 +38,7 @@ class GridSystem(System):
         if self._own:
             self.fan = 8 if len(grid.shape) == 2 else 2 * len(grid.shape)
         else:
-            layout, incoming = self._layout
-            self.fan, self.stride = max(1, int(np.diff(incoming.starts).max())), layout.stride
+            self.fan, self.stride = self._layout.incoming.longest, self._layout.stride
         if not grid.periodic[0]:
             # A general kernel goes back to a node, and from there to its other successors.
             layers = 1 if self._own else 2 * max(abs(z[0]) for z in grid._stencil.offsets) + 1
@@ -54,34 +53,40 @@ class GridSystem(System):
             lengths = np.linalg.norm(steps, axis=1)
             return lengths.min() / grid._speed_range[1], lengths.max() / grid._speed_range[0]
         nodes = np.linspace(0, grid._speeds.size - 1, _TIMES_SAMPLED).astype(np.intp)
-        times = grid._profile.times(nodes, list(np.resize(steps, (len(nodes), len(steps.T))).T))
-        return float(times.min()), float(times.max())
+        arcs, kinds = self._layout.tables.arcs, self._layout.tables.kinds
+        kinds = kinds[nodes % len(kinds)]
+        sizes = np.maximum(np.diff(arcs.kind_arcs)[kinds], 1)
+        own = arcs.offsets.take(arcs.kind_arcs[kinds] + np.arange(len(nodes)) % sizes, mode="clip")
+        times = grid._profile.times(nodes, list(steps[own].T))
+        times = times[(times > 0) & (times < np.inf)]
+        return (float(times.min()), float(times.max())) if len(times) else (1.0, 1.0)
 
     def least_cost(self) -> float:
         return float(self._least_cost)
 
     @cached_property
-    def _layout(self) -> tuple[Layout, Lists]:
-        def build() -> tuple[Layout, Lists]:
-            layout = Layout(self._grid)
-            return layout, stencil_kernels.incoming_arcs(layout)
-
-        return self._grid._kept("layout", build)
+    def _layout(self) -> Layout:
+        return self._grid._kept("layout", lambda: Layout(self._grid, self.proof.objection is None))
 
     def _data(self) -> Data:
         """With scratch space of its own, so that threads can share a problem or a solution."""
-        layout, incoming = self._layout
+        layout = self._layout
         work = np.empty(layout.room + layout.costs.rows.shape[1])
-        return Data(layout.lattice, layout.tables, layout.costs, incoming, work, self._fault)
+        return Data(layout.lattice, layout.tables, layout.costs, layout.incoming, work, self._fault)
 
     @property
     def _general(self) -> stencil_kernels.Kernels:
-        formula = isinstance(self._grid._profile, Formula)
-        minimum = stencil_kernels.minimise_formula if formula else stencil_kernels.minimise_norm
+        by_profile = {
+            Formula: stencil_kernels.minimise_formula,
+            Polar: stencil_kernels.minimise_polar,
+        }
+        minimum = by_profile.get(type(self._grid._profile), stencil_kernels.minimise_norm)
         return stencil_kernels.kernels(minimum)
 
     def relax(self) -> Kernel:
-        return self._own[0] if self._own else Kernel(self._general.relax, self._data())
+        if self._own:
+            return self._own[0]
+        return Kernel(self._general.relax, self._data(), stencil_kernels.prefetch_stencil)
 
     def update(self) -> Kernel:
         return self._own[1] if self._own else Kernel(self._general.update, self._data())
@@ -119,7 +124,7 @@ class GridSystem(System):
             )
 
     def _controls(self, data: Data, nodes: Nodes, values: Floats) -> Controls:
-        layout, count = self._layout[0], len(nodes)
+        layout, count = self._layout, len(nodes)
         shape = count, layout.width
         out = Controls(
             np.empty(count, np.int32), np.empty(count), np.empty(shape), np.zeros(shape, np.int32)
@@ -130,21 +135,21 @@ class GridSystem(System):
         return out
 
     def policy(self, values: Floats, targets: Nodes) -> Policy:
-        layout, moving = self._layout[0], np.isfinite(values)
+        layout, moving = self._layout, np.isfinite(values)
         moving[targets] = False
         nodes = np.flatnonzero(moving).astype(np.int32)
         controls = self._controls(self._data(), nodes, values)
         numbers = np.zeros(self.size, np.int32)
         self.present(numbers)[...] = np.arange(self._grid._speeds.size).reshape(self._grid.shape)
         own, used = numbers[nodes], controls.xi > 0
-        modes = layout.own_numbers(nodes, layout.tables.faces[controls.faces, MODE])
+        modes = layout.own_numbers(own, layout.tables.faces[controls.faces, MODE])
         rows = used.sum(axis=1), numbers[controls.successors[used]], controls.xi[used]
         return policy_of(self._grid, self.present(values), own, modes, controls.costs, *rows)
 
     def path(
         self, values: Floats, policy: Callable[[], Policy], start: Any, targets: Targets
     ) -> Floats:
-        layout, data = self._layout[0], self._data()
+        layout, data = self._layout, self._data()
 
         def control(node: Nodes) -> tuple[Any, Floats]:
             controls = self._controls(data, self.embed(node), values)
@@ -158,7 +163,7 @@ class GridSystem(System):
 def _own_kernels(grid: Grid) -> tuple[Kernel, ...]:
     """`relax`, `update` and `dependents` in closed form, if the grid has them."""
     d, modes = len(grid.shape), set(map(frozenset, grid._stencil.modes))
-    if grid._profile is not None or grid._stencil.users or any(grid.periodic):
+    if grid._profile is not None or grid._stencil.kinds or any(grid.periodic):
         return ()
     along_axes = modes == set(map(frozenset, stencils.orthants(d)))
     if d == 2 and (along_axes or modes == set(map(frozenset, stencils.chains(2)))):

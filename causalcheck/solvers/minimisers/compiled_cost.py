@@ -8,6 +8,7 @@ import numpy as np
 
 from causalcheck.checker.calculus import derivative, kinks, substitute
 from causalcheck.checker.expression import ONE, ZERO, Expr, number, symbol
+from causalcheck.checker.intervals import Interval
 from causalcheck.checker.regions import Region
 from causalcheck.checker.tables.columns import ranges
 from causalcheck.checker.tables.conditions import with_values
@@ -53,15 +54,21 @@ class CompiledCost(NamedTuple):
 
 
 def compile_cost(
-    group: ModeGroup, proven: ProvenCost, *, convex: bool | None = None, extend: bool = True
+    group: ModeGroup,
+    proven: ProvenCost,
+    *,
+    convex: bool | None = None,
+    extend: bool = True,
+    spans: dict[Expr, Interval] | None = None,
 ) -> CompiledCost:
     """The program for those rows of a group for which this cost was proven.
 
     `convex` must be proven if true. Without it, the prover is asked. With `extend`, coefficients
-    that floats would get wrong are added to the cost's own parameters.
+    that floats would get wrong are added to the cost's own parameters. With `spans`, the rows are
+    only a sample, and the program must be right for all parameters in those.
     """
     stated = group if proven.rows is None else group.only(proven.rows, group.cost)
-    compiler = _Compiler(replace(stated, cost=proven.cost), proven, extend)
+    compiler = _Compiler(replace(stated, cost=proven.cost), proven, extend, spans)
     chain = compiler.chain(convex)
     for link in chain[:-1]:
         link[header.NEXT] = len(link)
@@ -79,11 +86,13 @@ def compile_cost(
 
 
 class _Compiler:
-    def __init__(self, group: ModeGroup, proven: ProvenCost, extend: bool) -> None:
+    def __init__(
+        self, group: ModeGroup, proven: ProvenCost, extend: bool, spans: dict[Expr, Interval] | None
+    ) -> None:
         self._group, statement = group, group.cost._statement
         self.variables = statement.variables
         given = {x: np.asarray(group.params[x.value], np.float64) for x in statement.parameters}
-        spans = ranges(given)
+        self._sampled, spans = spans is not None, spans or ranges(given)
         region = Region(spans).over_simplex(self.variables)
         stated = normalised(statement.cost, region)
         if rounding.switches(stated, region):  # a parameter's one value may let a switch factor
@@ -112,7 +121,7 @@ class _Compiler:
 
     def chain(self, convex: bool | None) -> list[list[int]]:
         """Programs whose least minimum is the cost's. The first has the cost's value."""
-        if len(self._alternatives) == 1:
+        if len(self._alternatives) == 1 or (convex and self._sampled):
             return [self._program(self._cost, convex)]
         first = self._header(self._value(self._accurate[self._cost]))
         return [first, *(self._program(one, None) for one in self._alternatives)]
@@ -129,7 +138,7 @@ class _Compiler:
     def _program(self, written: Expr, convex: bool | None) -> list[int]:
         cost, n = self._accurate[written], len(self.variables)
         norm = as_norm(cost, self.variables)
-        if norm is not None and self._well_posed(norm):
+        if norm is not None and not self._sampled and self._well_posed(norm):
             words = self._header(cost)
             words[header.CONSTANTS] = self._compile(norm.scale, *norm.linear, *norm.gram)
             return self._finished(words, minimise_pair if n == 2 else minimise_norm, n**2)
@@ -140,7 +149,9 @@ class _Compiler:
         tape = None if convex else record(cost, self.variables)
         switches = [] if convex else rounding.cusp_switches(cost, self._region)
         if n == 2:
-            pieces = tape and find_pieces(tape, *self._ranges(tape.constants), bool(switches))
+            pieces = None
+            if tape and not self._sampled:
+                pieces = find_pieces(tape, *self._ranges(tape.constants), bool(switches))
             if convex or pieces is not None:
                 pieces = [WHOLE] if pieces is None else pieces
                 return self._finished(words + encode(pieces), minimise_on_pieces, 8 + len(pieces))
@@ -211,6 +222,8 @@ class _Compiler:
         """An alternative is no less than the cost, so the prover can take it as a cost too."""
         if is_built_convex(expr, self._group.cost._statement):
             return True
+        if self._sampled:
+            return False
         if expr is self._cost:
             return is_convex(self._group)
         cost = _with_expression(self._group.cost, expr)

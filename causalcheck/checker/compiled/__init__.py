@@ -1,0 +1,1 @@
+"""Interval arithmetic in machine code, for a speed profile at every node of a grid."""

@@ -1,0 +1,168 @@
+"""The margins of all a grid's modes, for a speed that is a formula or a table.
+
+`checker.compiled` bounds the slopes of a formula, and `checker.tables.broken_lines` the chords of a
+table. The prover gets what they leave open. Mode k at node i is row k × nodes + i of the group,
+where a speed that is the same at all nodes counts as one node.
+"""
+
+from collections.abc import Callable
+from decimal import ROUND_FLOOR, Context
+from fractions import Fraction
+
+import numpy as np
+from flint import fmpq
+
+from causalcheck.checker.calculus import may_jump
+from causalcheck.checker.compiled.cones import HOLDS
+from causalcheck.checker.expression import ONE, ZERO, add, call, number, symbol, walk
+from causalcheck.checker.statement import Statement
+from causalcheck.checker.tables.broken_lines import least_margins
+from causalcheck.costs.cost import Cost
+from causalcheck.coverage.groups import FixedGroup, ModeGroup, Screened
+from causalcheck.coverage.tangent_screening import FAILS, HOLDS_AT_ALL, is_continuous, of_row
+from causalcheck.problems.arrays import Floats, Integers, Nodes, spans
+from causalcheck.problems.grid.kinds import users
+from causalcheck.problems.grid.stencils import Stencil
+from causalcheck.problems.speed.polar import Polar
+from causalcheck.problems.speed.profiles import Formula
+from causalcheck.progress import report
+
+LABEL = "the modes of the stencil"
+
+_DOWN = Context(prec=6, rounding=ROUND_FLOOR)
+_MOST_FOR_THE_PROVER = 64  # modes of a formula, or corners of a table's mode
+
+# The group of a mode at some nodes, for the prover.
+GroupOf = Callable[[int, Nodes], ModeGroup]
+
+
+class ModeRows:
+    """For each mode, the rows of a profile's table that stand for the nodes which have it."""
+
+    def __init__(self, stencil: Stencil, row_of: Nodes, is_open: Nodes) -> None:
+        """`is_open` lists the nodes that are no obstacle."""
+        nodes = is_open if len(row_of) > 1 else np.zeros(1, np.int32)
+        keys = row_of[nodes].astype(np.int64)
+        if stencil.kinds:
+            keys = keys * len(stencil.kinds.starts) + stencil.kinds.of_node[nodes]
+        order = np.argsort(keys)
+        # A run of these nodes has one row and one kind.
+        self._nodes, self._size = nodes[order], len(row_of)
+        self._starts = np.flatnonzero(np.diff(keys[order], prepend=-1, append=-1))
+        firsts = self._nodes[self._starts[:-1]]
+        self._row_of_run, self._runs = row_of[firsts], users(stencil, firsts)
+
+    def rows(self, mode: int) -> Nodes:
+        """In rising order."""
+        rows = self._row_of_run[self._runs[mode]]
+        return np.asarray(rows[np.diff(rows, prepend=-1) > 0])
+
+    def nodes(self, mode: int, rows: Nodes) -> Nodes:
+        runs = self._runs[mode][np.isin(self._row_of_run[self._runs[mode]], rows)]
+        sizes = self._starts[runs + 1] - self._starts[runs]
+        return np.sort(self._nodes[spans(self._starts[runs], sizes)])
+
+    def numbers(self, mode: int, nodes: Nodes) -> Integers:
+        """As rows of the group."""
+        return nodes.astype(np.int64) + mode * self._size
+
+
+def screen_formula(
+    formula: Formula,
+    steps: list[Floats],
+    having: ModeRows,
+    group_of: GroupOf,
+    whole: FixedGroup,
+    deadline: float,
+) -> list[Screened]:
+    """`whole` has the count of all the modes, and names them."""
+    table, floor, unsettled = formula.table, np.inf, dict[int, Nodes]()
+    worst: tuple[float, int, int] | None = None
+    # Modes keep clear of the edge of a forbidden zone, so a jump to 0 needs no proof.
+    seams = (node for node in walk(table.core) if node.op == "piece")
+    joined = any(may_jump(n, formula.direction) and ZERO not in n.args[1:] for n in seams)
+    for mode, own in enumerate(steps):
+        report("proof", mode, len(steps))
+        core, rows = formula.within(own), having.rows(mode)
+        found = table.slopes(core, own, rows, False, floor, deadline)
+        doubtful = joined and found.states.any()
+        if doubtful and is_continuous(group_of(mode, having.nodes(mode, rows)), deadline):
+            found = table.slopes(core, own, rows, True, floor, deadline)
+        floor = min(floor, found.floor)
+        if len(left := rows[found.states != HOLDS]):
+            unsettled[mode] = having.nodes(mode, left)
+        if found.worst and (worst is None or found.worst[0] < worst[0]):
+            worst = found.worst[0], mode, found.worst[1]
+    if worst:  # the verdict is all but settled, so only the likeliest witness is sought
+        chosen = {worst[1]: having.nodes(worst[1], np.array([worst[2]]))[:1]}
+    else:
+        chosen = unsettled if len(unsettled) <= _MOST_FOR_THE_PROVER else {}
+    groups = {mode: of_row(group_of(mode, nodes)) for mode, nodes in chosen.items()}
+    return _screened(groups, chosen, unsettled, having, floor, whole, (HOLDS_AT_ALL, FAILS))
+
+
+def screen_polar(
+    polar: Polar, steps: list[Floats], having: ModeRows, whole: FixedGroup
+) -> list[Screened]:
+    floor, unsettled, worst = np.inf, dict[int, Nodes](), (0.0, 0, 0)
+    for mode, own in enumerate(steps):
+        report("proof", mode, len(steps))
+        rows = having.rows(mode)
+        with np.errstate(invalid="ignore"):
+            margins = least_margins(*polar.broken_line(own, rows))
+        holds = (margins >= 0) & (margins < np.inf)
+        floor = float(margins.min(where=holds, initial=floor))
+        if not holds.all():
+            unsettled[mode] = rows[~holds]
+            worst = min(worst, (margins.min(), mode, rows[margins.argmin()]))
+    groups, chosen = {}, {}
+    # With few failures the prover may settle them all, as where a margin is exactly 0.
+    few = sum(map(len, unsettled.values())) <= _MOST_FOR_THE_PROVER and not polar.varies
+    for mode in unsettled if few else [worst[1]] * (worst[0] < 0):
+        chosen[mode] = unsettled[mode] if few else np.array([worst[2]], np.int32)
+        shares, costs = polar.broken_line(steps[mode], chosen[mode])
+        if len(shares) > _MOST_FOR_THE_PROVER:
+            del chosen[mode]
+            continue
+        name = whole.name_row(int(having.numbers(mode, chosen[mode])[0]))
+        groups[mode] = ModeGroup(name, _broken_line(shares, costs[:, 0]), {}, 1, name.format)
+    reasons = (
+        "the chord criterion holds at each tip of the table, with a bound on the rounding",
+        "the chord criterion fails at a tip of the table, or may do so",
+    )
+    return _screened(groups, chosen, unsettled, having, floor, whole, reasons)
+
+
+def _broken_line(shares: Floats, costs: Floats) -> Cost:
+    """Exactly, as a sum of hinges in p = 1 − t."""
+    p = symbol("p")
+    ts, cs = ([fmpq(*x.as_integer_ratio()) for x in line.tolist()] for line in (shares, costs))
+    slopes = [
+        fmpq(0),
+        *((d - c) / (u - t) for t, u, c, d in zip(ts, ts[1:], cs, cs[1:], strict=False)),
+    ]
+    bends = zip(ts, slopes, slopes[1:], strict=False)
+    hinges = (call("max", ZERO, ONE - p - t) * (after - before) for t, before, after in bends)
+    return Cost._unchecked(Statement(add(number(cs[0]), *hinges), (p,)))
+
+
+def _screened(
+    groups: dict[int, ModeGroup],
+    chosen: dict[int, Nodes],
+    unsettled: dict[int, Nodes],
+    having: ModeRows,
+    floor: float,
+    whole: FixedGroup,
+    reasons: tuple[str, str],
+) -> list[Screened]:
+    """The groups for the prover, which stand for the chosen nodes, and one for all the rest."""
+    screened = [Screened(groups[mode], having.numbers(mode, chosen[mode])) for mode in chosen]
+    left = (
+        having.numbers(k, np.setdiff1d(unsettled[k], chosen.get(k, ()), True)) for k in unsettled
+    )
+    failing = np.concatenate([np.empty(0, np.int64), *left])
+    if count := whole.count - sum(map(len, chosen.values())):
+        delta = None if len(failing) else Fraction(_DOWN.create_decimal_from_float(floor))
+        reason = reasons[delta is None]
+        screened.append(Screened(FixedGroup(LABEL, count, delta, reason, failing, whole.name_row)))
+    return screened
