@@ -8,7 +8,7 @@ from importlib import import_module
 from tests.benchmarks.harness import HEADINGS, measure, print_table
 
 TIMED = ("grids", "meshes", "graphs")
-TABLES = ("accuracy", "scaling")
+TABLES = ("profiles", "accuracy", "scaling")
 
 
 def rows(part, args):

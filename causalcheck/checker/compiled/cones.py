@@ -1,9 +1,9 @@
 """Bounds expressions from below, for every direction in a mode's cone and every row of a table.
 
-The directions are those of z = Σ ξⱼ zⱼ. They do not change along a ray, so it is enough to cover
-the far faces of a box 0 ≤ ξ ≤ w. A *box* here is a part of such a face, with a cluster of rows that
-follow each other. Cluster 1 has all the rows, and cluster k has the halves 2k and 2k + 1. Boxes are
-halved, by their rows or by their directions, until interval arithmetic settles them.
+The directions are those of z = Σ ξⱼ zⱼ, with no ξⱼ negative. A *part* is a smaller cone, given by
+the ξ of its corners, with a cluster of rows that follow each other. Cluster 1 has all the rows, and
+cluster k has the halves 2k and 2k + 1. Parts are halved, by their rows or across their widest
+angle, until interval arithmetic settles them.
 """
 
 import math
@@ -14,23 +14,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from causalcheck.checker.compiled import intervals
-from causalcheck.checker.compiled.intervals import Cells, Ends, magnitude, outward, times
+from causalcheck.checker.compiled.intervals import Cells, Ends, outward
 from causalcheck.checker.compiled.tapes import Tape, run
 from causalcheck.checker.tables.columns import Floats
 from causalcheck.compiler.intrinsics import Pointer, local_floats, raw, shift, wide
 from causalcheck.compiler.jit import entry, inline, routine
 
-# What became of a row: every result is 0 or more; that was not shown; or one has no bounds.
-HOLDS, FAILS, UNDEFINED = range(3)
+# What became of a row: every result is 0 or more; one is not, or is too near 0 to tell; one has no
+# bounds; or the search ran out of work or of time.
+HOLDS, FAILS, UNDEFINED, UNFINISHED = range(4)
 
 _DEPTH, _WORK, _AIM, _FLOOR, _WORST, _WORST_ROW = range(6)
 _SHARPNESS = 0.5  # the bound that is aimed for, over the least value seen
 _SCANNED = 8  # a cluster with fewer rows has no stored hull
-_BOXES, _BOXES_A_ROW = 1 << 16, 400
 _OPERATIONS_A_CALL = 1 << 22
-_MOST_AXES = 8
-_BOTH_ENDS = 2 * _MOST_AXES
-_UNIT_ERROR = 2.0**-48  # covers the roundings of a sum of 8 squares, its root and a quotient
+_MOST_HALVINGS = 50  # each adds at most one bit to a corner's ξ, which so stays exact
+_MOST_ENTRIES = 64  # of 8 corners in 8 dimensions
+# Over the size of the terms, for a sum of 8 products, one of whose factors was rounded twice.
+_ERROR = 2.0**-48
+_CLUSTER, _HALVINGS, _CORNERS = range(3)  # a part's entries
+
+
+class Effort(NamedTuple):
+    narrowest: float  # the least angle of a part, over that of the mode
+    parts: int  # the most that are tried, and so many more for each row
+    parts_a_row: int
 
 
 class Bounds(NamedTuple):
@@ -44,10 +52,10 @@ class _Search(NamedTuple):
     rows: NDArray[np.int32]
     hulls: Floats  # of the clusters of _SCANNED rows or more
     states: NDArray[np.uint8]  # of the clusters
-    stack: Floats  # a row for each box: its cluster, and the two ends of each ξ
+    stack: Floats  # a row for each part
     tally: Floats
-    narrowest: Floats  # for each ξ
-    dimension: int
+    steps: Floats  # each times a power of 2, so that they have like lengths
+    narrowest: float  # in radians
     columns: int  # the register of the first
 
 
@@ -56,7 +64,7 @@ def search(
     given: Floats,
     table: Floats,
     rows: NDArray[np.int32],
-    narrowest: float,
+    effort: Effort,
     *,
     points: Floats | None = None,
     successors: int | None = None,
@@ -67,24 +75,24 @@ def search(
 
     The first of the vectors, or all, are the mode's steps. The tape's first result must be above 0,
     and the others are bounded. A bound is sought of up to `aim`, if no lower value is seen. With
-    `points`, only those ξ are tried, as shares of w. Floats stand for their shortest decimals.
+    `points`, only about those ξ are tried. Floats stand for their shortest decimals.
     """
     n, d = successors or len(given), given.shape[1]
-    weights = 1 / np.abs(given[:n]).max(axis=1)
-    low, high = (np.eye(n), np.ones((n, n))) if points is None else (points, points)
+    lengths = np.sqrt(np.square(given[:n]).sum(axis=1, keepdims=True))
+    steps, units = np.ldexp(given[:n], -np.frexp(lengths)[1]), given[:n] / lengths
+    first = np.eye(n).reshape(1, -1) if points is None else np.tile(points, n)
     leaves = 1 << (len(rows) - 1).bit_length()
-    stack = np.ones((len(low) + 32 + n * (2 - math.frexp(narrowest)[1]), 1 + 2 * n))
-    stack[: len(low), 1::2], stack[: len(low), 2::2] = low * weights, high * weights
-    work = len(low) * _BOXES + _BOXES_A_ROW * len(rows)
+    stack = np.zeros((len(first) + 34 + _MOST_HALVINGS, _CORNERS + n * n))
+    stack[: len(first), _CLUSTER], stack[: len(first), _CORNERS:] = 1, first
     state = _Search(
         table,
         rows,
         np.empty((max(1, 2 * leaves // _SCANNED), table.shape[1], 2)),
         np.zeros(2 * leaves, np.uint8),
         stack,
-        np.array([len(low), work, aim, np.inf, 0.0, -1.0]),
-        weights * narrowest,
-        d,
+        np.array([len(first), effort.parts + effort.parts_a_row * len(rows), aim, np.inf, 0, -1]),
+        steps,
+        effort.narrowest * math.sqrt(np.square(units[:, None] - units).sum(axis=2).max()),
         d + given.size,
     )
     registers, cells = tape.registers.copy(), intervals.cells()
@@ -121,7 +129,7 @@ def _hull(state: _Search, start: int, stop: int, out: Pointer) -> None:
 @entry
 def _prepare(state: _Search, given: Floats, registers: Floats) -> None:
     for k in range(len(given)):  # a step is a product of a decimal, so it was rounded twice
-        row = shift(raw(registers), 2 * (state.dimension + k))
+        row = shift(raw(registers), 2 * (state.steps.shape[1] + k))
         row[0], row[1] = outward(given[k], given[k])
     size = 2 * state.table.shape[1]
     for cluster in range(len(state.hulls) - 1, 0, -1):
@@ -150,41 +158,51 @@ def _load(state: _Search, cluster: int, start: int, stop: int, out: Pointer) -> 
             out[k], out[k + 1] = outward(lo, hi)
 
 
-@inline
-def _component(z: float, far: float, near: float) -> float:
-    """Below z / √(z² + rest), for every rest between `near` and `far`."""
-    share = z / math.sqrt(z * z + (far if z > 0 else near)) if z else 0.0
-    return share - abs(share) * _UNIT_ERROR
+@routine
+def _directions(state: _Search, corners: Pointer, count: int, out: Pointer) -> tuple[float, int]:
+    """Bounds each component of the unit vectors in a cone. Returns its widest angle, and which.
+
+    Each direction is that of a weighted mean of the corners, here scaled to about unit length. The
+    mean's components lie among the corners', and its square among the products of two corners.
+    """
+    (n, d), units, doubt = state.steps.shape, local_floats(_MOST_ENTRIES), _ERROR
+    errors = local_floats(_MOST_ENTRIES)
+    for i in range(count):
+        square = 0.0
+        for axis in range(d):
+            total = size = 0.0
+            for j in range(n):
+                term = corners[i * n + j] * raw(state.steps)[j * d + axis]
+                total, size = total + term, size + abs(term)
+            units[i * d + axis], errors[i * d + axis] = total, size * _ERROR
+            square += total * total
+        scale = 1 / math.sqrt(square)
+        for k in range(i * d, (i + 1) * d):
+            units[k], errors[k] = units[k] * scale, errors[k] * scale
+            doubt += errors[k]
+    width, pair = 0.0, 0
+    for i in range(count):
+        for j in range(i):
+            square = 0.0
+            for axis in range(d):
+                square += (units[i * d + axis] - units[j * d + axis]) ** 2
+            if square > width:
+                width, pair = square, i * n + j
+    least = 1 - width / 2 - 16 * doubt
+    near, far = 1 - 4 * doubt, 1 / math.sqrt(least) if least > 2.0**-20 else np.inf
+    for axis in range(d):
+        lo, hi = np.inf, -np.inf
+        for k in range(axis, count * d, d):
+            lo, hi = min(lo, units[k] - errors[k]), max(hi, units[k] + errors[k])
+        lo, hi = max(lo * (far if lo < 0 else near), -1.0), min(hi * (far if hi > 0 else near), 1.0)
+        lo, hi = outward(lo, hi) if doubt < 2.0**-20 else (-1.0, 1.0)
+        out[2 * axis], out[2 * axis + 1] = max(lo, -1.0), min(hi, 1.0)
+    return math.sqrt(width), pair
 
 
 @routine
-def _least(state: _Search, tape: Tape, box: Pointer, registers: Pointer, cells: Cells) -> Ends:
-    """Bounds on the least of the results in a box of ξ, which has the two ends of each."""
-    d, z, squares = state.dimension, local_floats(_BOTH_ENDS), local_floats(_BOTH_ENDS)
-    for axis in range(d):
-        lo = hi = 0.0
-        for j in range(len(state.narrowest)):
-            step, (low, high) = shift(registers, 2 * (d + j * d + axis)), _ends(box, j)
-            least, most = times(low, high, step[0], step[1])
-            if not (low <= high and step[0] <= step[1]):
-                return np.nan, np.nan
-            lo, hi = outward(lo + least, hi + most)
-        if not lo <= hi:
-            return np.nan, np.nan
-        near, far = magnitude(lo, hi)
-        z[2 * axis], z[2 * axis + 1] = lo, hi
-        squares[2 * axis], squares[2 * axis + 1] = near * near, far * far
-    for axis in range(d):
-        near = far = 0.0
-        for other in range(d):
-            near += squares[2 * other] if other != axis else 0.0
-            far += squares[2 * other + 1] if other != axis else 0.0
-        lo, hi = outward(
-            _component(z[2 * axis], far, near), -_component(-z[2 * axis + 1], far, near)
-        )
-        if not lo <= hi:
-            return np.nan, np.nan
-        registers[2 * axis], registers[2 * axis + 1] = max(lo, -1.0), min(hi, 1.0)
+def _least(tape: Tape, registers: Pointer, cells: Cells) -> Ends:
+    """Bounds on the least of the results, for the directions that are in the registers."""
     run(tape, tape.still, len(tape.code), registers, cells)
     if not registers[2 * raw(tape.results)[0]] > 0:
         return np.nan, np.nan
@@ -195,11 +213,6 @@ def _least(state: _Search, tape: Tape, box: Pointer, registers: Pointer, cells: 
             return np.nan, np.nan
         lo, hi = min(lo, result[0]), min(hi, result[1])
     return lo, hi
-
-
-@inline
-def _ends(box: Pointer, j: int) -> Ends:
-    return outward(box[2 * j], box[2 * j + 1])
 
 
 @inline
@@ -219,23 +232,18 @@ def _is_lost(states: Pointer, cluster: int) -> bool:
 
 @entry
 def _advance(state: _Search, tape: Tape, ends: Floats, cells: Cells, budget: int) -> bool:
-    """Whether it has finished. A box stays on the stack until it is settled or halved."""
+    """Whether it has finished. A part stays on the stack until it is settled or halved."""
     tally, states, registers = raw(state.tally), raw(state.states), raw(ends)
-    n, size, centre, loaded = (
-        len(state.narrowest),
-        state.stack.shape[1],
-        local_floats(_BOTH_ENDS),
-        0,
-    )
+    n, size, centre, loaded = len(state.steps), state.stack.shape[1], local_floats(8), 0
     while tally[_DEPTH]:
         top = shift(raw(state.stack), wide(tally[_DEPTH] - 1) * size)
-        cluster, box = wide(top[0]), shift(top, 1)
+        cluster, corners = wide(top[_CLUSTER]), shift(top, _CORNERS)
         start, stop = _span(state, cluster)
         if start >= stop or _is_lost(states, cluster):
             tally[_DEPTH] -= 1
             continue
         if tally[_WORK] <= 0 or tally[_DEPTH] >= len(state.stack):
-            _give_up(states, cluster, FAILS)
+            _give_up(states, cluster, UNFINISHED)
             continue
         if not budget:
             return False
@@ -244,14 +252,16 @@ def _advance(state: _Search, tape: Tape, ends: Floats, cells: Cells, budget: int
             _load(state, cluster, start, stop, shift(registers, 2 * state.columns))
             run(tape, 0, tape.still, registers, cells)
             loaded = cluster
-        low, high = inner_low, inner_high = _least(state, tape, box, registers, cells)
-        widest, width = 0, 0.0  # in units of the narrowest
-        for j in range(n):
-            centre[2 * j] = centre[2 * j + 1] = (box[2 * j] + box[2 * j + 1]) / 2
-            if box[2 * j + 1] - box[2 * j] > width * raw(state.narrowest)[j]:
-                widest, width = j, (box[2 * j + 1] - box[2 * j]) / raw(state.narrowest)[j]
+        width, pair = _directions(state, corners, n, registers)
+        low, high = _least(tape, registers, cells)
+        inner_low, inner_high = low, high
         if width and not low >= min(tally[_AIM], tally[_FLOOR]):
-            inner_low, inner_high = _least(state, tape, centre, registers, cells)
+            for j in range(n):
+                centre[j] = 0.0
+                for i in range(n):
+                    centre[j] += corners[i * n + j]
+            _directions(state, centre, wide(1), registers)
+            inner_low, inner_high = _least(tape, registers, cells)
         if raw(cells.wanted)[1]:
             return False
         tally[_WORK] -= 1
@@ -259,7 +269,8 @@ def _advance(state: _Search, tape: Tape, ends: Floats, cells: Cells, budget: int
             tally[_WORST], tally[_WORST_ROW] = inner_high, start
         if inner_high >= 0:
             tally[_AIM] = min(tally[_AIM], _SHARPNESS * inner_high)
-        aim, single, narrow = min(tally[_AIM], tally[_FLOOR]), stop - start == 1, width <= 1
+        aim, single = min(tally[_AIM], tally[_FLOOR]), stop - start == 1
+        narrow = width <= state.narrowest or top[_HALVINGS] == _MOST_HALVINGS
         if low >= aim or (single and low >= 0 and (narrow or inner_low < aim)):
             tally[_FLOOR] = min(tally[_FLOOR], low)
             tally[_DEPTH] -= 1
@@ -271,10 +282,15 @@ def _advance(state: _Search, tape: Tape, ends: Floats, cells: Cells, budget: int
                 top[size + k] = top[k]
             tally[_DEPTH] += 1
             spread = 3 * (inner_high - inner_low) > high - low
+            if np.isnan(low):  # nothing tells which split would help, so they take turns
+                spread = top[_HALVINGS] > (n - 1) * (1 + math.log2(cluster) / 2)
             if not single and (narrow or spread or not inner_low >= aim):
-                top[0], top[size] = 2 * cluster + 1, 2 * cluster
-            else:
-                box[2 * widest] = box[size + 2 * widest + 1] = centre[2 * widest]
+                top[_CLUSTER], top[size + _CLUSTER] = 2 * cluster + 1, 2 * cluster
+                continue
+            top[_HALVINGS] = top[size + _HALVINGS] = top[_HALVINGS] + 1
+            one, other = shift(corners, pair // n * n), shift(corners, pair % n * n)
+            for j in range(n):
+                one[j] = other[size + j] = (one[j] + other[j]) / 2
     for cluster in range(2, len(state.states)):
         states[cluster] = states[cluster] or states[cluster >> 1]
     return True

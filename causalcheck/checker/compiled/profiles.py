@@ -30,7 +30,7 @@ from causalcheck.checker.calculus import (
     substitute,
 )
 from causalcheck.checker.compiled import tapes
-from causalcheck.checker.compiled.cones import HOLDS, Bounds, search
+from causalcheck.checker.compiled.cones import HOLDS, Bounds, Effort, search
 from causalcheck.checker.expression import (
     ONE,
     ZERO,
@@ -54,8 +54,9 @@ SCALE = symbol("#scale")
 # Taken from a result that must be above 0, and not merely 0 or more.
 STRICTLY = number(fmpq(1, 2**400))
 
-_NARROWEST = 2.0**-14
-_NARROWEST_FOR_CONVEXITY = 2.0**-7
+_FOR_SLOPES = Effort(2.0**-14, 1 << 18, 400)
+# With two successors, and with more. Convexity must not take more time than it saves in a solve.
+_FOR_CONVEXITY = Effort(2.0**-6, 1 << 12, 4), Effort(2.0**-6, 1 << 16, 40)
 
 
 class ProfileTable:
@@ -88,9 +89,9 @@ class ProfileTable:
         self.table = np.column_stack([*(column[self.nodes] for column in columns), least])
 
     def search(
-        self, tape: tapes.Tape, given: Floats, rows: Rows, narrowest: float, **options: Any
+        self, tape: tapes.Tape, given: Floats, rows: Rows, effort: Effort, **options: Any
     ) -> Bounds:
-        return search(tape, given, self.table, rows, narrowest, **options)
+        return search(tape, given, self.table, rows, effort, **options)
 
     def slopes(
         self, core: Expr, steps: Floats, rows: Rows, continuous: bool, aim: float, deadline: float
@@ -100,7 +101,7 @@ class ProfileTable:
         Unless the form is known to be `continuous`, no test of a Piecewise may change in the cone.
         """
         tape = _slope_tape(core, self.direction, self.columns, len(steps), continuous)
-        return self.search(tape, steps, rows, _NARROWEST, aim=aim, deadline=deadline)
+        return self.search(tape, steps, rows, _FOR_SLOPES, aim=aim, deadline=deadline)
 
     def convex(self, core: Expr, steps: Floats, rows: Rows) -> NDArray[np.bool_]:
         """True only in rows where the time is convex in the mode's cone."""
@@ -108,7 +109,8 @@ class ProfileTable:
         middle = (steps / np.linalg.norm(steps, axis=1, keepdims=True)).sum(axis=0)
         given = np.vstack([steps, np.linalg.svd(middle[None])[2][1:]])
         tape = _convexity_tape(core, self.direction, self.columns, len(steps))
-        found = self.search(tape, given, rows, _NARROWEST_FOR_CONVEXITY, successors=len(steps))
+        effort = _FOR_CONVEXITY[len(steps) > 2]
+        found = self.search(tape, given, rows, effort, successors=len(steps))
         return np.asarray(found.states == HOLDS)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from flint import fmpq
 
 from causalcheck.checker.calculus import substitute
-from causalcheck.checker.compiled.cones import FAILS, HOLDS, UNDEFINED
+from causalcheck.checker.compiled.cones import FAILS, HOLDS, UNDEFINED, Effort
 from causalcheck.checker.compiled.profiles import (
     SCALE,
     STRICTLY,
@@ -35,7 +35,7 @@ from causalcheck.problems.speed.travel_time import travel_time
 from causalcheck.signs.evaluation import evaluate
 
 _MOST_EXACT_MODES = 256  # each costs a proof and a compilation
-_NARROWEST = 2.0**-10
+_EFFORT = Effort(2.0**-10, 1 << 16, 200)
 _NUDGE = 2.0**-20  # off a step, where a kink may lie
 _SPARE = 1 + 2.0**-16
 _POLAR_ROOM = 1 / 32
@@ -92,7 +92,7 @@ class _OfFormula:
     ) -> Nodes:
         table, core = self._table, self._formula.within(steps if cone is None else cone)
         tape = _tape(goal, core, table.direction, table.columns, len(steps), self._delta)
-        found = table.search(tape, steps, rows, _NARROWEST, deadline=self._deadline, **options)
+        found = table.search(tape, steps, rows, _EFFORT, deadline=self._deadline, **options)
         return np.asarray(found.states)
 
     def allowed(self, steps: Floats, rows: Nodes) -> Flags:

@@ -185,10 +185,14 @@ class Formula:
         )
 
     def cost_of_any_steps(self, core: Expr, n: int) -> tuple[Cost, list[Expr]]:
-        """With a form of the core from `within`. The components of the steps are parameters."""
+        """With a form of the core from `within`.
+
+        The parameters are the components of the first step, and of each other less the first. So a
+        box of ξ gives tight bounds on the step, however narrow the mode.
+        """
         d, xi = len(self.direction), self.names("x", n)
         names = self.names("z", n * d)
-        moved = self._blend([names[k : k + d] for k in range(0, n * d, d)], xi)
+        moved = self._blend([names[k : k + d] for k in range(0, n * d, d)], [ONE, *xi[1:]])
         cost = substitute(travel_time(core, self.direction) / self.table.factor, moved)
         return Cost._unchecked(Statement(cost, tuple(xi), self.where)), names
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from causalcheck.checker.expression import Expr
-from causalcheck.coverage.convexity import convex_rows
 from causalcheck.coverage.grid_groups import formula_groups, mode_rows, mode_steps
 from causalcheck.coverage.groups import ModeGroup
+from causalcheck.coverage.profile_convexity import ProfileConvexity
 from causalcheck.problems.arrays import Floats, Integers, Nodes
 from causalcheck.problems.grid.grid import Grid
 from causalcheck.problems.speed.profiles import Formula
@@ -28,7 +28,9 @@ _MODES_SAMPLED = 16
 
 class Programs(NamedTuple):
     words: Integers
-    steps: Floats  # a row for each mode, which repeats its last step if it has too few
+    steps: (
+        Floats  # a row for each mode, as `cost_of_any_steps` has them; a small one repeats a step
+    )
     bent: Integers  # of each node, or one entry for all
     room: int
     stride: int
@@ -38,7 +40,9 @@ def formula_programs(grid: Grid, formula: Formula, proven: bool) -> Programs:
     """If the problem is `proven` causal, every cost is known to be valid."""
     own = mode_steps(grid)
     width = max(2, *map(len, own))
-    steps = np.array([z[np.minimum(np.arange(width), len(z) - 1)].ravel() for z in own])
+    steps = np.array([z[np.minimum(np.arange(width), len(z) - 1)] for z in own])
+    steps[:, 1:] -= steps[:, :1]
+    steps = steps.reshape(len(own), -1)
     records, bent = np.zeros((len(own), RECORD), np.int64), np.zeros(1, np.int64)
     words, compiled = list[int](), list[CompiledCost]()
 
@@ -52,13 +56,13 @@ def formula_programs(grid: Grid, formula: Formula, proven: bool) -> Programs:
             report("layout", mode, len(own))
             records[mode, :BIT] = place(compile_profile(group), [])
     else:
-        having, table = mode_rows(grid), formula.table
+        having, table, convexity = mode_rows(grid), formula.table, ProfileConvexity(formula)
         bent, mixed = np.zeros(len(table.table), np.int64), 0
         # For each form of the cost, and whether it is convex: its records, with a node of each.
         wanted: dict[tuple[Expr, bool], list[tuple[int, int, int]]] = {}
         for mode, z in enumerate(own):
             report("layout", mode, len(own))
-            convex = convex_rows(formula, z, rows := having.rows(mode))
+            convex = convexity.rows(z, rows := having.rows(mode))
             kinds = [bool(convex.any()), bool(convex.all())]
             for column, kind in enumerate(kinds):
                 node = table.nodes[rows[(convex == kind).argmax()]]

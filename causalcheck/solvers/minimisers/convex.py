@@ -7,6 +7,7 @@ from causalcheck.compiler.intrinsics import Pointer, call, local_integers
 from causalcheck.compiler.jit import inline
 from causalcheck.solvers.minimisers.ellipsoid import minimise_by_cuts
 from causalcheck.solvers.minimisers.interior_point import minimise_inside
+from causalcheck.solvers.minimisers.polygon import minimise_in_polygon
 from causalcheck.solvers.minimisers.program import CONVEX, MOST, SIGNATURE, SMOOTH
 from causalcheck.solvers.minimisers.segment import minimise_on_segment
 from causalcheck.solvers.minimisers.state import Search, begin, finish, free_count, resume
@@ -44,4 +45,6 @@ def bound_by_address(
     if free_count(search) == 2:
         return minimise_on_segment(search)
     bound = minimise_inside(search) if smooth else np.nan
+    if np.isnan(bound) and free_count(search) == 3:
+        bound = minimise_in_polygon(search)
     return minimise_by_cuts(search) if np.isnan(bound) else bound

@@ -5,10 +5,10 @@ import numpy as np
 from causalcheck.checker.composition import CONVEX
 from causalcheck.checker.criteria import interior
 from causalcheck.checker.tables.columns import Columns, ranges
-from causalcheck.coverage.convexity import OfDefined
 from causalcheck.coverage.group_proof import Coverage
 from causalcheck.coverage.groups import ModeGroup
 from causalcheck.coverage.problem_proof import ProvenCost
+from causalcheck.coverage.profile_convexity import OfDefined
 from causalcheck.solvers.minimisers.compiled_cost import CompiledCost, compile_cost
 
 
