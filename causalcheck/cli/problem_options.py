@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="F",
         help='a speed in the direction (a1, a2, ...), or that of --vars, such as "1 + a1/2"',
     )
+    group.add_argument("--angle", metavar="NAME", help="the speed's symbol for the heading")
     group.add_argument(
         "--param",
         action="append",
@@ -76,7 +77,7 @@ def _refuse(args: argparse.Namespace, options: tuple[str, ...], subject: str) ->
 
 def _speed(args: argparse.Namespace) -> Any:
     if args.speed is None:
-        _refuse(args, ("param", "vars", "where"), "a grid or mesh with no --speed")
+        _refuse(args, ("param", "angle", "vars", "where"), "a grid or mesh with no --speed")
         return 1.0
     from causalcheck.problems.speed.speed import Speed
 
@@ -86,7 +87,7 @@ def _speed(args: argparse.Namespace) -> Any:
         if not equals or name.strip() in params:
             raise InputError(f"--param takes NAME=VALUE, once for each name, not {entry!r}")
         params[name.strip()] = _number(value, f"--param {name.strip()}")
-    return Speed(args.speed, args.vars, params, where=args.where)
+    return Speed(args.speed, args.vars, params, where=args.where, angle=args.angle)
 
 
 def _number(text: str, option: str) -> float:

@@ -14,6 +14,7 @@ import numpy as np
 
 from causalcheck.compiler.intrinsics import Pointer, local_floats, raw, shift
 from causalcheck.compiler.jit import entry, inline
+from causalcheck.compiler.sequences import Recent, no_rows, remember, twin_of
 from causalcheck.problems.arrays import Flags, Floats, Integers, Nodes, chunks
 from causalcheck.problems.grid.grid import Grid
 from causalcheck.problems.speed.profiles import Norm
@@ -27,7 +28,7 @@ _NODES_AT_ONCE = 1 << 17
 
 class _Modes(NamedTuple):
     table: Floats
-    kinds: Nodes  # of each node, or empty if there is one kind
+    kinds: Nodes  # of each node, or one entry for all
     starts: Integers
     members: Nodes  # of each kind, as rows of `weights`
     weights: Floats
@@ -45,15 +46,20 @@ def suspects(grid: Grid, norm: Norm, numbers: list[int]) -> tuple[Nodes, float]:
     steps = np.array([stencil.modes[number] for number in numbers]) * grid.spacing
     rows = np.full(len(stencil.modes), -1, np.int32)
     rows[numbers] = np.arange(len(numbers))
-    kinds, starts, members = stencil.kinds or (rows[:0], np.array([0, len(rows)]), slice(None))
+    kinds, starts, members = stencil.kinds or (
+        np.zeros(1, np.int32),
+        np.array([0, len(rows)]),
+        slice(None),
+    )
     starts = np.append(0, np.cumsum(rows[members] >= 0))[starts]
     members = rows[members][rows[members] >= 0]
     weights = norm.weights(list(steps.transpose(1, 2, 0)))
     modes = _Modes(norm.table, kinds, starts, members, weights, len(norm.drift), np.full(1, np.inf))
     sift = _sift(norm.dimension, steps.shape[1])
     for _ in range(2):  # the second time, τ is at its least from the start
+        recent = no_rows(norm.table)
         for some in chunks(len(is_open), _NODES_AT_ONCE):
-            sift(modes, is_open, some.start, some.stop)
+            sift(modes, recent, is_open, some.start, some.stop)
             report("proof", some.stop, len(is_open))
     return np.flatnonzero(is_open).astype(np.int32), float(modes.threshold[0])
 
@@ -123,27 +129,27 @@ def _sift(d: int, n: int) -> Callable[..., None]:
         return float(least)
 
     @entry
-    def sift(modes: _Modes, flags: Flags, start: int, stop: int) -> None:
+    def sift(modes: _Modes, recent: Recent, flags: Flags, start: int, stop: int) -> None:
         """Clears the flag of each node that need not be looked at, and lowers τ."""
         g, b, width = local_floats(36), local_floats(8), modes.table.shape[1]
-        threshold, last, last_kind = modes.threshold[0], raw(modes.table), -1
+        threshold, varies = modes.threshold[0], len(modes.kinds) > 1
         for node in range(start, stop):
             if not flags[node]:
                 continue
-            row, kind = shift(raw(modes.table), node * width), 0
-            if len(modes.kinds):
-                kind = modes.kinds[node]
-            twin, passes, causal = kind == last_kind, True, True
-            for k in range(width):
-                twin &= row[k] == last[k]
-            for k in range(raw(modes.starts)[kind], raw(modes.starts)[kind + 1] * (not twin)):
+            row, kind = shift(raw(modes.table), node * width), modes.kinds[node * varies]
+            first, last, passes, causal = modes.starts[kind], modes.starts[kind + 1], True, True
+            twin, key = twin_of(recent, node)
+            if first == last or (twin >= 0 and modes.kinds[twin * varies] == kind):
+                flags[node] = False
+                continue
+            for k in range(first, last):
                 coefficients(modes, row, raw(modes.members)[k], g, b)
                 if not reaches(g, b, threshold):
                     passes, causal = False, causal and reaches(g, b, 0.0)
                     threshold = min(threshold, max(rough_margin(g, b), 0.0) * _ABOVE)
             flags[node] = not passes
-            if causal and not passes:
-                last, last_kind = row, kind
+            if causal:
+                remember(recent, node, key)
         modes.threshold[0] = threshold
 
     return sift

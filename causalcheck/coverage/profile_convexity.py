@@ -63,7 +63,7 @@ class ProfileConvexity:
         return region.enclose(time) is not None and OfDefined(direction, region).bends(time, CONVEX)
 
     def _about_an_axis(self) -> Flags:
-        """For a speed f(n·a), whatever the direction of n, by the planar speed f(N a₁) with N ≥ |n|.
+        """For a speed f(n·a), wherever n points, by the planar speed f(N a₁) with N ≥ |n|.
 
         If the planar time is convex, it rises with |z₂|, since it is even in that. So it stays
         convex with the length of a vector in the place of z₂. That gives the speed f(N a₁) with one

@@ -39,6 +39,11 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "boys": lambda u, k: np.where(u < 0, np.nan, _by_formula("boys", k, u)),
     "sinc": lambda u, k: _by_formula("sinc", k, u),
 }
+# NumPy's general power takes twenty times as long.
+_QUICK_POWERS: dict[int, Callable[..., Any]] = {
+    -2: lambda u: np.square(np.divide(1.0, u)),
+    4: lambda u: np.square(np.square(u, dtype=np.float64)),
+}
 _ORDER_ONE = ("sin", "cos", "log", "xlogx", "acos", "acosh", "atan2", "polygamma")
 
 nodes_of = lru_cache(maxsize=2048)(walk)
@@ -89,7 +94,9 @@ def constant_value(expr: Expr) -> fmpq | None:
 def _program(*exprs: Expr) -> list[tuple[Expr, Callable[..., Any] | None, Any]]:
     program: list[tuple[Expr, Callable[..., Any] | None, Any]] = []
     for node in nodes_of(*exprs):
-        if node.op in ("pow", "root"):
+        if node.op == "pow" and node.value in _QUICK_POWERS:
+            program.append((node, _QUICK_POWERS[node.value], None))
+        elif node.op in ("pow", "root"):
             exponent = to_float(fmpq(node.value))
             program.append((node, lambda u, e=exponent: np.power(u, e), None))
         elif node.op in FIRST_ORDERS:

@@ -18,7 +18,16 @@ import numpy as np
 
 from causalcheck.compiler.intrinsics import Pointer, local_floats, raw, shift, wide
 from causalcheck.compiler.jit import entry, inline, routine
-from causalcheck.compiler.sequences import Sequences, has_room, new_sequences, number_of
+from causalcheck.compiler.sequences import (
+    Recent,
+    Sequences,
+    has_room,
+    new_sequences,
+    no_rows,
+    number_of,
+    remember,
+    twin_of,
+)
 from causalcheck.problems.arrays import Flags, Floats, Integers, Nodes
 from causalcheck.problems.grid.kinds import in_order, with_kinds
 from causalcheck.problems.grid.repair import look_up, split_note
@@ -37,6 +46,7 @@ _STUCK, _MAY_SPLIT, _PREVIOUS_SIZE = range(3)
 
 class _Work(NamedTuple):
     table: Floats
+    recent: Recent
     spacing: Floats
     delta: float
     start: Nodes  # the first modes, as rows of `steps`
@@ -61,6 +71,7 @@ def repaired_norm(
     room = _MODES_A_NODE + 8
     work = _Work(
         norm.table,
+        no_rows(norm.table),
         np.array(spacing),
         delta,
         np.array(start[::-1], np.int32),
@@ -244,6 +255,10 @@ def _kernel(d: int) -> Callable[..., int]:
         for node in range(start, stop):
             if not is_open[node]:
                 continue
+            twin, key = twin_of(work.recent, node)
+            if twin >= 0:
+                of_node[node] = of_node[twin]
+                continue
             count = split(work, shift(raw(work.table), node * work.table.shape[1]))
             differs = count != tally[_PREVIOUS_SIZE]
             for k in range(count * d * d):
@@ -256,6 +271,7 @@ def _kernel(d: int) -> Callable[..., int]:
                     raw(work.numbers)[k] = number_of(modes, shift(found, k * d * d), d * d)
                 kind, tally[_PREVIOUS_SIZE] = number_of(kinds, raw(work.numbers), count), count
             of_node[node] = first_kind + kind
+            remember(work.recent, node, key)
         return stop
 
     return kernel

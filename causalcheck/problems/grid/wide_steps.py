@@ -5,28 +5,19 @@ the prover and every method see the same modes. A step along one axis crosses no
 lost, so a layer is crossed by those.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from causalcheck.compiler.intrinsics import Pointer, local_integers, raw, shift, wide
-from causalcheck.compiler.jit import entry, inline
-from causalcheck.problems.arrays import Flags, Floats, Integers, Nodes, chunks
+from causalcheck.problems.arrays import Flags, Floats, Integers, Nodes
 from causalcheck.problems.grid.kinds import Users, from_users, merged, positions, refined, users
+from causalcheck.problems.grid.layer_search import LayerSearch
 from causalcheck.problems.grid.nodes import GridNodes
 from causalcheck.problems.grid.repair import look_up
 from causalcheck.problems.grid.stencils import Offset, Stencil, unit
 from causalcheck.problems.grid.walls import way
-from causalcheck.problems.slow_layers import ABRUPT, CONTRAST
-from causalcheck.problems.speed.profiles import Formula, Norm, product_weights
-from causalcheck.problems.speed.travel_time import travel_time
-from causalcheck.signs.evaluation import evaluate
-
-_NODES_AT_ONCE = 1 << 20
-_MOST_AXES = 8
+from causalcheck.problems.slow_layers import CONTRAST
 
 
 def without_skips(grid: GridNodes, stencil: Stencil, deadline: float) -> Stencil:
@@ -34,7 +25,7 @@ def without_skips(grid: GridNodes, stencil: Stencil, deadline: float) -> Stencil
     slowest, fastest = grid._speed_range
     if not (grid._profile.varies if grid._profile else fastest > CONTRAST * slowest):
         return stencil
-    layers, skipping = _Layers(grid), dict[Offset, Nodes]()
+    layers, skipping = LayerSearch(grid), dict[Offset, Nodes]()
     of_node = stencil.kinds.of_node if stencil.kinds else (~layers.is_open).astype(np.int32)
     steps = _kinds_with_steps(stencil)
     for done, (step, having) in enumerate(steps.items()):
@@ -81,141 +72,14 @@ def _kinds_with_steps(stencil: Stencil) -> dict[Offset, list[Nodes]]:
 
 def skip_corners(grid: GridNodes, nodes: Nodes, moves: Floats) -> Flags:
     """Whether each node would skip a layer by its row of `moves`, to a cell that it touches."""
-    found = np.zeros(len(nodes), np.bool_)
+    found, layers = np.zeros(len(nodes), np.bool_), None
     for move in np.unique(moves[np.count_nonzero(moves, axis=1) > 1], axis=0):
+        layers = layers or LayerSearch(grid)
         rows, labels = (moves == move).all(axis=1), np.ones(grid._speeds.size, np.int32)
         labels[nodes[rows]] = 0
-        skipping = _Layers(grid).skipping(tuple(map(int, move)), labels, [np.zeros(1, np.int32)])
+        skipping = layers.skipping(tuple(map(int, move)), labels, [np.zeros(1, np.int32)])
         found[rows] = np.isin(nodes[rows], skipping)
     return found
-
-
-class _Times(NamedTuple):
-    """One step's time at each node: a root of some terms of a row, plus the rest, over a speed."""
-
-    table: Floats
-    weights: Floats
-    rooted: int
-    row_of: Nodes  # empty if each node has its own
-    speeds: Floats  # empty if all are 1
-    is_open: Flags
-
-
-class _Layers:
-    def __init__(self, grid: GridNodes) -> None:
-        self._grid, self.is_open = grid, (grid._speeds > 0).ravel()
-        self._row_of, self._speeds = np.empty(0, np.int32), np.empty(0)
-        if (profile := grid._profile) is None:
-            self._speeds = grid._speeds.flatten()
-        elif isinstance(profile, Formula) and profile.varies:
-            self._row_of, self._speeds = profile.table.row_of, np.empty(self.is_open.size)
-            self._speeds[:] = evaluate(profile.table.factor, profile.fields)
-            self._time = travel_time(profile.table.core, profile.direction)
-        self._contrast = self._speeds.max(initial=0) / self._speeds.min(
-            initial=np.inf, where=self._speeds > 0
-        )
-
-    def _times(self, step: Floats) -> _Times | None:
-        """None if no node is slow enough, beside another, to be a layer."""
-        profile, rest = self._grid._profile, (self._row_of, self._speeds, self.is_open)
-        if isinstance(profile, Norm) and profile.varies:
-            weights = [*product_weights(step, step), *step[: len(profile.drift)]]
-            return _Times(profile.table, np.array(weights), len(profile.metric), *rest)
-        if isinstance(profile, Formula) and profile.varies:
-            table = profile.table
-            values = dict(
-                zip((*table.columns, *profile.direction), (*table.table.T[:-1], *step), strict=True)
-            )
-            times = np.atleast_1d(evaluate(self._time, values))
-        else:
-            times = (profile or Norm.euclidean(len(step))).times(slice(None), step)
-        if times.max() * (self._contrast or 1) <= CONTRAST * times.min():
-            return None
-        return _Times(np.ascontiguousarray(times[:, None]), np.ones(1), 0, *rest)
-
-    def skipping(self, step: Offset, of_node: Nodes, kinds: list[Nodes]) -> Nodes:
-        """The nodes of these kinds at which the step skips a layer."""
-        grid, found = self._grid, [np.empty(0, np.int32)]
-        if (times := self._times(np.multiply(step, grid.spacing))) is None:
-            return found[0]
-        chosen = np.concatenate(kinds)
-        having = np.zeros(chosen.max(initial=0) + 2, np.bool_)
-        having[chosen] = True
-        # A row for each cell on the way: its offset, its change of node, and whether it ends a
-        # set of cells of which the quickest counts.
-        strides = np.cumprod([1, *grid.shape[:0:-1]])[::-1]
-        cells = np.array([(*z, 0, z is clause[-1]) for clause in way(step)[1:] for z in clause])
-        cells[:, -2] = cells[:, :-2] @ strides
-        axes = np.column_stack([grid.shape, strides, grid.periodic]).astype(np.int64)
-        out = np.empty(min(len(of_node), _NODES_AT_ONCE), np.int32)
-        for some in chunks(len(of_node), _NODES_AT_ONCE):
-            count = _find_skips(times, axes, cells, of_node, having, some.start, some.stop, out)
-            found.append(out[:count].copy())
-        return np.concatenate(found)
-
-
-@inline
-def _time(times: _Times, node: int) -> float:
-    """NaN at an obstacle."""
-    if not times.is_open[node]:
-        return np.nan
-    row = raw(times.row_of)[node] if len(times.row_of) else node * (len(times.table) > 1)
-    entries, square, rest = shift(raw(times.table), row * len(times.weights)), 0.0, 0.0
-    for k in range(times.rooted):
-        square += entries[k] * raw(times.weights)[k]
-    for k in range(times.rooted, len(times.weights)):
-        rest += entries[k] * raw(times.weights)[k]
-    return float((math.sqrt(square) + rest) / (raw(times.speeds)[node] if len(times.speeds) else 1))
-
-
-@inline
-def _wrapped(axes: Integers, index: Pointer, offset: Pointer) -> int:
-    node = 0
-    for axis in range(len(axes)):
-        node += (index[axis] + offset[axis]) % axes[axis, 0] * axes[axis, 1]
-    return node
-
-
-@entry
-def _find_skips(
-    times: _Times,
-    axes: Integers,
-    cells: Integers,
-    of_node: Nodes,
-    having: Flags,
-    start: int,
-    stop: int,
-    out: Nodes,
-) -> int:
-    """The rule is that of `slow_layers`. Lists the nodes in `out`, and returns how many."""
-    d, count, index = len(axes), 0, local_integers(_MOST_AXES)
-    end = shift(raw(cells), (len(cells) - 1) * (d + 2))
-    for node in range(start, stop):
-        if not having[min(raw(of_node)[node], len(having) - 1)]:
-            continue
-        rest, wraps, fits = np.uint32(node), False, True
-        for axis in range(d):
-            stride = np.uint32(raw(axes)[3 * axis + 1])
-            index[axis], rest = wide(rest // stride), np.uint32(rest % stride)
-            if not 0 <= index[axis] + end[axis] < raw(axes)[3 * axis]:
-                wraps, fits = True, fits and raw(axes)[3 * axis + 2] != 0
-        own = before = _time(times, node)
-        slowest, quickest, abrupt = 0.0, np.nan, False
-        for k in range(len(cells) * fits):
-            cell = shift(raw(cells), k * (d + 2))
-            if k == len(cells) - 1 and not slowest > CONTRAST * own:
-                break
-            time = _time(times, _wrapped(axes, index, cell) if wraps else node + cell[d])
-            quickest = time if time < quickest or np.isnan(quickest) else quickest
-            if cell[d + 1] and np.isnan(quickest):
-                break
-            if k == len(cells) - 1:
-                out[count] = node
-                count += abrupt or slowest > ABRUPT * time
-            elif cell[d + 1]:
-                abrupt |= quickest > ABRUPT * before
-                slowest, before, quickest = max(slowest, quickest), quickest, np.nan
-    return count
 
 
 def _cells(grid: GridNodes, nodes: Nodes, offsets: list[Offset]) -> tuple[Integers, Flags]:

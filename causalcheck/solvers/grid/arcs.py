@@ -6,6 +6,7 @@ import numpy as np
 
 from causalcheck.compiler.intrinsics import local_integers, raw, wide
 from causalcheck.compiler.jit import entry
+from causalcheck.compiler.sequences import MIXER
 from causalcheck.problems.arrays import Integers, Nodes, chunks
 from causalcheck.problems.grid.stencils import Kinds
 from causalcheck.progress import report
@@ -13,6 +14,7 @@ from causalcheck.solvers.grid.lattice import MOST_AXES, OPEN, Lattice, locate, m
 
 _FACES_AT_ONCE = 1 << 20
 _NODES_AT_ONCE = 1 << 16
+_RECENT_LISTS = 1 << 19
 
 END = -1
 
@@ -105,12 +107,12 @@ def _list_arcs(
 class _Tree(NamedTuple):
     """Lists that share their tails. A row of `links` has the rest of a list, an arc and a length.
 
-    Neighbours nearly always get the same arcs in the same order, so each arc keeps in `latest` the
-    list that it last extended, and the result. List 0 is empty.
+    List 0 is empty. Most nodes get the same arcs in the same order as some other, so `recent` keeps
+    lists by a hash of their rest and their arc.
     """
 
     links: Nodes
-    latest: Nodes
+    recent: Nodes
     size: Integers  # one entry: how many there are
 
 
@@ -119,8 +121,8 @@ def incoming_arcs(lattice: Lattice, kinds: Nodes, arcs: Arcs) -> Incoming:
         every = np.append(np.arange(arcs.kind_arcs[1]), END).astype(np.int32)
         return Incoming(np.zeros(1, np.int32), np.zeros(1, np.int64), every, len(every))
     lists, most = np.zeros(len(lattice.marks), np.int32), int(np.diff(arcs.kind_arcs).max())
-    latest = np.full((len(arcs.offsets), 2), -1, np.int32)
-    tree = _Tree(np.zeros((1 << 12, 3), np.int32), latest, np.ones(1, np.int64))
+    recent = np.zeros(min(_RECENT_LISTS, 4 << len(lists).bit_length()), np.int32)
+    tree = _Tree(np.zeros((1 << 12, 3), np.int32), recent, np.ones(1, np.int64))
     for some in chunks(len(lists), _NODES_AT_ONCE):
         report("layout", node := some.start, len(lists))
         while (node := _extend(lattice, kinds, arcs, tree, lists, node, some.stop)) < some.stop:
@@ -140,7 +142,7 @@ def _extend(
     lattice: Lattice, kinds: Nodes, arcs: Arcs, tree: _Tree, lists: Nodes, start: int, stop: int
 ) -> int:
     """Adds the arcs of some nodes to their ends' lists. Returns early if the tree is full."""
-    index, links, latest = local_integers(MOST_AXES), raw(tree.links), raw(tree.latest)
+    index, links, recent = local_integers(MOST_AXES), raw(tree.links), raw(tree.recent)
     for node in range(start, stop):
         if not raw(lattice.marks)[node] & OPEN:
             continue
@@ -152,12 +154,13 @@ def _extend(
             end = moved(lattice, node, index, wide(raw(arcs.offsets)[arc]), wide(1))
             if raw(lattice.marks)[end] & OPEN:
                 rest = raw(lists)[end]
-                if latest[2 * arc] != rest:
-                    new = raw(tree.size)[0]
-                    links[3 * new], links[3 * new + 1] = rest, arc
-                    links[3 * new + 2], raw(tree.size)[0] = links[3 * rest + 2] + 1, new + 1
-                    latest[2 * arc], latest[2 * arc + 1] = rest, new
-                raw(lists)[end] = latest[2 * arc + 1]
+                slot = ((wide(rest) << 20) + arc) * MIXER >> 40 & (len(tree.recent) - 1)
+                known = recent[slot]
+                if not (known and links[3 * known] == rest and links[3 * known + 1] == arc):
+                    known = recent[slot] = raw(tree.size)[0]
+                    links[3 * known], links[3 * known + 1] = rest, arc
+                    links[3 * known + 2], raw(tree.size)[0] = links[3 * rest + 2] + 1, known + 1
+                raw(lists)[end] = known
     return stop
 
 

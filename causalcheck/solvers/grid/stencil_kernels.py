@@ -15,7 +15,7 @@ from causalcheck.compiler.intrinsics import (
     shift,
     wide,
 )
-from causalcheck.compiler.jit import entry, inline
+from causalcheck.compiler.jit import entry, inline, routine
 from causalcheck.problems.arrays import Floats, Integers, Nodes
 from causalcheck.solvers.grid import layout, programs
 from causalcheck.solvers.grid.arcs import END, Incoming
@@ -44,6 +44,7 @@ class Data(NamedTuple):
     costs: Costs
     incoming: Incoming
     work: Floats
+    by_offset: Floats  # room for the value at each offset
     fault: Integers  # a node at which a minimum could not be found, or -1
 
 
@@ -58,13 +59,17 @@ class Controls(NamedTuple):
 
 @inline
 def _allowed(data: Data, node: int, index: Pointer, face: Pointer) -> bool:
-    marks = raw(data.lattice.marks)
-    if not marks[node] & NEAR_OBSTACLE:
+    if not raw(data.lattice.marks)[node] & NEAR_OBSTACLE:
         return True
-    cursor, met = shift(raw(data.tables.clause_table), face[CLAUSES]), False
+    return _meets(data.lattice, node, index, shift(raw(data.tables.clause_table), face[CLAUSES]))
+
+
+@routine
+def _meets(lattice: Lattice, node: int, index: Pointer, cursor: Pointer) -> bool:
+    marks, met = raw(lattice.marks), False
     while cursor[0] != FACE_END:
         if cursor[0] != CLAUSE_END:
-            met |= marks[moved(data.lattice, node, index, wide(cursor[0]), wide(1))] & OPEN != 0
+            met |= marks[moved(lattice, node, index, wide(cursor[0]), wide(1))] & OPEN != 0
         elif not met:
             return False
         else:
@@ -79,22 +84,34 @@ def _row(costs: Costs, number: int) -> Pointer:
 
 
 @inline
+def _sums(row: Pointer, weights: Pointer, terms: int, count: int, out: Pointer) -> None:
+    for k in range(count):
+        total = row[0] * weights[k * terms]
+        for term in range(1, terms):
+            total += row[term] * weights[k * terms + term]
+        out[k] = total
+
+
+@inline
 def minimise_norm(
-    data: Data, node: int, number: int, face: Pointer, w: Pointer, xi: Pointer, _: float
+    data: Data, node: int, number: int, face: Pointer, n: int, w: Pointer, xi: Pointer, _: float
 ) -> float:
     """The least of C(ξ) + ξ·w inside a face. Writes ξ, and spoils `w`.
 
-    `number` is the node's on the grid without a border.
+    `number` is the node's on the grid without a border, and `n` the face's size.
     """
-    costs, n = data.costs, wide(face[SIZE])
+    costs = data.costs
     speed = raw(costs.speeds)[node * (len(costs.speeds) > 1)]
     row, weights = _row(costs, number), shift(raw(costs.weights), face[NUMBERS])
-    gram = local_floats(MOST_PAIRS)
-    for pair in range(n * (n + 1) >> 1):
-        total = row[0] * weights[0]
-        for term in range(1, costs.metric_terms):
-            total += row[term] * weights[term]
-        gram[pair], weights = total, shift(weights, costs.metric_terms)
+    gram, pairs = local_floats(MOST_PAIRS), n * (n + 1) >> 1
+    # With a constant count of terms, for the plane and for space, the loop is unrolled.
+    if costs.metric_terms == 3:
+        _sums(row, weights, wide(3), pairs, gram)
+    elif costs.metric_terms == 6:
+        _sums(row, weights, wide(6), pairs, gram)
+    else:
+        _sums(row, weights, costs.metric_terms, pairs, gram)
+    weights = shift(weights, pairs * costs.metric_terms)
     for j in range(n):
         w[j] *= speed
         for term in range(costs.drift_terms):
@@ -104,25 +121,25 @@ def minimise_norm(
 
 @inline
 def minimise_polar(
-    data: Data, node: int, number: int, face: Pointer, w: Pointer, xi: Pointer, _: float
+    data: Data, node: int, number: int, face: Pointer, n: int, w: Pointer, xi: Pointer, _: float
 ) -> float:
     """As `minimise_norm`, but on the closed face. The least is at a corner of the cost."""
     row, corner = _row(data.costs, number), shift(raw(data.costs.weights), face[NUMBERS] + 1)
-    best, far = np.inf, w[face[SIZE] - 1]
+    best, far = np.inf, w[n - 1]
     for _corner in range(wide(corner[-1])):
         t = corner[layout.SHARE]
         value = (1 - t) * w[0] + t * far
         for k in range(2):
             value += row[wide(corner[layout.TIPS + k])] * corner[layout.TIP_WEIGHTS + k]
         if value < best:
-            best, xi[0], xi[face[SIZE] - 1] = value, 1 - t, t if face[SIZE] > 1 else 1.0
+            best, xi[0], xi[n - 1] = value, 1 - t, t if n > 1 else 1.0
         corner = shift(corner, layout.CORNER)
     return float(best)
 
 
 @inline
 def minimise_formula(
-    data: Data, node: int, number: int, face: Pointer, w: Pointer, xi: Pointer, cutoff: float
+    data: Data, node: int, number: int, face: Pointer, n: int, w: Pointer, xi: Pointer, cutoff: float
 ) -> float:
     """As `minimise_norm`, but on the closed face, and only an upper bound from `cutoff` on."""
     if data.fault[0] >= 0:  # the solve is lost, and each further failure could be slow
@@ -183,28 +200,49 @@ class Kernels(NamedTuple):
 @functools.cache
 def kernels(minimum: Callable[..., float]) -> Kernels:
     @inline
+    def lowered_by(
+        data: Data, node: int, number: int, index: Pointer, face: Pointer, n: int, best: float
+    ) -> float:
+        w, xi, total = local_floats(MOST), local_floats(MOST), 0.0
+        for j in range(n):
+            w[j] = raw(data.by_offset)[face[OFFSETS + j]]
+            total += w[j]
+        if not (total < np.inf and _allowed(data, node, index, face)):
+            return best
+        base = _rebase(n, w)
+        return min(best, base + minimum(data, node, number, face, n, w, xi, best - base))
+
+    @inline
     def relax(
         data: Data, node: int, values: Floats, state: Nodes, lowered: Nodes, count: int
     ) -> int:
         lattice, tables, arcs, u = data.lattice, data.tables, data.tables.arcs, raw(values)
-        w, xi = local_floats(MOST), local_floats(MOST)
         own, index, cursor = local_integers(MOST), local_integers(MOST), _arcs(data.incoming, node)
+        known = raw(data.by_offset)
         locate(lattice, node, own)
         while cursor[0] != END:
             arc, cursor = cursor[0], shift(cursor, 1)
-            owner = moved(lattice, node, own, wide(raw(arcs.offsets)[arc]), wide(-1))
+            offset = wide(raw(arcs.offsets)[arc])
+            owner = moved(lattice, node, own, offset, wide(-1))
             if raw(state)[owner] <= CLOSED:
                 continue
-            best, number = u[owner], locate(lattice, owner, index)
+            best, number, known[offset] = u[owner], locate(lattice, owner, index), u[node]
             for i in range(raw(arcs.starts)[arc], raw(arcs.starts)[arc + 1]):
-                face, ready = _face(tables, wide(raw(arcs.faces)[i])), True
-                for j in range(face[SIZE]):
-                    successor = moved(lattice, owner, index, wide(face[OFFSETS + j]), wide(1))
-                    w[j] = u[successor]
-                    ready &= raw(state)[successor] == ACCEPTED
-                if ready and _allowed(data, owner, index, face):
-                    base = _rebase(wide(face[SIZE]), w)
-                    best = min(best, base + minimum(data, owner, number, face, w, xi, best - base))
+                face = _face(tables, wide(raw(arcs.faces)[i]))
+                # With a constant size, the loops over a face's successors are unrolled.
+                if face[SIZE] == 1:
+                    best = lowered_by(data, owner, number, index, face, wide(1), best)
+                elif face[SIZE] == 2:
+                    other = wide(face[OFFSETS] + face[OFFSETS + 1] - offset)
+                    end = moved(lattice, owner, index, other, wide(1))
+                    known[other] = np.inf
+                    if raw(state)[end] == ACCEPTED:
+                        known[other] = u[end]
+                        best = lowered_by(data, owner, number, index, face, wide(2), best)
+                elif face[SIZE] == 3:  # it comes after its edges, so its values are known
+                    best = lowered_by(data, owner, number, index, face, wide(3), best)
+                else:
+                    best = lowered_by(data, owner, number, index, face, wide(face[SIZE]), best)
             raw(lowered)[count] = owner
             count += best < u[owner]
             u[owner] = best
@@ -233,7 +271,7 @@ def kernels(minimum: Callable[..., float]) -> Kernels:
                 ready &= w[j] < np.inf
             base = _rebase(wide(face[SIZE]), w) if ready else np.inf
             if base < best and _allowed(data, node, index, face):
-                above = minimum(data, node, own, face, w, xi, best - base)
+                above = minimum(data, node, own, face, wide(face[SIZE]), w, xi, best - base)
                 if base + above < best:
                     best, which, rise = base + above, number, above
                     for j in range(face[SIZE]):

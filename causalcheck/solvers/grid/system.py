@@ -72,7 +72,8 @@ class GridSystem(System):
         """With scratch space of its own, so that threads can share a problem or a solution."""
         layout = self._layout
         work = np.empty(layout.room + layout.costs.rows.shape[1])
-        return Data(layout.lattice, layout.tables, layout.costs, layout.incoming, work, self._fault)
+        scratch = work, np.empty(len(layout.lattice.shifts)), self._fault
+        return Data(layout.lattice, layout.tables, layout.costs, layout.incoming, *scratch)
 
     @property
     def _general(self) -> stencil_kernels.Kernels:
