@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from causalcheck.problems.problem import Problem
 
 _GRID_OPTIONS = ("stencil", "spacing", "min_delta")
-_OPTIONS = ("speed", "param", *_GRID_OPTIONS, "repair")
+_OPTIONS = ("speed", "param", "angle", *_GRID_OPTIONS, "repair")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -20,8 +20,8 @@ from causalcheck.problems.speed.speed import Speed
 if TYPE_CHECKING:
     from causalcheck.solvers.solution import Solution
 
-_FORMULA_KEYS = ("direction", "position", "params", "where")
-_SHORT_FORMS = ("ellipse", "metric", "current")
+_FORMULA_KEYS = ("direction", "position", "angle", "params", "where")
+_SHORT_FORMS = ("ellipse", "metric", "current", "table")
 _SPEED_KEYS = ("speed", *_FORMULA_KEYS, *_SHORT_FORMS, "obstacles")
 
 # The corners of a box, in VTK's order.
@@ -87,7 +87,7 @@ def _read_speed(section: Section, *, per_vertex: bool) -> tuple[Any, Any]:
             raise section.error("speed", f"cannot read {written}: save it as .npy or .csv")
         table = section.child("params") if "params" in section else None
         params = {key: field(table, key) for key in table} if table else {}
-        options = {key: section.get(key) for key in ("direction", "position", "where")}
+        options = {key: section.get(key) for key in ("direction", "position", "angle", "where")}
         with section.blame("speed"):
             return Speed(written, params=params, **options), obstacles
     if not forms:
@@ -96,6 +96,12 @@ def _read_speed(section: Section, *, per_vertex: bool) -> tuple[Any, Any]:
         table = section.child("ellipse")
         table.allow("along", "across", "angle")
         arguments = [field(table, "along"), field(table, "across"), field(table, "angle", 0.0)]
+    elif forms == ["table"]:
+        table = section.child("table")
+        table.allow("angles", "speeds")
+        angles, speeds = table.array("angles"), table.array("speeds")
+        # One row or one column of a spreadsheet is a list.
+        arguments = [a.ravel() if a.ndim == 2 and 1 in a.shape else a for a in (angles, speeds)]
     else:
         arguments = [section.array(forms[0])]
         arguments += [field(section, "speed", 1.0)] if forms == ["current"] else []

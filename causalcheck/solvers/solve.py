@@ -137,8 +137,8 @@ def _kind(problem: Problem) -> type[Problem]:
 
 def system_for(problem: Problem, timeout: float | None) -> System:
     """The problem, proven and laid out for one solve."""
-    proof = prove_problem(problem, timeout=timeout, to_solve=True)
-    system: System = _SYSTEMS[_kind(problem)](problem, proof)
+    make = _SYSTEMS[_kind(problem)]
+    system: System = make(problem, prove_problem(problem, timeout=timeout, to_solve=True))
     return system
 
 

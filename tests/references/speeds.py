@@ -102,7 +102,7 @@ def zermelo_strong(n):
 
 
 def sail_printed(n):
-    """A polar with a no-go zone of 45 degrees (Philpott and Mason 2001; this formula is a stand-in)."""
+    """A polar with a no-go zone of 45 degrees (a stand-in for Philpott and Mason 2001)."""
     return _case(cc.Speed("sqrt(Max(0, cos(pi/4) - a1))"), n)
 
 
@@ -119,7 +119,7 @@ THOMSEN = "v*(1 + delta*(1 - C^2)*C^2 + epsilon*(1 - C^2)^2)"
 
 
 def vti_printed(n):
-    """Thomsen 1986, with the angle from the vertical as atan2. Mesaverde mudshale: eps .034, delta .211."""
+    """Thomsen 1986, with the angle from the vertical as atan2, for Mesaverde mudshale."""
     text = "v*(1 + delta*sin(T)^2*cos(T)^2 + epsilon*sin(T)^4)".replace("T", "atan2(a1, a2)")
 
     def f(t):
@@ -227,7 +227,7 @@ def oum_surface(n):
 
 
 def oum_layers(n):
-    """Sethian and Vladimirsky 2003: ellipses along sinusoidal layers, with stand-in layer speeds."""
+    """Sethian and Vladimirsky 2003: ellipses along sinusoidal layers, with stand-in speeds."""
     x, y = _box(n)
     layer = np.digitize(y - 0.1225 * np.sin(4 * pi * x), [-0.25, 0, 0.25])
     F2, F1 = np.array([0.8, 1, 3, 0.8])[layer], np.array([0.2, 1, 1, 0.2])[layer]
@@ -260,7 +260,7 @@ def reeds_shepp_forward(n):
 
 
 def elastica(n):
-    """Chen, Mirebeau, Cohen 2017: the Randers relaxation of a forward car that pays for curvature."""
+    """Chen, Mirebeau, Cohen 2017: the Randers relaxation of a car that pays for curvature."""
     return _car(f"1/(sqrt(L^2*(a1^2 + a2^2) + 2*k*L*a3^2) - (L - 1)*{AHEAD})", n, L=10, k=0.1)
 
 
@@ -275,7 +275,7 @@ def dubins(n):
 
 
 def dti(n):
-    """O'Donnell, Haker, Westin 2002: M is the inverse of D, with eigenvalues (1.7, .3, .2)e-3 along helices."""
+    """O'Donnell, Haker, Westin 2002: M is the inverse of D, whose long axis follows helices."""
     x, y, _z = _box(n, 3)
     t = np.arctan2(y, x)
     e1 = np.stack([-np.sin(t), np.cos(t), 0.5 + 0 * t], -1) / np.sqrt(1.25)

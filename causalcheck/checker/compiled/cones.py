@@ -97,10 +97,12 @@ def search(
     )
     registers, cells = tape.registers.copy(), intervals.cells()
     _prepare(state, given.ravel(), registers)
-    while not _advance(state, tape, registers, cells, 1 + _OPERATIONS_A_CALL // len(registers)):
-        intervals.supply(cells)
+    finished = False
+    while not finished:
         if time.monotonic() > deadline:
             state.tally[_WORK] = 0
+        finished = _advance(state, tape, registers, cells, 1 + _OPERATIONS_A_CALL // len(registers))
+        intervals.supply(cells)
     floor, worst, row = state.tally[_FLOOR:].tolist()
     found = state.states[leaves : leaves + len(rows)]
     return Bounds(found, floor, (worst, int(rows[int(row)])) if row >= 0 else None)

@@ -139,7 +139,14 @@ def minimise_polar(
 
 @inline
 def minimise_formula(
-    data: Data, node: int, number: int, face: Pointer, n: int, w: Pointer, xi: Pointer, cutoff: float
+    data: Data,
+    node: int,
+    number: int,
+    face: Pointer,
+    n: int,
+    w: Pointer,
+    xi: Pointer,
+    cutoff: float,
 ) -> float:
     """As `minimise_norm`, but on the closed face, and only an upper bound from `cutoff` on."""
     if data.fault[0] >= 0:  # the solve is lost, and each further failure could be slow
