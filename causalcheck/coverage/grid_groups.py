@@ -155,7 +155,9 @@ def _formula_mode(grid: Grid, profile: Formula, piece: ModeAtNodes) -> ModeGroup
     label = f"the mode {_text(mode)}"
     steps = [[exact(h) * k for k, h in zip(z, grid.spacing, strict=True)] for z in mode]
     try:
-        cost = profile.cost(steps)
+        bounded = not profile.has_exact_proofs(grid._stencil.forbids)
+        form = profile.within(np.multiply(mode, grid.spacing)) if bounded else None
+        cost = profile.cost(steps, form)
     except InputError as error:
         raise InputError(f"the speed, in {label}: {error}") from None
     params = profile.params(cost, piece.nodes)

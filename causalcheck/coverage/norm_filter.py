@@ -146,7 +146,8 @@ def _sift(d: int, n: int) -> Callable[..., None]:
                 coefficients(modes, row, raw(modes.members)[k], g, b)
                 if not reaches(g, b, threshold):
                     passes, causal = False, causal and reaches(g, b, 0.0)
-                    threshold = min(threshold, max(rough_margin(g, b), 0.0) * _ABOVE)
+                    margin = rough_margin(g, b)
+                    threshold = min(threshold, margin * _ABOVE if margin > 0 else 0.0)
             flags[node] = not passes
             if causal:
                 remember(recent, node, key)

@@ -44,7 +44,9 @@ class ProfileConvexity:
     def __init__(self, formula: Formula) -> None:
         self._formula, self._table = formula, formula.table
         self._columns = dict(zip(self._table.columns, self._table.table.T, strict=False))
-        self._everywhere = np.full(len(self._table.table), self._is_built_convex())
+        self._everywhere = np.full(
+            len(self._table.table), formula.is_current or self._is_built_convex()
+        )
         if len(formula.direction) > 2 and not self._everywhere.all():
             self._everywhere = self._about_an_axis()
 

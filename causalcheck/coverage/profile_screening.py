@@ -12,9 +12,9 @@ from fractions import Fraction
 import numpy as np
 from flint import fmpq
 
-from causalcheck.checker.calculus import may_jump
 from causalcheck.checker.compiled.cones import HOLDS
-from causalcheck.checker.expression import ONE, ZERO, add, call, number, symbol, walk
+from causalcheck.checker.compiled.profiles import seams
+from causalcheck.checker.expression import ONE, ZERO, add, call, number, symbol
 from causalcheck.checker.statement import Statement
 from causalcheck.checker.tables.broken_lines import least_margins
 from causalcheck.costs.cost import Cost
@@ -41,6 +41,7 @@ class ModeRows:
 
     def __init__(self, stencil: Stencil, row_of: Nodes, is_open: Nodes) -> None:
         """`is_open` lists the nodes that are no obstacle."""
+        assert len(row_of) > 1 or stencil.kinds is None
         nodes = is_open if len(row_of) > 1 else np.zeros(1, np.int32)
         keys = row_of[nodes].astype(np.int64)
         if stencil.kinds:
@@ -79,13 +80,15 @@ def screen_formula(
     table, floor, unsettled = formula.table, np.inf, dict[int, Nodes]()
     worst: tuple[float, int, int] | None = None
     # Modes keep clear of the edge of a forbidden zone, so a jump to 0 needs no proof.
-    seams = (node for node in walk(table.core) if node.op == "piece")
-    joined = any(may_jump(n, formula.direction) and ZERO not in n.args[1:] for n in seams)
+    joined = any(ZERO not in piece.args[1:] for piece in seams(table.core, formula.direction))
     for mode, own in enumerate(steps):
         report("proof", mode, len(steps))
         core, rows = formula.within(own), having.rows(mode)
-        found = table.slopes(core, own, rows, False, floor, deadline)
-        doubtful = joined and found.states.any()
+        if formula.is_current and len(own) < 3 and core is table.core:
+            found = table.slopes_at_ends(own, rows, floor, deadline)
+        else:
+            found = table.slopes(core, own, rows, formula.is_current, floor, deadline)
+        doubtful = joined and not formula.is_current and found.states.any()
         if doubtful and is_continuous(group_of(mode, having.nodes(mode, rows)), deadline):
             found = table.slopes(core, own, rows, True, floor, deadline)
         floor = min(floor, found.floor)
@@ -118,7 +121,7 @@ def screen_polar(
     groups, chosen = {}, {}
     # With few failures the prover may settle them all, as where a margin is exactly 0.
     few = sum(map(len, unsettled.values())) <= _MOST_FOR_THE_PROVER and not polar.varies
-    for mode in unsettled if few else [worst[1]] * (worst[0] < 0):
+    for mode in unsettled if few else [worst[1]] * bool(worst[0] < 0):
         chosen[mode] = unsettled[mode] if few else np.array([worst[2]], np.int32)
         shares, costs = polar.broken_line(steps[mode], chosen[mode])
         if len(shares) > _MOST_FOR_THE_PROVER:

@@ -5,12 +5,12 @@ the peak in all that, beyond the arrays that the user holds.
 """
 
 import tracemalloc
-from unittest import mock
 
 import causalcheck as cc
 from tests.benchmarks.grids import by_eikonalfm, waves
 from tests.benchmarks.harness import forget_proofs, timed
 from tests.references import speeds
+from tests.references.speed_cases import arguments_of
 
 HEADINGS = (
     "case",
@@ -35,17 +35,7 @@ ROUNDS = 3
 
 def replayed(name, n):
     """A function that builds and solves the case from arrays that are made once, here."""
-    calls = []
-
-    def recorder(function):
-        return lambda *args, **options: calls.append((function, args, options))
-
-    speed = mock.Mock(side_effect=recorder(cc.Speed))
-    for form in ("ellipse", "metric", "current"):
-        setattr(speed, form, recorder(getattr(cc.Speed, form)))
-    with mock.patch.object(speeds, "cc", mock.Mock(Speed=speed, Grid=recorder(cc.Grid))):
-        targets = getattr(speeds, name)(n)[1]
-    (make, args, options), (_, _, of_grid) = calls
+    make, args, options, of_grid, targets, _ = arguments_of(name, n)
     return lambda: cc.solve(cc.Grid(make(*args, **options), **of_grid), targets)
 
 

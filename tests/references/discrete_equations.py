@@ -28,6 +28,17 @@ def least(function, n):
     return within([], 1.0)
 
 
+def least_on_segment(function, pieces=24):
+    """For two successors and any function that is convex on the piece that holds its minimum."""
+    ends = np.arange(pieces)[:, None] / pieces
+
+    def on_pieces(xi):
+        t = ends + xi[0] / pieces
+        return function([t, 1 - t])
+
+    return least(on_pieces, 2).min(axis=0)
+
+
 def mode_values(time, steps, values):
     """`time` takes a step's components, which each of `steps` has. `values[j]` may be inf."""
     far = np.where(np.isfinite(values), values, 1e30)
@@ -39,13 +50,16 @@ def mode_values(time, steps, values):
         ]
         return time(step) + sum(x * w for x, w in zip(xi, far, strict=True))
 
-    best = least(total, len(steps))
+    best = least_on_segment(total) if len(steps) == 2 else least(total, len(steps))
     return np.where(best < 1e20, best, np.inf)
 
 
-def grid_update(grid, time, values):
-    """One value iteration on a grid with no obstacles. `time(nodes, z)` gets flat node numbers."""
-    rows = [(node, mode) for node in np.ndindex(grid.shape) for mode in grid.modes(node)]
+def grid_update(grid, time, values, at=None):
+    """One value iteration on a grid with no obstacles. `time(nodes, z)` gets flat node numbers.
+
+    If it is only `at` some nodes, the others are left at inf.
+    """
+    rows = [(node, mode) for node in at or np.ndindex(grid.shape) for mode in grid.modes(node)]
     image = np.full(values.size, np.inf)
     for n in {len(mode) for _, mode in rows}:
         nodes, modes = map(np.array, zip(*(row for row in rows if len(row[1]) == n), strict=True))

@@ -75,7 +75,8 @@ def search(
 
     The first of the vectors, or all, are the mode's steps. The tape's first result must be above 0,
     and the others are bounded. A bound is sought of up to `aim`, if no lower value is seen. With
-    `points`, only about those ξ are tried. Floats stand for their shortest decimals.
+    `points`, only those ξ are tried, for steps that are first scaled to like lengths.
+    Floats stand for their shortest decimals.
     """
     n, d = successors or len(given), given.shape[1]
     lengths = np.sqrt(np.square(given[:n]).sum(axis=1, keepdims=True))

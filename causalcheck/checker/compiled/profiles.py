@@ -21,6 +21,7 @@ import numpy as np
 from flint import fmpq
 from numpy.typing import NDArray
 
+from causalcheck.checker.algebra import is_zero
 from causalcheck.checker.calculus import (
     branches,
     degree,
@@ -33,10 +34,12 @@ from causalcheck.checker.compiled import tapes
 from causalcheck.checker.compiled.cones import HOLDS, Bounds, Effort, search
 from causalcheck.checker.expression import (
     ONE,
+    UNDEFINED,
     ZERO,
     Expr,
     add,
     call,
+    coefficient_and_rest,
     fixed_and_moving,
     mul,
     number,
@@ -44,8 +47,10 @@ from causalcheck.checker.expression import (
     walk,
 )
 from causalcheck.checker.tables.columns import Floats, curve_order
+from causalcheck.checker.tables.conditions import with_values
 from causalcheck.checker.tables.intervals import bounds
 from causalcheck.checker.tables.norms import lower_triangle
+from causalcheck.errors import InputError
 
 Rows = NDArray[np.int32]
 Vector = tuple[Expr, ...]
@@ -103,6 +108,16 @@ class ProfileTable:
         tape = _slope_tape(core, self.direction, self.columns, len(steps), continuous)
         return self.search(tape, steps, rows, _FOR_SLOPES, aim=aim, deadline=deadline)
 
+    def slopes_at_ends(self, steps: Floats, rows: Rows, aim: float, deadline: float) -> Bounds:
+        """The margin of a mode with one or two steps, if the time is known to be convex.
+
+        It must also be smooth where it is finite, and so must each branch of its formula. The slope
+        along one step is then least at the other, and a time that is finite at both is so between.
+        """
+        tape = _slope_tape(self.core, self.direction, self.columns, len(steps), True)
+        ends = np.eye(len(steps))
+        return self.search(tape, steps, rows, _FOR_SLOPES, points=ends, aim=aim, deadline=deadline)
+
     def convex(self, core: Expr, steps: Floats, rows: Rows) -> NDArray[np.bool_]:
         """True only in rows where the time is convex in the mode's cone."""
         # Any vectors will do: the pivots are positive only if their t span the tangent space.
@@ -133,8 +148,23 @@ def tape_of(
 
 def tests_of(speed: Expr, direction: Vector, continuous: bool) -> dict[Expr, int]:
     """How to read the speed's own pieces, and their derivatives."""
-    tests = (node.args[0] for node in walk(speed) if node.op == "piece")
-    return {t: tapes.JUMP if t.has(direction) and not continuous else tapes.EITHER for t in tests}
+    pieces = [node for node in walk(speed) if node.op == "piece"]
+    doubtful = [] if continuous else seams(speed, direction)
+    return {n.args[0]: tapes.EITHER for n in pieces} | {n.args[0]: tapes.JUMP for n in doubtful}
+
+
+def seams(speed: Expr, direction: Vector) -> list[Expr]:
+    """The pieces at which it may jump. Two branches meet if they are equal with 0 for the test."""
+    found = []
+    for piece in kinks(speed, direction, ("piece",)):
+        zero = {coefficient_and_rest(piece.args[0])[1]: ZERO}
+        then, otherwise = (with_values(branch, zero) for branch in piece.args[1:])
+        try:
+            meet = UNDEFINED not in (then, otherwise) and is_zero(then - otherwise)
+        except InputError:  # too large to expand
+            meet = False
+        found += [] if meet else [piece]
+    return found
 
 
 def _dot(u: Vector, v: Vector) -> Expr:
@@ -153,6 +183,8 @@ def _radial(slowness: Expr, direction: Vector) -> Expr:
 
 
 def slopes_of(speed: Expr, direction: Vector, steps: Sequence[Vector]) -> list[Expr]:
+    if len(steps) == 1:  # it is the step's own time, which needs no derivative
+        return [_dot(direction, steps[0]) / speed]
     radial = _radial(speed**-1, direction)
     return [radial * _dot(direction, z) + _along(speed**-1, direction, z) for z in steps]
 

@@ -11,10 +11,9 @@ import numpy as np
 from flint import fmpq
 
 from causalcheck.checker.calculus import substitute
-from causalcheck.checker.compiled.cones import FAILS, HOLDS, UNDEFINED, Effort
+from causalcheck.checker.compiled.cones import FAILS, HOLDS, UNDEFINED
 from causalcheck.checker.compiled.profiles import (
     SCALE,
-    STRICTLY,
     Vector,
     slopes_of,
     tape_of,
@@ -22,7 +21,7 @@ from causalcheck.checker.compiled.profiles import (
     vectors,
 )
 from causalcheck.checker.compiled.tapes import Tape
-from causalcheck.checker.expression import ONE, Expr, call
+from causalcheck.checker.expression import Expr, call
 from causalcheck.checker.tables.broken_lines import least_margins
 from causalcheck.checker.tables.columns import exact
 from causalcheck.errors import InputError
@@ -32,10 +31,10 @@ from causalcheck.problems.speed.fields import invalid_speed
 from causalcheck.problems.speed.polar import Polar
 from causalcheck.problems.speed.profiles import FORMULA_ROOM, Formula
 from causalcheck.problems.speed.travel_time import travel_time
+from causalcheck.problems.speed.zeros import EFFORT, sign_tape
 from causalcheck.signs.evaluation import evaluate
 
 _MOST_EXACT_MODES = 256  # each costs a proof and a compilation
-_EFFORT = Effort(2.0**-10, 1 << 16, 200)
 _NUDGE = 2.0**-20  # off a step, where a kink may lie
 _SPARE = 1 + 2.0**-16
 _POLAR_ROOM = 1 / 32
@@ -80,7 +79,8 @@ class _OfFormula:
         self.row_of, rows = self._table.row_of, np.arange(len(self._table.table), dtype=np.int32)
         self.forbids = np.zeros(len(rows), np.bool_)
         self.forbids[self.row_of[formula.forbids]] = True
-        for mode in orthants(len(formula.direction)):  # samples may have missed a narrow zone
+        # Samples may have missed a narrow zone.
+        for mode in () if formula.is_current else orthants(len(formula.direction)):
             if len(others := rows[~self.forbids]):
                 states = self._states("allowed", np.array(mode, np.float64), others)
                 self.forbids[others[states == FAILS]] = True
@@ -92,11 +92,12 @@ class _OfFormula:
     ) -> Nodes:
         table, core = self._table, self._formula.within(steps if cone is None else cone)
         tape = _tape(goal, core, table.direction, table.columns, len(steps), self._delta)
-        found = table.search(tape, steps, rows, _EFFORT, deadline=self._deadline, **options)
+        found = table.search(tape, steps, rows, EFFORT, deadline=self._deadline, **options)
         return np.asarray(found.states)
 
     def allowed(self, steps: Floats, rows: Nodes) -> Flags:
-        return np.asarray(self._states("allowed", steps, rows) == HOLDS)
+        ends = {"points": np.eye(len(steps))} if self._formula.is_current else {}
+        return np.asarray(self._states("allowed", steps, rows, None, **ends) == HOLDS)
 
     def closed(self, steps: Floats, rows: Nodes) -> Flags:
         return np.asarray(self._states("closed", steps, rows) == HOLDS)
@@ -121,12 +122,13 @@ class _OfFormula:
             return np.asarray(~(margin < np.maximum(FORMULA_ROOM * time, self._delta * _SPARE)))
         # Intervals over many nodes cannot tell a kink on a mode's side from one just within it.
         shares = [-_NUDGE] * self._formula.varies + [_NUDGE, 0.5]
+        shares = [0.0] if self._formula.is_current else shares
         points = np.array([point for t in shares for point in ((1, t), (t, 1))])
         states = self._states("acute", steps[list(pair)], rows, steps, points=points)
-        return np.asarray(states != FAILS)
+        return np.asarray(states == HOLDS if self._formula.is_current else states != FAILS)
 
     def provable(self, steps: Floats, rows: Nodes) -> Flags:
-        if self._is_exact:
+        if self._is_exact or (self._formula.is_current and len(steps) == 2):
             return np.ones(len(rows), np.bool_)
         states = self._states("provable", steps, rows)
         # No split gives a slope where it has none, but a sliver can be left out.
@@ -137,8 +139,7 @@ class _OfFormula:
 def _tape(goal: str, speed: Expr, direction: Vector, columns: Vector, n: int, delta: float) -> Tape:
     steps = vectors(n, len(direction))
     if goal in ("allowed", "closed"):
-        results = [speed - STRICTLY] if goal == "allowed" else [speed, -speed]
-        return tape_of([ONE, *results], direction, steps, columns)
+        return sign_tape(speed, direction, columns, n, zero=goal == "closed")
     time = travel_time(speed, direction)
     times = [substitute(time, dict(zip(direction, z, strict=True))) for z in steps]
     room = exact(FORMULA_ROOM) * fmpq(1, 1 if goal == "acute" else 4)

@@ -15,15 +15,16 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from causalcheck.errors import warn
 from causalcheck.problems.arrays import Flags, Floats, Nodes
 from causalcheck.problems.grid.kinds import Users, from_users, in_order, merged
 from causalcheck.problems.grid.mode_tests import ModeTests
 from causalcheck.problems.grid.stencils import MAX_MODES, MAX_OFFSET, Mode, Stencil, plus
 from causalcheck.progress import report
 
-# In the plane, and in more dimensions: the angle of a sliver, and the longest offset that is
-# spent on one.
-SLIVERS = (1 / 64, 32), (1 / 8, 6)
+# The angle of a sliver, and the longest offset that is spent on one: in the plane, for a profile of
+# one shape; for one of many, where a long step would soon meet another; and in space.
+_SLIVERS = (1 / 64, 32), (1 / 24, 12), (1 / 8, 6)
 
 _Pair = tuple[int, int]
 
@@ -69,11 +70,27 @@ def repaired(
     )
     notes = [split_note(len(having), repair.stuck, len(spacing), tests.most_modes) * may_split]
     if forbids := bool(tests.forbids.any()):
-        wary = (tests.forbids[tests.row_of] & is_open).sum()
-        where = f"at {wary:,} node(s)" if len(tests.row_of) > 1 else "at every node"
-        notes.append(f"some directions are forbidden {where}, and no mode has those")
+        notes.append(_forbidden_note(tests, having, is_open, may_split))
     base = Stencil((), note="; ".join(filter(None, notes)), forbids=forbids)
     return from_users(having, tests.row_of, is_open, base)
+
+
+def _forbidden_note(tests: ModeTests, having: Users, is_open: Flags, was_split: bool) -> str:
+    stranded = np.ones(len(tests.forbids), np.bool_)
+    for _, rows in having:
+        stranded[rows] = False
+    wary, lost = (np.count_nonzero(f[tests.row_of] & is_open) for f in (tests.forbids, stranded))
+    where = f"{wary:,} node(s)" if len(tests.row_of) > 1 else "every node"
+    note = f"at {where} some directions are forbidden, so "
+    note += "slivers beside those" if was_split else "the modes that touch those"
+    note += " were left out" + ", where stencil='auto' would lose far less" * (not was_split)
+    if lost and having:
+        warn(
+            f"{lost:,} node(s) can move in so few directions that no step of the stencil is left, "
+            "and their values are inf"
+        )
+        note += f"; {lost:,} node(s) have no step left"
+    return note
 
 
 def split_note(kinds: int, stuck: int, dimension: int, most: int = MAX_MODES) -> str:
@@ -131,7 +148,8 @@ class _Repair:
         if not len(rows) or len(mode) == 1:
             return
         d, middle = len(self._spacing), plus(mode[pair[0]], mode[pair[1]])
-        reach, (angle, longest) = max(map(abs, middle)), SLIVERS[d > 2]
+        reach = max(map(abs, middle))
+        angle, longest = _SLIVERS[2 if d > 2 else len(self._tests.forbids) > 1]
         splits = self._may_split and self.has_room and len(mode) == d and reach <= MAX_OFFSET
         sliver = reach > longest or _cosine(mode, _widest(mode)) > np.cos(angle)
         wary = self._tests.forbids[rows]

@@ -27,7 +27,8 @@ from causalcheck.signs.evaluation import evaluate, evaluate_all
 # Within this factor of 1, the fourth power of a length or a time is a normal float.
 SCALE_LIMIT = 1e60
 
-_SAMPLES, _DENSE_SAMPLES = 12, 2048
+_SAMPLES = 12
+_SAME_SPEED, _NEARLY_SAME_SPEED = 2.0**-40, 2.0**-8  # of 1 − (current / vehicle)²
 _ROWS_AT_ONCE = 1 << 13
 _RULE = (
     "It must be finite, and 0 or positive in every direction: a metric must be positive definite. "
@@ -164,7 +165,12 @@ class _SpeedAtNodes:
             else:
                 self._fields[name] = values
         self._speed = with_values(speed._expr, constants)
-        if speed._strong and self._beats_vehicle(speed):
+        self._strong = np.zeros(1, np.bool_)  # where a current is about as fast as the vehicle
+        if speed._strong and (spare := self._spare(speed)) is not None:
+            if spare.min() == spare.max():
+                constants[symbol("spare")] = exact(spare[0])
+            else:
+                self._fields[symbol("spare")] = spare
             self._speed = with_values(speed._strong, constants)
         self._where = [Condition(with_values(c.expr, constants), c.strict) for c in speed._where]
         self._stated = speed._where
@@ -205,17 +211,26 @@ class _SpeedAtNodes:
         where = tuple(
             c for c in self._where if c.expr.symbols and c.expr.symbols <= {*fields, *unknowns}
         )
-        forbids = (
-            self._filled(forbids) if fields else forbids[[self._blocked.argmin() % len(forbids)]]
+        forbids = self._filled(forbids | self._strong) if fields else np.array([forbids.any()])
+        is_current = bool(self._strong.any())
+        formula = Formula(
+            speed, self._direction, fields, where, bool(rounded) or is_current, forbids, is_current
         )
-        return Formula(speed, self._direction, fields, where, bool(rounded), forbids), np.ones(1)
+        return formula, np.ones(1)
 
-    def _beats_vehicle(self, current: Speed) -> bool:
-        """Whether the current is as fast as the vehicle at some node, but for rounding."""
+    def _spare(self, current: Speed) -> Floats | None:
+        """speed² − |w|², unless the current is slower than the vehicle at every node."""
         *velocity, own = (_spread(array, self._domain, "") for array in current._params.values())
         with np.errstate(all="ignore"):
-            beats = sum((w / own) ** 2 for w in velocity) > 1 - 2.0**-40
-        return bool((np.ravel(beats) & ~self._blocked).any())
+            spare = own**2
+            for w in velocity:
+                spare = spare - w**2
+            share = np.ravel(spare / own**2)
+        if not ((share < _SAME_SPEED) & ~self._blocked).any():
+            return None
+        # Nearly equal speeds leave no stencil for the slivers across the current.
+        self._strong = self._filled(share < _NEARLY_SAME_SPEED)
+        return np.asarray(self._filled(np.where(abs(share) < _SAME_SPEED, 0.0, spare.ravel())))
 
     def _rounded(self, speed: Expr) -> dict[Expr, Expr]:
         """Coefficients such as cos(angle), as floats: they would slow each proof and each step."""
@@ -275,19 +290,11 @@ class _SpeedAtNodes:
     def _check_samples(self) -> Flags:
         """Finds most faults early, with their place. Returns where some direction is forbidden."""
         directions, found = self._directions(_SAMPLES), []
-        factor = fixed_and_moving(self._speed, self._direction)[0]
         for rows, values in self._parts():
             speeds = self._speeds(self._speed, values, directions)
             still = (speeds == 0).all(axis=0)
-            # Only a narrow cone may be open.
-            doubtful = np.flatnonzero(still & (np.atleast_1d(evaluate(factor, values)) != 0))
-            dense = self._directions(_DENSE_SAMPLES) if len(doubtful) else directions[:0]
-            for some in chunks(len(dense), len(directions)):
-                own = {name: column[doubtful] for name, column in values.items()}
-                moves = (self._speeds(self._speed, own, dense[some]) != 0).any(axis=0)
-                still[doubtful[moves]] = False
-                if not len(doubtful := doubtful[~moves]):
-                    break
+            if still.any() and self._domain.is_grid:  # a narrow cone may yet be open
+                still[still] = self._is_still({x: column[still] for x, column in values.items()})
             blocked = self._blocked[rows if values else slice(None)]
             blocked |= still
             fine = ((speeds > 0) & (speeds < np.inf)) | ((speeds == 0) & self._domain.is_grid)
@@ -295,8 +302,20 @@ class _SpeedAtNodes:
                 k = fine[:, bad % len(still)].argmin()
                 fault = invalid_speed(speeds[k, bad % len(still)], directions[k])
                 self._refuse(rows.start + bad, "the speed", fault)
-            found.append((speeds == 0).any(axis=0) & ~still)
+            found.append((speeds == 0).any(axis=0) & ~(blocked if values else still))
         return np.concatenate(found)
+
+    def _is_still(self, values: dict[Expr, Floats]) -> Flags:
+        """Whether the speed is 0 in every direction, for certain."""
+        factor = fixed_and_moving(self._speed, self._direction)[0]
+        count = max(map(len, values.values()), default=1)
+        still = np.broadcast_to(evaluate(factor, values) == 0, count).copy()
+        if not still.all():
+            from causalcheck.problems.speed.zeros import is_zero_everywhere  # it loads Numba
+
+            rest = {name: column[~still] for name, column in values.items()}
+            still[~still] = is_zero_everywhere(self._speed, self._direction, rest)
+        return still
 
     def _norm(self, form: NormForm, speed: Expr) -> Norm | None:
         """None unless it is positive at every open node. Two directions tell the root's sign."""

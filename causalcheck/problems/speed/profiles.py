@@ -17,13 +17,15 @@ from causalcheck.checker.expression import ONE, ZERO, Expr, add, symbol
 from causalcheck.checker.printing import show_condition
 from causalcheck.checker.statement import Statement
 from causalcheck.checker.syntax import Condition
+from causalcheck.checker.tables.columns import exact
 from causalcheck.checker.tables.norms import lower_triangle
 from causalcheck.costs.cost import Cost
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Flags, Floats
 from causalcheck.problems.speed.polar import Polar
 from causalcheck.problems.speed.travel_time import (
-    below_cuts,
+    at_step,
+    beside_cuts,
     travel_time,
     with_double_angles,
     within_mode,
@@ -126,6 +128,9 @@ class Formula:
     where: tuple[Condition, ...]
     rounded: bool  # whether some coefficients are floats that were computed from the parameters
     forbids: Flags  # whether each row was seen to have a direction in which the speed is 0
+    # Whether it is the form of `Speed.current` for a strong current. The velocities then make a
+    # ball, so the time is convex, and is smooth wherever the speed is above 0.
+    is_current: bool = False
 
     @functools.cached_property
     def time(self) -> Expr:
@@ -143,7 +148,8 @@ class Formula:
 
     def within(self, steps: Floats) -> Expr:
         """The table's core, in the form that it has in a mode's cone."""
-        return below_cuts(self.table.core, self.direction, steps)
+        core = beside_cuts(self.table.core, self.direction, steps)
+        return core if len(steps) > 1 else at_step(core, self.direction, steps[0])
 
     @property
     def varies(self) -> bool:
@@ -174,27 +180,34 @@ class Formula:
             margin = np.minimum(margin, (after - before) / _NUDGE)
         return margin, least
 
-    def cost(self, steps: Sequence[Sequence[Expr]]) -> Cost:
-        """The cost of a mode with these steps."""
+    def cost(self, steps: Sequence[Sequence[Expr]], core: Expr | None = None) -> Cost:
+        """The cost of a mode with these steps, and with the form that `within` gave, if any."""
         xi = self.names("x", len(steps))
         moved = self._blend(steps, xi if len(steps) > 1 else [ONE])
         where = tuple(map(show_condition, self.where))
-        cost = within_mode(substitute(self.time, moved), xi)
+        cost = within_mode(substitute(self._time(core) if core else self.time, moved), xi)
         return _cost(
             with_double_angles(cost) if self.unknowns else cost, tuple(x.value for x in xi), where
         )
 
-    def cost_of_any_steps(self, core: Expr, n: int) -> tuple[Cost, list[Expr]]:
-        """With a form of the core from `within`.
+    def cost_of_any_offsets(
+        self, core: Expr, n: int, spacing: Sequence[float]
+    ) -> tuple[Cost, list[Expr]]:
+        """With a form from `within`. The offsets are parameters, which floats hold exactly.
 
-        The parameters are the components of the first step, and of each other less the first. So a
-        box of ξ gives tight bounds on the step, however narrow the mode.
+        Of two offsets, the second is given less the first, so that a box of ξ gives tight bounds on
+        the step. With more, rounding could then take a step out of the mode's cone.
         """
         d, xi = len(self.direction), self.names("x", n)
         names = self.names("z", n * d)
-        moved = self._blend([names[k : k + d] for k in range(0, n * d, d)], [ONE, *xi[1:]])
-        cost = substitute(travel_time(core, self.direction) / self.table.factor, moved)
-        return Cost._unchecked(Statement(cost, tuple(xi), self.where)), names
+        offsets = [names[k : k + d] for k in range(0, n * d, d)]
+        blend = self._blend(offsets, [ONE, xi[1]] if n == 2 else xi)
+        moved = {a: blend[a] * exact(h) for a, h in zip(self.direction, spacing, strict=True)}
+        statement = Statement(substitute(self._time(core), moved), tuple(xi), self.where)
+        return Cost._unchecked(statement), names
+
+    def _time(self, core: Expr) -> Expr:
+        return travel_time(core, self.direction) / self.table.factor
 
     def names(self, stem: str, count: int) -> list[Expr]:
         """Numbered symbols that are no parameters of the speed."""

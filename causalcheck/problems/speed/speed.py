@@ -49,7 +49,8 @@ class Speed:
     _masks: tuple[Flags, ...]
     _where: tuple[Condition, ...]
     _notes: tuple[str, ...]
-    _strong: Expr | None = None  # of a current: a form that holds even if it beats the vehicle
+    # Of a current: a form that holds even if it beats the vehicle, with spare = speed² − |w|².
+    _strong: Expr | None = None
     _table: tuple[Floats, Floats] | None = None  # of a polar: its angles and speeds
 
     def __init__(
@@ -157,9 +158,12 @@ class Speed:
         params = {f"w{i}": entries[..., i - 1] for i in axes} | {"speed": _masked_at_0(speed)}
         direction = _default_direction(len(axes))
         weak = cls(f"{help_} + sqrt({spare} + ({help_})^2)", direction, params, where="speed > 0")
-        # The line along a meets the ball of velocities if the current helps enough.
-        meets = f"Max({spare}, {help_} - sqrt(Max(0, -({spare})))) >= 0"
-        ground = f"Max(0, {help_} + sqrt(Max(0, {spare} + ({help_})^2)))"
+        # The line along a meets the ball of velocities if the current helps enough. Upstream and
+        # downstream each have the form in which nothing cancels.
+        meets = f"Max(spare, {help_} - sqrt(Max(0, -spare))) >= 0"
+        root = f"sqrt(Max(0, spare + ({help_})^2))"
+        down, up = f"{help_} + {root}", f"spare/({root} - ({help_}))"
+        ground = f"Piecewise(({down}, {help_} >= 0), ({up}, True))"
         weak.__dict__["_strong"] = cls(f"Piecewise(({ground}, {meets}), (0, True))")._expr
         return weak
 

@@ -8,6 +8,7 @@ import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 from flint import fmpq
 
 from causalcheck.checker.algebra import Ring
@@ -27,12 +28,17 @@ from causalcheck.checker.expression import (
     symbol,
     walk,
 )
+from causalcheck.checker.regions import Region
+from causalcheck.checker.tables.columns import exact
+from causalcheck.checker.tables.conditions import with_values
 from causalcheck.checker.tables.norms import lower_triangle
 from causalcheck.errors import InputError
 from causalcheck.signs.evaluation import Floats, evaluate
 from causalcheck.signs.polynomials import ARITHMETIC, collect, expanded, factored, is_polynomial
 
 _MOST_TURNS = 8
+_TIE = 1e-9
+_ROUNDING = 2.0**-48
 
 
 def travel_time(speed: Expr, direction: Sequence[Expr]) -> Expr:
@@ -78,25 +84,50 @@ def within_mode(cost: Expr, xi: Sequence[Expr]) -> Expr:
             cost = substitute(cost, {node: node.args[1 if sign == {1} else 2]})
         elif node.op == "atan2" and signs(node.args[0]) == {0, -1}:
             # The mode comes up to the cut from below, so the angle there is −π and not π.
-            cost = _from_below(cost, node)
+            cost = _on_side(cost, node, True, False)
     return cost
 
 
-def below_cuts(speed: Expr, direction: Sequence[Expr], steps: Floats) -> Expr:
-    """The speed in a cone, with −π for each angle that comes up to its cut from below."""
-    for node in _angles(speed, tuple(direction)):
-        heights = evaluate(node.args[0], dict(zip(direction, steps.T, strict=True)))
-        if heights.min() < 0 == heights.max():
-            speed = _from_below(speed, node)
+def beside_cuts(speed: Expr, direction: Sequence[Expr], steps: Floats) -> Expr:
+    """The speed in a cone, with each angle kept on its own side of a cut that bounds the cone.
+
+    So an angle is −π where the cone comes up to the cut from below, whatever rounding does.
+    """
+    for node, normal in _angles(speed, tuple(direction)):
+        heights = steps @ normal
+        heights[abs(heights) <= _ROUNDING * (abs(steps) @ abs(normal))] = 0
+        if heights.min() == 0 or heights.max() == 0:
+            speed = _on_side(speed, node, bool(heights.min() < 0), np.count_nonzero(normal) > 1)
+    return speed
+
+
+def at_step(speed: Expr, direction: Sequence[Expr], step: Floats) -> Expr:
+    """The speed with the branch of each Piecewise that a step takes, if floats could not tell.
+
+    So a step along the very edge of a forbidden zone is allowed if the formula says so.
+    """
+    near = dict(zip(direction, step[:, None] / np.linalg.norm(step), strict=True))
+    for node in reversed(walk(speed)):
+        fixed = node.op == "piece" and node.args[0].symbols <= near.keys()
+        if fixed and abs(evaluate(node.args[0], near)[0]) < _TIE:
+            z = [*map(exact, step)]
+            length = add(*(x**2 for x in z)) ** HALF
+            test = with_values(
+                node.args[0], {a: x / length for a, x in zip(direction, z, strict=True)}
+            )
+            span = Region().enclose(test)
+            if span:  # what no digits tell from 0 is a tie
+                speed = substitute(speed, {node: node.args[1 if span.hi >= 0 else 2]})
     return speed
 
 
 @functools.lru_cache(maxsize=256)
-def _angles(speed: Expr, direction: tuple[Expr, ...]) -> list[Expr]:
-    """Those whose cut is in the same plane at every node."""
+def _angles(speed: Expr, direction: tuple[Expr, ...]) -> list[tuple[Expr, Floats]]:
+    """Those whose cut is in the same plane at every node, each with that plane's normal."""
     angles = (node for node in reversed(walk(speed)) if node.op == "atan2")
     fixed = (node for node in angles if node.args[0].symbols <= {*direction})
-    return [node for node in fixed if _is_linear(node.args[0], direction)]
+    axes = dict(zip(direction, np.eye(len(direction)), strict=True))
+    return [(n, evaluate(n.args[0], axes)) for n in fixed if _is_linear(n.args[0], direction)]
 
 
 def _is_linear(form: Expr, variables: Sequence[Expr]) -> bool:
@@ -104,8 +135,11 @@ def _is_linear(form: Expr, variables: Sequence[Expr]) -> bool:
 
 
 @functools.lru_cache(maxsize=256)
-def _from_below(expr: Expr, angle: Expr) -> Expr:
-    return substitute(expr, {angle: -call("atan2", -angle.args[0], angle.args[1])})
+def _on_side(expr: Expr, angle: Expr, below: bool, rounded: bool) -> Expr:
+    """If the height over the cut is `rounded`, it could have the wrong sign."""
+    height, sign = angle.args[0], -1 if below else 1
+    height = call("abs", height) if rounded else height * sign
+    return substitute(expr, {angle: call("atan2", height, angle.args[1]) * sign})
 
 
 def without_cuts(speed: Expr, direction: Sequence[Expr]) -> Expr:

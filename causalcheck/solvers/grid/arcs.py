@@ -37,12 +37,15 @@ class Incoming(NamedTuple):
     longest: int
 
 
-def arcs_of(kinds: Kinds, face_starts: Integers, offsets: Nodes, count: int) -> Arcs:
+def arcs_of(
+    kinds: Kinds, face_starts: Integers, offsets: Nodes, forms: Integers, count: int
+) -> Arcs:
     """Mode k has the faces from `face_starts[k]` on. A face has a row of `offsets`, filled with -1.
 
-    `count` is the number of offsets.
+    Faces are the same if their offsets and their `forms` are. `count` is the number of offsets.
     """
-    shapes = np.unique(np.sort(offsets), axis=0, return_inverse=True)[1].ravel()
+    keys = np.column_stack([np.sort(offsets), forms])
+    shapes = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
     totals = np.append(0, np.cumsum(np.diff(face_starts)[kinds.modes]))[kinds.starts]
     cuts = np.unique(totals.searchsorted(np.arange(0, totals[-1], _FACES_AT_ONCE)))
     blocks = []

@@ -64,7 +64,7 @@ class Layout:
         self._kinds = kinds = own or Kinds(np.zeros(1, np.int32), *every)
         self.width, most = max(map(len, self._modes)), int(np.diff(kinds.starts).max())
         self.room, self.stride = 0, max(16, (1 << 21) // (most << self.width))
-        faces = self._faces()
+        faces, self._forms = self._faces(), np.zeros(count, np.int64)
         clause_table = self._clause_table(faces)
         if isinstance(grid._profile, Formula):
             self.costs = self._formula(grid._profile, faces, proven)
@@ -74,7 +74,8 @@ class Layout:
             self.costs = self._norm(grid._profile or Norm.euclidean(len(grid.shape)), faces)
         self.lattice = lattice_of(grid, np.array(list(self._offsets), np.int64))
         face_starts = faces[:, MODE].searchsorted(np.arange(count + 1))
-        arcs = arcs_of(kinds, face_starts, faces[:, OFFSETS:].copy(), len(self._offsets))
+        offsets, forms = faces[:, OFFSETS:].copy(), self._forms[faces[:, MODE]]
+        arcs = arcs_of(kinds, face_starts, offsets, forms, len(self._offsets))
         self.tables = Tables(faces, clause_table, kinds.of_node, arcs)
         self.incoming = incoming_arcs(self.lattice, kinds.of_node, arcs)
         del self._grid  # which keeps this layout, and should be freed with no wait for a collection
@@ -141,7 +142,7 @@ class Layout:
 
     def _formula(self, formula: Formula, faces: Nodes, proven: bool) -> Costs:
         programs = formula_programs(self._grid, formula, proven)
-        self.room = programs.room + programs.steps.shape[1]
+        self.room, self._forms = programs.room + programs.steps.shape[1], programs.forms
         self.stride = min(self.stride, max(1, programs.stride // 16))
         faces[:, NUMBERS] = faces[:, MODE] * programs.steps.shape[1]
         rows = np.column_stack(list(formula.fields.values())) if formula.varies else np.ones((1, 0))

@@ -3,7 +3,7 @@
 `words` starts with a record for each mode of a formula. It has the places of two programs: one for
 the nodes at which the mode's cost is convex, and one for those whose entry of `bent` has the
 record's bit. A program comes after the number of its parameters and the source of each: a column of
-the node's row, or past those a component of the mode's steps.
+the node's row, or past those a component of the mode's offsets.
 """
 
 from typing import NamedTuple
@@ -29,8 +29,9 @@ _MODES_SAMPLED = 16
 class Programs(NamedTuple):
     words: Integers
     steps: (
-        Floats  # a row for each mode, as `cost_of_any_steps` has them; a small one repeats a step
+        Floats  # a row for each mode, as `cost_of_any_offsets` has them; a small one repeats a step
     )
+    forms: Integers  # of each mode. A face has one cost in all its modes that have one form.
     bent: Integers  # of each node, or one entry for all
     room: int
     stride: int
@@ -40,9 +41,10 @@ def formula_programs(grid: Grid, formula: Formula, proven: bool) -> Programs:
     """If the problem is `proven` causal, every cost is known to be valid."""
     own = mode_steps(grid)
     width = max(2, *map(len, own))
-    steps = np.array([z[np.minimum(np.arange(width), len(z) - 1)] for z in own])
-    steps[:, 1:] -= steps[:, :1]
-    steps = steps.reshape(len(own), -1)
+    offsets = [[*mode, *mode[-1:] * (width - len(mode))] for mode in grid._stencil.modes]
+    steps = np.array(offsets, np.float64)
+    steps[:, 1:] -= steps[:, :1] * (width == 2)
+    steps, forms = steps.reshape(len(own), -1), [formula.within(z) for z in own]
     records, bent = np.zeros((len(own), RECORD), np.int64), np.zeros(1, np.int64)
     words, compiled = list[int](), list[CompiledCost]()
 
@@ -66,20 +68,21 @@ def formula_programs(grid: Grid, formula: Formula, proven: bool) -> Programs:
             kinds = [bool(convex.any()), bool(convex.all())]
             for column, kind in enumerate(kinds):
                 node = table.nodes[rows[(convex == kind).argmax()]]
-                wanted.setdefault((formula.within(z), kind), []).append((mode, column, node))
+                wanted.setdefault((forms[mode], kind), []).append((mode, column, node))
             if kinds[CONVEX] != kinds[BENT]:  # modes that share a bit cost time only
                 records[mode, BIT], mixed = 1 << mixed % 63, mixed + 1
                 bent[rows[~convex]] |= records[mode, BIT]
         for (core, kind), entries in wanted.items():
             modes, columns, nodes = np.transpose(entries)
-            group, sources = _sample(formula, core, steps[modes], nodes)
+            group, sources = _sample(formula, core, steps[modes], nodes, grid.spacing)
             limits = {name: _columns(formula, steps)[k] for name, k in sources.items()}
             program = compile_for_any_steps(group, limits, convex=kind, valid=proven)
             records[modes, columns] = place(program, list(sources.values()))
         bent = bent[table.row_of] if mixed else bent[:1]
     every = np.concatenate([records.ravel(), words]).astype(np.int64)
     room, stride = max(c.room for c in compiled), min(c.stride for c in compiled)
-    return Programs(every, steps, bent, room, stride)
+    numbers = {form: k for k, form in enumerate(dict.fromkeys(forms))}
+    return Programs(every, steps, np.array([numbers[form] for form in forms]), bent, room, stride)
 
 
 def _columns(formula: Formula, steps: Floats) -> list[Floats]:
@@ -87,10 +90,10 @@ def _columns(formula: Formula, steps: Floats) -> list[Floats]:
 
 
 def _sample(
-    formula: Formula, core: Expr, steps: Floats, nodes: Nodes
+    formula: Formula, core: Expr, steps: Floats, nodes: Nodes, spacing: tuple[float, ...]
 ) -> tuple[ModeGroup, dict[Expr, int]]:
-    """The cost of any steps, in a few of these modes; and the source of each of its parameters."""
-    cost, names = formula.cost_of_any_steps(core, steps.shape[1] // len(formula.direction))
+    """The cost of any offsets, in a few of these modes; and the source of each parameter."""
+    cost, names = formula.cost_of_any_offsets(core, steps.shape[1] // len(spacing), spacing)
     some = slice(None, None, 1 + len(nodes) // _MODES_SAMPLED)
     columns = [*(field[nodes] for field in formula.fields.values()), *steps.T]
     every = [*formula.fields, *names]
