@@ -3,7 +3,7 @@
 - With one speed f in all directions, a mode costs √(ξᵀGξ) / f for the exact Gram matrix G of its
   steps. There is a group for each G, with two rows: the least and the largest f.
 - With an ellipse or a current, all modes of one size share a cost, and go through `norm_screening`.
-- With any other planar formula that is the same at all nodes, each mode has a cost of its own.
+- With a parameter that has no value, each mode has a cost of its own.
 - All other formulas, and tables, go through `profile_screening` as one group.
 """
 
@@ -80,8 +80,8 @@ def grid_groups(grid: Grid) -> list[GridGroup]:
         for number, mode in enumerate(stencil.modes):
             sizes[len(mode)].append(number)
         return [part for numbers in sizes.values() for part in _norm(grid, profile, numbers)]
-    if isinstance(profile, Formula) and profile.has_exact_proofs(stencil.forbids):
-        return [_exact_mode(grid, profile, number) for number in range(len(stencil.modes))]
+    if isinstance(profile, Formula) and profile.unknowns:
+        return [_for_all_values(grid, profile, number) for number in range(len(stencil.modes))]
     return [_bounded(grid, profile)]
 
 
@@ -144,19 +144,12 @@ def _isotropic_cost(n: int, gram: tuple[Fraction, ...]) -> Cost:
     return Cost._unchecked(Statement(norm.cost / f, norm.xi, (Condition(f, True),)))
 
 
-def formula_groups(grid: Grid, profile: Formula) -> Iterator[ModeGroup]:
-    """One for each mode of a speed that is the same at all nodes."""
-    numbers = range(len(grid._stencil.modes))
-    return (_formula_mode(grid, profile, ModeAtNodes(number, None)) for number in numbers)
-
-
-def _formula_mode(grid: Grid, profile: Formula, piece: ModeAtNodes) -> ModeGroup:
+def formula_mode(grid: Grid, profile: Formula, piece: ModeAtNodes) -> ModeGroup:
     mode = grid._stencil.modes[piece.number]
     label = f"the mode {_text(mode)}"
     steps = [[exact(h) * k for k, h in zip(z, grid.spacing, strict=True)] for z in mode]
     try:
-        bounded = not profile.has_exact_proofs(grid._stencil.forbids)
-        form = profile.within(np.multiply(mode, grid.spacing)) if bounded else None
+        form = None if profile.unknowns else profile.within(np.multiply(mode, grid.spacing))
         cost = profile.cost(steps, form)
     except InputError as error:
         raise InputError(f"the speed, in {label}: {error}") from None
@@ -164,14 +157,14 @@ def _formula_mode(grid: Grid, profile: Formula, piece: ModeAtNodes) -> ModeGroup
     return ModeGroup(label, cost, params, *_count_and_namer(grid, [piece]))
 
 
-def _exact_mode(grid: Grid, profile: Formula, number: int) -> GridGroup:
+def _for_all_values(grid: Grid, profile: Formula, number: int) -> GridGroup:
     """Its group waits, since a cost is validated when it is made."""
     piece, grid = ModeAtNodes(number, None), _detached(grid)
     label, counted = (
         f"the mode {_text(grid._stencil.modes[number])}",
         _count_and_namer(grid, [piece]),
     )
-    group = PendingGroup(label, *counted, lambda _: [Screened(_formula_mode(grid, profile, piece))])
+    group = PendingGroup(label, *counted, lambda _: [Screened(formula_mode(grid, profile, piece))])
     return GridGroup(Screened(group), [piece])
 
 
@@ -193,9 +186,11 @@ def _bounded(grid: Grid, profile: Formula | Polar) -> GridGroup:
             return profile_screening.screen_polar(profile, steps, having, whole)
 
         def group_of(number: int, nodes: Nodes) -> ModeGroup:
-            return _formula_mode(grid, profile, piece(number, nodes))
+            return formula_mode(grid, profile, piece(number, nodes))
 
-        return profile_screening.screen_formula(profile, steps, having, group_of, whole, deadline)
+        return profile_screening.screen_formula(
+            profile, steps, having, group_of, whole, grid._min_delta, deadline
+        )
 
     whole = FixedGroup(profile_screening.LABEL, int(sum(each)), None, "", np.arange(0), name)
     group = PendingGroup(whole.label, whole.count, name, screen, in_turn=False)

@@ -153,7 +153,7 @@ def _settle(group: Group, deadline: float | None, covered: _Covered) -> Outcome:
         ]
     else:
         screened = group.screen(deadline or np.inf)
-    deadline = deadline or time.monotonic() + DEFAULT_TIMEOUT
+    deadline = deadline or time.monotonic() + DEFAULT_TIMEOUT * min(len(screened), 2)
     failing = [one.originals(_settle(one.group, deadline, covered).failing) for one in screened]
     return Outcome(np.sort(np.concatenate(failing)), ())
 

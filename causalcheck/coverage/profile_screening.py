@@ -1,25 +1,30 @@
 """The margins of all a grid's modes, for a speed that is a formula or a table.
 
 `checker.compiled` bounds the slopes of a formula, and `checker.tables.broken_lines` the chords of a
-table. The prover gets what they leave open. Mode k at node i is row k × nodes + i of the group,
+table. The prover gets what they leave open.
+
+Mode k at node i is row k × nodes + i of the group,
 where a speed that is the same at all nodes counts as one node.
 """
 
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from decimal import ROUND_FLOOR, Context
 from fractions import Fraction
 
 import numpy as np
 from flint import fmpq
 
-from causalcheck.checker.compiled.cones import HOLDS
+from causalcheck.checker.compiled.cones import HOLDS, UNDEFINED
 from causalcheck.checker.compiled.profiles import seams
 from causalcheck.checker.expression import ONE, ZERO, add, call, number, symbol
 from causalcheck.checker.statement import Statement
 from causalcheck.checker.tables.broken_lines import least_margins
 from causalcheck.costs.cost import Cost
+from causalcheck.coverage.group_proof import Coverage
 from causalcheck.coverage.groups import FixedGroup, ModeGroup, Screened
 from causalcheck.coverage.tangent_screening import FAILS, HOLDS_AT_ALL, is_continuous, of_row
+from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Floats, Integers, Nodes, spans
 from causalcheck.problems.grid.kinds import users
 from causalcheck.problems.grid.stencils import Stencil
@@ -30,7 +35,10 @@ from causalcheck.progress import report
 LABEL = "the modes of the stencil"
 
 _DOWN = Context(prec=6, rounding=ROUND_FLOOR)
+_ROOM = 1 + 2.0**-16  # so that a bound is still enough once it is rounded down
 _MOST_FOR_THE_PROVER = 64  # modes of a formula, or corners of a table's mode
+_CHECKS = 4  # of modes in which intervals find no value
+_SECONDS_A_MODE = 2.0, 0.5  # with two successors, and with more
 
 # The group of a mode at some nodes, for the prover.
 GroupOf = Callable[[int, Nodes], ModeGroup]
@@ -74,34 +82,63 @@ def screen_formula(
     having: ModeRows,
     group_of: GroupOf,
     whole: FixedGroup,
+    min_delta: float,
     deadline: float,
 ) -> list[Screened]:
     """`whole` has the count of all the modes, and names them."""
     table, floor, unsettled = formula.table, np.inf, dict[int, Nodes]()
     worst: tuple[float, int, int] | None = None
+    checks = _CHECKS
     # Modes keep clear of the edge of a forbidden zone, so a jump to 0 needs no proof.
     joined = any(ZERO not in piece.args[1:] for piece in seams(table.core, formula.direction))
     for mode, own in enumerate(steps):
         report("proof", mode, len(steps))
-        core, rows = formula.within(own), having.rows(mode)
+        core, rows, aim = formula.within(own), having.rows(mode), (floor, min_delta * _ROOM)
         if formula.is_current and len(own) < 3 and core is table.core:
-            found = table.slopes_at_ends(own, rows, floor, deadline)
+            found = table.slopes_at_ends(own, rows, aim, deadline)
         else:
-            found = table.slopes(core, own, rows, formula.is_current, floor, deadline)
+            found = table.slopes(core, own, rows, formula.is_current, aim, deadline)
         doubtful = joined and not formula.is_current and found.states.any()
         if doubtful and is_continuous(group_of(mode, having.nodes(mode, rows)), deadline):
-            found = table.slopes(core, own, rows, True, floor, deadline)
+            found = table.slopes(core, own, rows, True, aim, deadline)
         floor = min(floor, found.floor)
         if len(left := rows[found.states != HOLDS]):
             unsettled[mode] = having.nodes(mode, left)
+        if len(suspect := rows[found.states == UNDEFINED][:1]) and checks:
+            of_row(group_of(mode, having.nodes(mode, suspect)[:1]))  # raises if it has no value
+            checks -= 1
         if found.worst and (worst is None or found.worst[0] < worst[0]):
             worst = found.worst[0], mode, found.worst[1]
-    if worst:  # the verdict is all but settled, so only the likeliest witness is sought
+    chosen = dict(unsettled) if len(unsettled) <= _MOST_FOR_THE_PROVER else {}
+    # A negative slope all but settles the verdict, so only the likeliest witness is sought. With
+    # one cost of two successors, the prover soon knows whether the chord criterion holds anyway.
+    if worst and not (chosen and len(formula.direction) == 2 and not formula.varies):
         chosen = {worst[1]: having.nodes(worst[1], np.array([worst[2]]))[:1]}
-    else:
-        chosen = unsettled if len(unsettled) <= _MOST_FOR_THE_PROVER else {}
     groups = {mode: of_row(group_of(mode, nodes)) for mode, nodes in chosen.items()}
+    if not (formula.varies or formula.forbids.any() or len(steps) > _MOST_FOR_THE_PROVER):
+        settled = [mode for mode in range(len(steps)) if mode not in unsettled]
+        for mode, group in _soon_proven(settled, group_of, deadline):
+            groups[mode], chosen[mode] = group, np.zeros(1, np.int32)
     return _screened(groups, chosen, unsettled, having, floor, whole, (HOLDS_AT_ALL, FAILS))
+
+
+def _soon_proven(
+    modes: list[int], group_of: GroupOf, deadline: float
+) -> Iterator[tuple[int, ModeGroup]]:
+    """The prover's δ is sharp, and `verify` can replay it. It is asked until it is once slow."""
+    for done, mode in enumerate(modes):
+        if time.monotonic() > deadline:
+            return
+        report("proof", done, len(modes))
+        try:
+            group = group_of(mode, np.zeros(1, np.int32))
+            seconds = _SECONDS_A_MODE[group.cost.successors > 2]
+            Coverage(group, min(deadline, time.monotonic() + seconds)).parts()
+        except InputError:  # intervals have shown it valid, where the prover's first look cannot
+            return
+        if Coverage(group, 0.0).parts()[0].delta is None:  # only a finished proof is remembered
+            return
+        yield mode, group
 
 
 def screen_polar(
@@ -159,7 +196,9 @@ def _screened(
     reasons: tuple[str, str],
 ) -> list[Screened]:
     """The groups for the prover, which stand for the chosen nodes, and one for all the rest."""
-    screened = [Screened(groups[mode], having.numbers(mode, chosen[mode])) for mode in chosen]
+    screened = [
+        Screened(groups[mode], having.numbers(mode, chosen[mode])) for mode in sorted(chosen)
+    ]
     left = (
         having.numbers(k, np.setdiff1d(unsettled[k], chosen.get(k, ()), True)) for k in unsettled
     )

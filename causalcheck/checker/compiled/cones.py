@@ -24,7 +24,7 @@ from causalcheck.compiler.jit import entry, inline, routine
 # bounds; or the search ran out of work or of time.
 HOLDS, FAILS, UNDEFINED, UNFINISHED = range(4)
 
-_DEPTH, _WORK, _AIM, _FLOOR, _WORST, _WORST_ROW = range(6)
+_DEPTH, _WORK, _AIM, _NEEDED, _FLOOR, _WORST, _WORST_ROW = range(7)
 _SHARPNESS = 0.5  # the bound that is aimed for, over the least value seen
 _SCANNED = 8  # a cluster with fewer rows has no stored hull
 _OPERATIONS_A_CALL = 1 << 22
@@ -68,15 +68,15 @@ def search(
     *,
     points: Floats | None = None,
     successors: int | None = None,
-    aim: float = 0.0,
+    aim: tuple[float, float] = (0.0, 0.0),
     deadline: float = np.inf,
 ) -> Bounds:
     """The tape's inputs are the unit direction, the vectors that are `given`, and the columns.
 
     The first of the vectors, or all, are the mode's steps. The tape's first result must be above 0,
-    and the others are bounded. A bound is sought of up to `aim`, if no lower value is seen. With
-    `points`, only those ξ are tried, for steps that are first scaled to like lengths.
-    Floats stand for their shortest decimals.
+    and the others are bounded. `aim` has a bound that is enough, and one that is worth any effort.
+    With `points`, only those ξ are tried, for steps that are first scaled to like lengths. Floats
+    stand for their shortest decimals.
     """
     n, d = successors or len(given), given.shape[1]
     lengths = np.sqrt(np.square(given[:n]).sum(axis=1, keepdims=True))
@@ -91,7 +91,7 @@ def search(
         np.empty((max(1, 2 * leaves // _SCANNED), table.shape[1], 2)),
         np.zeros(2 * leaves, np.uint8),
         stack,
-        np.array([len(first), effort.parts + effort.parts_a_row * len(rows), aim, np.inf, 0, -1]),
+        np.array([len(first), effort.parts + effort.parts_a_row * len(rows), *aim, np.inf, 0, -1]),
         steps,
         effort.narrowest * math.sqrt(np.square(units[:, None] - units).sum(axis=2).max()),
         d + given.size,
@@ -271,7 +271,8 @@ def _advance(state: _Search, tape: Tape, ends: Floats, cells: Cells, budget: int
         if inner_high < tally[_WORST]:
             tally[_WORST], tally[_WORST_ROW] = inner_high, start
         if inner_high >= 0:
-            tally[_AIM] = min(tally[_AIM], _SHARPNESS * inner_high)
+            needed = tally[_NEEDED] if inner_high > tally[_NEEDED] else 0.0
+            tally[_AIM] = min(tally[_AIM], max(_SHARPNESS * inner_high, needed))
         aim, single = min(tally[_AIM], tally[_FLOOR]), stop - start == 1
         narrow = width <= state.narrowest or top[_HALVINGS] == _MOST_HALVINGS
         if low >= aim or (single and low >= 0 and (narrow or inner_low < aim)):

@@ -99,7 +99,13 @@ class ProfileTable:
         return search(tape, given, self.table, rows, effort, **options)
 
     def slopes(
-        self, core: Expr, steps: Floats, rows: Rows, continuous: bool, aim: float, deadline: float
+        self,
+        core: Expr,
+        steps: Floats,
+        rows: Rows,
+        continuous: bool,
+        aim: tuple[float, float],
+        deadline: float,
     ) -> Bounds:
         """The margin of a mode in which the core has this form. Its speed is then positive too.
 
@@ -108,7 +114,9 @@ class ProfileTable:
         tape = _slope_tape(core, self.direction, self.columns, len(steps), continuous)
         return self.search(tape, steps, rows, _FOR_SLOPES, aim=aim, deadline=deadline)
 
-    def slopes_at_ends(self, steps: Floats, rows: Rows, aim: float, deadline: float) -> Bounds:
+    def slopes_at_ends(
+        self, steps: Floats, rows: Rows, aim: tuple[float, float], deadline: float
+    ) -> Bounds:
         """The margin of a mode with one or two steps, if the time is known to be convex.
 
         It must also be smooth where it is finite, and so must each branch of its formula. The slope

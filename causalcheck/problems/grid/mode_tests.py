@@ -5,13 +5,14 @@ A mode is given by its steps, a line for each. Nodes with the same parameters ma
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 from flint import fmpq
 
 from causalcheck.checker.calculus import substitute
-from causalcheck.checker.compiled.cones import FAILS, HOLDS, UNDEFINED
+from causalcheck.checker.compiled.cones import FAILS, HOLDS, UNDEFINED, Bounds
 from causalcheck.checker.compiled.profiles import (
     SCALE,
     Vector,
@@ -34,7 +35,7 @@ from causalcheck.problems.speed.travel_time import travel_time
 from causalcheck.problems.speed.zeros import EFFORT, sign_tape
 from causalcheck.signs.evaluation import evaluate
 
-_MOST_EXACT_MODES = 256  # each costs a proof and a compilation
+_MOST_SAMPLED_MODES = 256  # each may need a proof of its own
 _NUDGE = 2.0**-20  # off a step, where a kink may lie
 _SPARE = 1 + 2.0**-16
 _POLAR_ROOM = 1 / 32
@@ -82,25 +83,25 @@ class _OfFormula:
         # Samples may have missed a narrow zone.
         for mode in () if formula.is_current else orthants(len(formula.direction)):
             if len(others := rows[~self.forbids]):
-                states = self._states("allowed", np.array(mode, np.float64), others)
+                states = self._search("allowed", np.array(mode, np.float64), others).states
                 self.forbids[others[states == FAILS]] = True
-        self._is_exact = formula.has_exact_proofs(bool(self.forbids.any()))
-        self.most_modes = _MOST_EXACT_MODES if self._is_exact else MAX_MODES
+        # The prover can then take each mode that intervals leave open, so floats are guide enough.
+        self._is_sampled = not (formula.varies or self.forbids.any() or len(formula.direction) > 2)
+        self.most_modes = _MOST_SAMPLED_MODES if self._is_sampled else MAX_MODES
 
-    def _states(
+    def _search(
         self, goal: str, steps: Floats, rows: Nodes, cone: Floats | None = None, **options: Floats
-    ) -> Nodes:
+    ) -> Bounds:
         table, core = self._table, self._formula.within(steps if cone is None else cone)
         tape = _tape(goal, core, table.direction, table.columns, len(steps), self._delta)
-        found = table.search(tape, steps, rows, EFFORT, deadline=self._deadline, **options)
-        return np.asarray(found.states)
+        return table.search(tape, steps, rows, EFFORT, deadline=self._deadline, **options)
 
     def allowed(self, steps: Floats, rows: Nodes) -> Flags:
         ends = {"points": np.eye(len(steps))} if self._formula.is_current else {}
-        return np.asarray(self._states("allowed", steps, rows, None, **ends) == HOLDS)
+        return np.asarray(self._search("allowed", steps, rows, None, **ends).states == HOLDS)
 
     def closed(self, steps: Floats, rows: Nodes) -> Flags:
-        return np.asarray(self._states("closed", steps, rows) == HOLDS)
+        return np.asarray(self._search("closed", steps, rows).states == HOLDS)
 
     def require_valid(self, steps: Floats, rows: Nodes, samples: int) -> None:
         formula, nodes = self._formula, self._table.nodes[rows]
@@ -117,20 +118,21 @@ class _OfFormula:
                 raise InputError(f"the speed at {self._name(nodes[bad])} {fault}")
 
     def acute(self, steps: Floats, pair: tuple[int, int], rows: Nodes) -> Flags:
-        if self._is_exact:
-            margin, time = self._formula.margin(rows, steps[pair[0]], steps[pair[1]])
+        if self._is_sampled:
+            own = replace(self._formula, speed=self._formula.within(steps))
+            margin, time = own.margin(rows, steps[pair[0]], steps[pair[1]])
             return np.asarray(~(margin < np.maximum(FORMULA_ROOM * time, self._delta * _SPARE)))
         # Intervals over many nodes cannot tell a kink on a mode's side from one just within it.
         shares = [-_NUDGE] * self._formula.varies + [_NUDGE, 0.5]
         shares = [0.0] if self._formula.is_current else shares
         points = np.array([point for t in shares for point in ((1, t), (t, 1))])
-        states = self._states("acute", steps[list(pair)], rows, steps, points=points)
+        states = self._search("acute", steps[list(pair)], rows, steps, points=points).states
         return np.asarray(states == HOLDS if self._formula.is_current else states != FAILS)
 
     def provable(self, steps: Floats, rows: Nodes) -> Flags:
-        if self._is_exact or (self._formula.is_current and len(steps) == 2):
+        if self._is_sampled or (self._formula.is_current and len(steps) == 2):
             return np.ones(len(rows), np.bool_)
-        states = self._states("provable", steps, rows)
+        states = self._search("provable", steps, rows).states
         # No split gives a slope where it has none, but a sliver can be left out.
         return np.asarray((states == HOLDS) | ((states == UNDEFINED) & ~self.forbids[rows]))
 

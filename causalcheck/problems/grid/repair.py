@@ -100,8 +100,8 @@ def split_note(kinds: int, stuck: int, dimension: int, most: int = MAX_MODES) ->
     return note + (
         f"; the repair of {stuck:,} stopped at the limit of {most:,} kinds, or of offsets of "
         f"{MAX_OFFSET:,} nodes, since the speed changes too sharply with the direction. It helps "
-        "to round off a jump or a cusp in the profile, to write 0 for a speed that is next to "
-        "nothing, or to make the fastest direction a smaller multiple of the slowest"
+        "to round off a cusp or a steep edge in the profile, to write 0 for a speed that is next "
+        "to nothing, or to make the fastest direction a smaller multiple of the slowest"
         + ", also by a spacing at which the steps along the axes take like times"
         * (dimension > 1)
     )

@@ -205,6 +205,9 @@ class _SpeedAtNodes:
         # A cut that turns with the parameters would lie inside some mode.
         if any(n.op == "atan2" and not n.symbols <= {*self._direction} for n in walk(self._speed)):
             self._speed = uncut
+        elif not unknowns:  # higher harmonics are bounded more tightly as they are written
+            plain = without_cuts(self._speed, self._direction, turns=1)
+            self._speed = self._speed if any(n.op == "atan2" for n in walk(plain)) else plain
         rounded = {} if unknowns else self._rounded(self._speed)
         speed = self._speed if unknowns else exactly.coefficients(substitute(self._speed, rounded))
         fields = {s: self._filled(field) for s, field in self._fields.items() if s in speed.symbols}
@@ -228,6 +231,8 @@ class _SpeedAtNodes:
             share = np.ravel(spare / own**2)
         if not ((share < _SAME_SPEED) & ~self._blocked).any():
             return None
+        if (bad := first(~np.isfinite(share + spare.ravel()) & ~self._blocked)) is not None:
+            self._refuse(bad, "the current", "is past the range of floats, beside the vehicle")
         # Nearly equal speeds leave no stencil for the slivers across the current.
         self._strong = self._filled(share < _NEARLY_SAME_SPEED)
         return np.asarray(self._filled(np.where(abs(share) < _SAME_SPEED, 0.0, spare.ravel())))
@@ -313,8 +318,9 @@ class _SpeedAtNodes:
         if not still.all():
             from causalcheck.problems.speed.zeros import is_zero_everywhere  # it loads Numba
 
+            uncut = without_cuts(self._speed, self._direction)
             rest = {name: column[~still] for name, column in values.items()}
-            still[~still] = is_zero_everywhere(self._speed, self._direction, rest)
+            still[~still] = is_zero_everywhere(uncut, self._direction, rest)
         return still
 
     def _norm(self, form: NormForm, speed: Expr) -> Norm | None:

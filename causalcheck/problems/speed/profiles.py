@@ -142,10 +142,6 @@ class Formula:
 
         return ProfileTable(self.speed, self.direction, self.fields, len(self.forbids))
 
-    def has_exact_proofs(self, forbids: bool) -> bool:
-        """Whether on a grid each mode goes to the prover, which is sharp but can take seconds."""
-        return bool(self.unknowns) or not (self.varies or forbids or len(self.direction) > 2)
-
     def within(self, steps: Floats) -> Expr:
         """The table's core, in the form that it has in a mode's cone."""
         core = beside_cuts(self.table.core, self.direction, steps)

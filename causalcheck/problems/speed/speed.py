@@ -146,7 +146,8 @@ class Speed:
         """A vehicle with its own `speed`, carried by a current or wind.
 
         `velocity` is that of the current, with shape (d,) or (nodes..., d). On a grid it may be the
-        faster of the two. Only a cone of directions around it is then possible.
+        faster of the two. Only a cone of directions around it is then possible, and `expr` holds
+        in that cone alone.
 
         >>> Speed.current([0.9, 0])  # doctest: +ELLIPSIS
         <Speed sqrt(...) + a1*w1 + a2*w2>

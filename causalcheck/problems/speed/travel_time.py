@@ -36,7 +36,6 @@ from causalcheck.errors import InputError
 from causalcheck.signs.evaluation import Floats, evaluate
 from causalcheck.signs.polynomials import ARITHMETIC, collect, expanded, factored, is_polynomial
 
-_MOST_TURNS = 8
 _TIE = 1e-9
 _ROUNDING = 2.0**-48
 
@@ -142,13 +141,16 @@ def _on_side(expr: Expr, angle: Expr, below: bool, rounded: bool) -> Expr:
     return substitute(expr, {angle: call("atan2", height, angle.args[1]) * sign})
 
 
-def without_cuts(speed: Expr, direction: Sequence[Expr]) -> Expr:
-    """An equal speed, in which even and periodic functions of an angle do not cross its cut."""
+def without_cuts(speed: Expr, direction: Sequence[Expr], turns: int = 8) -> Expr:
+    """An equal speed, in which even and periodic functions of an angle do not cross its cut.
+
+    The sines and cosines of up to `turns` times an angle become polynomials.
+    """
     new: dict[Expr, Expr] = {}
     for node in walk(speed):
         new[node] = rebuilt = rebuild(node, [new[arg] for arg in node.args])
         inner = rebuilt.args[0] if rebuilt.args else rebuilt
-        if rebuilt.op in ("sin", "cos") and (waves := _waves(inner, direction)):
+        if rebuilt.op in ("sin", "cos") and (waves := _waves(inner, direction, turns)):
             new[node] = waves[rebuilt.op == "sin"]
         elif rebuilt.op in ("abs", "cos") or (rebuilt.op == "pow" and rebuilt.value % 2 == 0):
             multiple, angle = coefficient_and_rest(inner)
@@ -158,13 +160,13 @@ def without_cuts(speed: Expr, direction: Sequence[Expr]) -> Expr:
     return new[speed]
 
 
-def _waves(angle: Expr, direction: Sequence[Expr]) -> tuple[Expr, Expr] | None:
+def _waves(angle: Expr, direction: Sequence[Expr], turns: int) -> tuple[Expr, Expr] | None:
     """The cosine and sine of a small whole multiple of atan2, plus a part that does not move."""
     multiple, rest = coefficient_and_rest(angle)
     angle = add(*(term * multiple for term in parts(rest, "add")))
     moving = [term for term in parts(angle, "add") if term.has(direction)]
     multiple, heading = coefficient_and_rest(moving[0]) if len(moving) == 1 else (HALF, ONE)
-    if heading.op != "atan2" or multiple.q != 1 or abs(multiple) > _MOST_TURNS:
+    if heading.op != "atan2" or multiple.q != 1 or abs(multiple) > turns:
         return None
     y, x = heading.args
     square, fixed = x**2 + y**2, add(*(t for t in parts(angle, "add") if t not in moving))

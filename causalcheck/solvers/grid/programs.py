@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from causalcheck.checker.expression import Expr
-from causalcheck.coverage.grid_groups import formula_groups, mode_rows, mode_steps
+from causalcheck.coverage.grid_groups import ModeAtNodes, formula_mode, mode_rows, mode_steps
 from causalcheck.coverage.groups import ModeGroup
 from causalcheck.coverage.profile_convexity import ProfileConvexity
 from causalcheck.problems.arrays import Floats, Integers, Nodes
@@ -24,6 +24,7 @@ from causalcheck.solvers.minimisers.profile_programs import compile_for_any_step
 CONVEX, BENT, BIT, RECORD = range(4)
 
 _MODES_SAMPLED = 16
+_FEW_MODES = 64
 
 
 class Programs(NamedTuple):
@@ -45,7 +46,7 @@ def formula_programs(grid: Grid, formula: Formula, proven: bool) -> Programs:
     steps = np.array(offsets, np.float64)
     steps[:, 1:] -= steps[:, :1] * (width == 2)
     steps, forms = steps.reshape(len(own), -1), [formula.within(z) for z in own]
-    records, bent = np.zeros((len(own), RECORD), np.int64), np.zeros(1, np.int64)
+    records = np.zeros((len(own), RECORD), np.int64)
     words, compiled = list[int](), list[CompiledCost]()
 
     def place(program: CompiledCost, sources: list[int]) -> int:
@@ -53,32 +54,35 @@ def formula_programs(grid: Grid, formula: Formula, proven: bool) -> Programs:
         words.extend([len(sources), *sources, *program.words.tolist()])
         return records.size + len(words) - len(program.words) - len(sources) - 1
 
-    if formula.has_exact_proofs(grid._stencil.forbids):
-        for mode, group in enumerate(formula_groups(grid, formula)):
-            report("layout", mode, len(own))
-            records[mode, :BIT] = place(compile_profile(group), [])
-    else:
-        having, table, convexity = mode_rows(grid), formula.table, ProfileConvexity(formula)
-        bent, mixed = np.zeros(len(table.table), np.int64), 0
-        # For each form of the cost, and whether it is convex: its records, with a node of each.
-        wanted: dict[tuple[Expr, bool], list[tuple[int, int, int]]] = {}
-        for mode, z in enumerate(own):
-            report("layout", mode, len(own))
-            convex = convexity.rows(z, rows := having.rows(mode))
-            kinds = [bool(convex.any()), bool(convex.all())]
-            for column, kind in enumerate(kinds):
-                node = table.nodes[rows[(convex == kind).argmax()]]
-                wanted.setdefault((forms[mode], kind), []).append((mode, column, node))
-            if kinds[CONVEX] != kinds[BENT]:  # modes that share a bit cost time only
-                records[mode, BIT], mixed = 1 << mixed % 63, mixed + 1
-                bent[rows[~convex]] |= records[mode, BIT]
-        for (core, kind), entries in wanted.items():
-            modes, columns, nodes = np.transpose(entries)
-            group, sources = _sample(formula, core, steps[modes], nodes, grid.spacing)
-            limits = {name: _columns(formula, steps)[k] for name, k in sources.items()}
-            program = compile_for_any_steps(group, limits, convex=kind, valid=proven)
-            records[modes, columns] = place(program, list(sources.values()))
-        bent = bent[table.row_of] if mixed else bent[:1]
+    having, table, convexity = mode_rows(grid), formula.table, ProfileConvexity(formula)
+    bent, mixed = np.zeros(len(table.table), np.int64), 0
+    # For each form of the cost, and whether it is convex: its records, with a node of each.
+    wanted: dict[tuple[Expr, bool], list[tuple[int, int, int]]] = {}
+    # A planar cost that is the same at all nodes has its convex stretches found once.
+    is_alone = (
+        width == 2 and not (formula.varies or grid._stencil.forbids) and len(own) <= _FEW_MODES
+    )
+    for mode, z in enumerate(own):
+        report("layout", mode, len(own))
+        convex = convexity.rows(z, rows := having.rows(mode))
+        if is_alone and not convex.any():
+            own_cost = compile_profile(formula_mode(grid, formula, ModeAtNodes(mode, None)))
+            records[mode, :BIT] = place(own_cost, [])
+            continue
+        kinds = [bool(convex.any()), bool(convex.all())]
+        for column, kind in enumerate(kinds):
+            node = table.nodes[rows[(convex == kind).argmax()]]
+            wanted.setdefault((forms[mode], kind), []).append((mode, column, node))
+        if kinds[CONVEX] != kinds[BENT]:  # modes that share a bit cost time only
+            records[mode, BIT], mixed = 1 << mixed % 63, mixed + 1
+            bent[rows[~convex]] |= records[mode, BIT]
+    for (core, kind), entries in wanted.items():
+        modes, columns, nodes = np.transpose(entries)
+        group, sources = _sample(formula, core, steps[modes], nodes, grid.spacing)
+        limits = {name: _columns(formula, steps)[k] for name, k in sources.items()}
+        program = compile_for_any_steps(group, limits, convex=kind, valid=proven)
+        records[modes, columns] = place(program, list(sources.values()))
+    bent = bent[table.row_of] if mixed else bent[:1]
     every = np.concatenate([records.ravel(), words]).astype(np.int64)
     room, stride = max(c.room for c in compiled), min(c.stride for c in compiled)
     numbers = {form: k for k, form in enumerate(dict.fromkeys(forms))}

@@ -153,6 +153,7 @@ def test_bad_solves(arguments, message):
         (lambda: cc.Speed.table([0, 2, 4], [-1, 1, 1]), r"is -1 in the direction \(1, 0\)"),
         (lambda: cc.Speed.table([0, 2, 4], [np.nan, 1, 1]), r"node \(0, 0\) is undefined"),
         (lambda: cc.Speed.table([0, 2, 4], np.ones((5, 3))), "shape"),
+        (lambda: cc.Speed.current([1e200, 0]), "range of floats"),
         (lambda: cc.Speed.current(np.zeros((2, 60, 50))), "last axis"),
         (lambda: cc.Speed.metric([[1, 2], [2, 1]]), "positive definite"),
         (lambda: cc.Speed.metric([[2, 1], [0, 2]]), "not symmetric"),

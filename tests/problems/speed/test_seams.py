@@ -1,4 +1,4 @@
-"""Speeds that jump or have a cusp on the side of a mode, where rounding must not choose the side."""
+"""Speeds that jump or have a cusp on the side of a mode, where rounding must not decide."""
 
 import numpy as np
 import pytest
@@ -48,3 +48,15 @@ def test_a_step_along_a_cusp():
     speed = cc.Speed("q/(1 + Abs(2*a1 - 3*a2)^(1/4))", params={"q": one_odd_node((5, 5))})
     grid = cc.Grid(speed, 0.1, [[(-1, -1), (-3, -2)], [(-3, -2), (-1, 0)]])
     assert cc.solve(grid, [(0, 0)]).values[3, 2] == pytest.approx(length([0.3, 0.2]))
+
+
+@pytest.mark.parametrize("text", ["2 + t/4", "2 - t/4"])
+def test_repair_reads_an_angle_as_the_proof_does(text):
+    grid = cc.Grid(cc.Speed(text, angle="t"))
+    assert cc.prove(grid).verdict == "delta-causal"
+    assert len(grid.modes((0, 0))) <= 8
+
+
+def test_an_angle_has_no_value_at_its_pole():
+    with pytest.raises(cc.InputError, match="the speed, in the mode"):
+        cc.prove(cc.Grid(cc.Speed("2 + atan2(a2, a1)/4"), shape=(3, 3, 3)))

@@ -179,6 +179,11 @@ def test_splitting_further_reaches_a_larger_delta(speed):
     assert plain.delta < 0.45 <= split.delta
 
 
+def test_the_delta_that_is_asked_for_is_proven_for_a_formula_that_varies():
+    speed = cc.Speed("1 + k*a1", params={"k": field(0, 0.1, 0.3)})
+    assert cc.prove(cc.Grid(speed, min_delta=0.6)).delta_float >= 0.6
+
+
 def test_what_cannot_be_repaired_falls_back_and_says_so():
     solution = cc.solve(cc.Grid(cc.Speed.ellipse(1e5, 1, 1e-4), shape=(5, 5)), [(2, 2)])
     assert solution.method == "label-correcting"
@@ -238,3 +243,11 @@ def test_a_mesh_keeps_the_remarks_on_its_speed():
     speed = cc.Speed(1 + sympy.Symbol("n", integer=True), params={"n": 2})
     mesh = cc.Mesh([(0, 0), (1, 0), (0, 1)], [(0, 1, 2)], speed)
     assert any("integer" in note for note in cc.prove(mesh).notes)
+
+
+def test_a_repair_in_space_that_gives_up_says_why_and_what_helps(monkeypatch):
+    monkeypatch.setattr("causalcheck.problems.grid.mode_tests.MAX_MODES", 40)
+    speed = cc.Speed("1/(1 + 20*(a1 + 2*a2 - 3*a3)^2)")
+    notes = " ".join(cc.prove(cc.Grid(speed), timeout=2).notes)
+    assert "stopped at the limit of 40" in notes
+    assert "It helps to" in notes
