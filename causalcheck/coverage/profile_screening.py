@@ -15,7 +15,7 @@ from fractions import Fraction
 import numpy as np
 from flint import fmpq
 
-from causalcheck.checker.compiled.cones import HOLDS, UNDEFINED
+from causalcheck.checker.compiled.cones import HOLDS
 from causalcheck.checker.compiled.profiles import seams
 from causalcheck.checker.expression import ONE, ZERO, add, call, number, symbol
 from causalcheck.checker.statement import Statement
@@ -37,7 +37,6 @@ LABEL = "the modes of the stencil"
 _DOWN = Context(prec=6, rounding=ROUND_FLOOR)
 _ROOM = 1 + 2.0**-16  # so that a bound is still enough once it is rounded down
 _MOST_FOR_THE_PROVER = 64  # modes of a formula, or corners of a table's mode
-_CHECKS = 4  # of modes in which intervals find no value
 _SECONDS_A_MODE = 2.0, 0.5  # with two successors, and with more
 
 # The group of a mode at some nodes, for the prover.
@@ -88,7 +87,6 @@ def screen_formula(
     """`whole` has the count of all the modes, and names them."""
     table, floor, unsettled = formula.table, np.inf, dict[int, Nodes]()
     worst: tuple[float, int, int] | None = None
-    checks = _CHECKS
     # Modes keep clear of the edge of a forbidden zone, so a jump to 0 needs no proof.
     joined = any(ZERO not in piece.args[1:] for piece in seams(table.core, formula.direction))
     for mode, own in enumerate(steps):
@@ -104,9 +102,6 @@ def screen_formula(
         floor = min(floor, found.floor)
         if len(left := rows[found.states != HOLDS]):
             unsettled[mode] = having.nodes(mode, left)
-        if len(suspect := rows[found.states == UNDEFINED][:1]) and checks:
-            of_row(group_of(mode, having.nodes(mode, suspect)[:1]))  # raises if it has no value
-            checks -= 1
         if found.worst and (worst is None or found.worst[0] < worst[0]):
             worst = found.worst[0], mode, found.worst[1]
     chosen = dict(unsettled) if len(unsettled) <= _MOST_FOR_THE_PROVER else {}

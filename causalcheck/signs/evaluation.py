@@ -28,6 +28,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "max": np.maximum,
     "min": np.minimum,
     "piece": lambda test, first, second: np.where(test >= 0, first, second),
+    "atan2": lambda y, x: np.arctan2(y + 0.0, x + 0.0),  # −0 would be across the cut
     "xlogx": lambda u: np.where(u == 0, 0.0, u * np.log(u)),
     "power": lambda u, e: np.where(u < 0, np.nan, np.power(u, e)),
     "erf": lambda u: _special().erf(u),

@@ -4,6 +4,7 @@ Our time counts building, repair, proof and solve, with every cache of the prove
 the peak in all that, beyond the arrays that the user holds.
 """
 
+import functools
 import tracemalloc
 
 import causalcheck as cc
@@ -66,9 +67,9 @@ def row(name, n, larger, target):
     mine, theirs = map(min, zip(*pairs, strict=True))
     scaled = ""
     if larger:
-        large = replayed(name, larger)
-        bytes_each = peak(large)  # it also compiles what only the larger grid needs
-        scaled = f"{afresh(large) / larger**d / (mine / n**d):.2f}, {bytes_each:.0f}"
+        forget_proofs()
+        seconds, bytes_each = timed(functools.partial(peak, replayed(name, larger)))
+        scaled = f"{seconds / larger**d / (mine / n**d):.2f}, {bytes_each:.0f}"
     return (
         f"`{name}`",
         f"{n}{'²³'[d - 2]}",

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from causalcheck.checker.calculus import substitute
-from causalcheck.checker.expression import ZERO, Expr, fixed_and_moving, symbol, walk
+from causalcheck.checker.expression import ONE, ZERO, Expr, call, fixed_and_moving, symbol, walk
 from causalcheck.checker.functions import FUNCTIONS
 from causalcheck.checker.printing import show, show_condition
 from causalcheck.checker.syntax import Condition
@@ -294,9 +294,13 @@ class _SpeedAtNodes:
 
     def _check_samples(self) -> Flags:
         """Finds most faults early, with their place. Returns where some direction is forbidden."""
-        directions, found = self._directions(_SAMPLES), []
+        directions, found, speed = self._directions(_SAMPLES), [], self._speed
+        for node in reversed(walk(speed)) if len(self._direction) > 2 else ():
+            if node.op == "atan2" and node.has(self._direction):  # floats give it 0 at its pole
+                pole = -(node.args[0] ** 2) - node.args[1] ** 2
+                speed = substitute(speed, {node: call("piece", pole, call("log", -ONE), node)})
         for rows, values in self._parts():
-            speeds = self._speeds(self._speed, values, directions)
+            speeds = self._speeds(speed, values, directions)
             still = (speeds == 0).all(axis=0)
             if still.any() and self._domain.is_grid:  # a narrow cone may yet be open
                 still[still] = self._is_still({x: column[still] for x, column in values.items()})

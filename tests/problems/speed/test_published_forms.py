@@ -13,6 +13,7 @@ from tests.references.speed_cases import arguments_of, time_of
 def test_a_case_solves_its_equations_and_is_near_its_exact_solution(name):
     d = speeds.DIM[name]
     n = 9 if d == 3 else 21 if arguments_of(name, 5)[-1] is None else 201
+    n = 101 if name == "sail_floor" else n  # it is slow, and is near enough even so
     make, args, options, of_grid, targets, exact = arguments_of(name, n)
     grid = cc.Grid(make(*args, **options), **of_grid)
     solution = cc.solve(grid, targets)

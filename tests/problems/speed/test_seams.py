@@ -58,5 +58,5 @@ def test_repair_reads_an_angle_as_the_proof_does(text):
 
 
 def test_an_angle_has_no_value_at_its_pole():
-    with pytest.raises(cc.InputError, match="the speed, in the mode"):
+    with pytest.raises(cc.InputError, match=r"undefined in the direction \(0, 0, 1\)"):
         cc.prove(cc.Grid(cc.Speed("2 + atan2(a2, a1)/4"), shape=(3, 3, 3)))
