@@ -25,7 +25,8 @@ from causalcheck.problems.grid import stencils
 from causalcheck.problems.grid.nodes import GridNodes
 from causalcheck.problems.grid.stencils import Mode, Stencil
 from causalcheck.problems.problem import Placement
-from causalcheck.problems.speed.fields import SCALE_LIMIT, Domain, evaluate_speed, speed_range
+from causalcheck.problems.speed.domain import SCALE_LIMIT, Domain
+from causalcheck.problems.speed.fields import evaluate_speed, speed_range
 from causalcheck.problems.speed.profiles import Formula, Norm
 from causalcheck.problems.speed.speed import MAX_DIMENSION, Speed
 from causalcheck.progress import Progress, reporter

@@ -28,7 +28,7 @@ from causalcheck.checker.tables.columns import exact
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Flags, Floats, Nodes, first
 from causalcheck.problems.grid.stencils import MAX_MODES, orthants
-from causalcheck.problems.speed.fields import invalid_speed
+from causalcheck.problems.speed.domain import invalid_speed
 from causalcheck.problems.speed.polar import Polar
 from causalcheck.problems.speed.profiles import FORMULA_ROOM, Formula
 from causalcheck.problems.speed.travel_time import travel_time

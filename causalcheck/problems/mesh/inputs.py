@@ -18,7 +18,7 @@ from causalcheck.problems.arrays import (
     integer_array,
     require_room,
 )
-from causalcheck.problems.speed.fields import SCALE_LIMIT
+from causalcheck.problems.speed.domain import SCALE_LIMIT
 from causalcheck.problems.speed.speed import MAX_DIMENSION
 
 _BYTES_A_CORNER = 160

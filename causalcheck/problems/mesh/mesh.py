@@ -15,7 +15,8 @@ from causalcheck.problems.mesh.corners import corners_of
 from causalcheck.problems.mesh.inputs import read_cells, read_points, read_vertices
 from causalcheck.problems.mesh.modes import MeshModes, obtuse
 from causalcheck.problems.problem import Problem
-from causalcheck.problems.speed.fields import SCALE_LIMIT, Domain, evaluate_speed, speed_range
+from causalcheck.problems.speed.domain import SCALE_LIMIT, Domain
+from causalcheck.problems.speed.fields import evaluate_speed, speed_range
 from causalcheck.problems.speed.profiles import Formula
 from causalcheck.problems.speed.speed import Speed
 from causalcheck.upcalls import above

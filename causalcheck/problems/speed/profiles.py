@@ -23,13 +23,8 @@ from causalcheck.costs.cost import Cost
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Flags, Floats
 from causalcheck.problems.speed.polar import Polar
-from causalcheck.problems.speed.travel_time import (
-    at_step,
-    beside_cuts,
-    travel_time,
-    with_double_angles,
-    within_mode,
-)
+from causalcheck.problems.speed.seams import at_step, beside_cuts, within_mode
+from causalcheck.problems.speed.travel_time import travel_time, with_double_angles
 from causalcheck.signs.evaluation import evaluate
 
 if TYPE_CHECKING:
