@@ -1,4 +1,4 @@
-"""The paper's anisotropic criterion, for a cost whose parameters differ at thousands of nodes.
+"""The paper's anisotropic criterion, for a cost whose parameters differ at each corner of a mesh.
 
 A mode's cost C is homogeneous of degree 1. If it is continuous, and every partial derivative is at
 least δ ≥ 0 wherever no ξ is negative, then raising ξⱼ from 0 raises C by at least δ ξⱼ, which is
