@@ -15,6 +15,7 @@ from fractions import Fraction
 import numpy as np
 from flint import fmpq
 
+from causalcheck.checker.calculus import substitute
 from causalcheck.checker.compiled.cones import HOLDS
 from causalcheck.checker.compiled.profiles import seams
 from causalcheck.checker.expression import ONE, ZERO, add, call, number, symbol
@@ -88,7 +89,10 @@ def screen_formula(
     table, floor, unsettled = formula.table, np.inf, dict[int, Nodes]()
     worst: tuple[float, int, int] | None = None
     # Modes keep clear of the edge of a forbidden zone, so a jump to 0 needs no proof.
-    joined = any(ZERO not in piece.args[1:] for piece in seams(table.core, formula.direction))
+    joined = any(
+        ZERO not in piece.args[1:] or substitute(table.core, {piece: ZERO}) is not ZERO
+        for piece in seams(table.core, formula.direction)
+    )
     for mode, own in enumerate(steps):
         report("proof", mode, len(steps))
         core, rows, aim = formula.within(own), having.rows(mode), (floor, min_delta * _ROOM)
@@ -99,6 +103,11 @@ def screen_formula(
         doubtful = joined and not formula.is_current and found.states.any()
         if doubtful and is_continuous(group_of(mode, having.nodes(mode, rows)), deadline):
             found = table.slopes(core, own, rows, True, aim, deadline)
+        elif doubtful and time.monotonic() < deadline:
+            # A jump is an error, which a cost raises as it is made. The prover may never see it.
+            suspects = rows[found.states == found.states.max()]
+            for row in np.unique(suspects[[0, len(suspects) // 2, -1]]):
+                of_row(group_of(mode, having.nodes(mode, np.array([row]))[:1]))
         floor = min(floor, found.floor)
         if len(left := rows[found.states != HOLDS]):
             unsettled[mode] = having.nodes(mode, left)

@@ -82,7 +82,7 @@ FORMULAS = [
     ("1 + k*cos(4*atan2(a2, a1))", {"k": field(0, 0, 0.15, PLANE)}),
     ("exp(-3.5*Abs(k*a1 + 0.05))", {"k": field(1, 0, 0.5, PLANE)}),
     ("1/Min(1, k + Abs(a1 - 0.3*a2))", {"k": field(2, 0.6, 1.1, PLANE)}),
-    ("Piecewise((1 + k, a1 > 0.5), (1, True))", {"k": field(3, 0, 0.3, PLANE)}),
+    ("Piecewise((1 + k*(a1 - 0.5), a1 > 0.5), (1, True))", {"k": field(3, 0, 0.3, PLANE)}),
     (f"1 + k*(1 - {AXIS}^2)^2", {"k": field(4, 0, 1.6, SPACE), "t": field(5, 0, 3, SPACE)}),
     ("1 + k*a1^2*a2^2 + a3^4/9", {"k": field(6, 0, 1.5, SPACE)}),
 ]

@@ -60,3 +60,10 @@ def test_repair_reads_an_angle_as_the_proof_does(text):
 def test_an_angle_has_no_value_at_its_pole():
     with pytest.raises(cc.InputError, match=r"undefined in the direction \(0, 0, 1\)"):
         cc.prove(cc.Grid(cc.Speed("2 + atan2(a2, a1)/4"), shape=(3, 3, 3)))
+
+
+def test_a_jump_is_an_error_even_if_another_mode_is_refuted():
+    text = "1/(1 + k*(a1 - a2)^2 + Piecewise((0.01, 3*a1 + 4*a2 >= 0), (0, True)))"
+    grid = cc.Grid(cc.Speed(text, params={"k": one_odd_node((3, 3))}), stencil=4)
+    with pytest.raises(cc.InputError, match="not continuous"):
+        cc.prove(grid)
