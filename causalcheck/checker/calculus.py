@@ -14,6 +14,7 @@ from causalcheck.checker.expression import (
     mul,
     number,
     rebuild,
+    symbol,
     walk,
 )
 from causalcheck.checker.functions import FUNCTIONS
@@ -83,6 +84,12 @@ def directional(expr: Expr, direction: Mapping[Expr, Expr]) -> Expr:
         moves = any(slope is not ZERO for slope in inner)
         slopes[node] = _chain_rule(node, inner) if moves else direction.get(node, ZERO)
     return slopes[expr]
+
+
+def weight_of(expr: Expr, node: Expr) -> Expr:
+    """The derivative by one of its own nodes, with all else held fixed."""
+    stand_in = symbol("#kink")
+    return substitute(derivative(substitute(expr, {node: stand_in}), stand_in), {stand_in: node})
 
 
 def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:

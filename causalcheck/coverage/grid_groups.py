@@ -94,9 +94,10 @@ def mode_rows(grid: Grid) -> "ModeRows":
 
     profile = grid._profile
     assert isinstance(profile, Formula | Polar)
-    row_of = profile.table.row_of if isinstance(profile, Formula) else None
-    if row_of is None:
-        row_of = np.arange(grid._speeds.size if profile.varies else 1, dtype=np.int32)
+    if isinstance(profile, Formula):
+        row_of = profile.table.row_of
+    else:
+        row_of = np.arange(len(profile.slowness), dtype=np.int32)
     return ModeRows(grid._stencil, row_of, np.flatnonzero(grid._speeds).astype(np.int32))
 
 

@@ -46,11 +46,7 @@ def suspects(grid: Grid, norm: Norm, numbers: list[int]) -> tuple[Nodes, float]:
     steps = np.array([stencil.modes[number] for number in numbers]) * grid.spacing
     rows = np.full(len(stencil.modes), -1, np.int32)
     rows[numbers] = np.arange(len(numbers))
-    kinds, starts, members = stencil.kinds or (
-        np.zeros(1, np.int32),
-        np.array([0, len(rows)]),
-        slice(None),
-    )
+    kinds, starts, members = stencil.as_kinds()
     starts = np.append(0, np.cumsum(rows[members] >= 0))[starts]
     members = rows[members][rows[members] >= 0]
     weights = norm.weights(list(steps.transpose(1, 2, 0)))

@@ -3,14 +3,12 @@
 `checker.compiled` bounds the slopes of a formula, and `checker.tables.broken_lines` the chords of a
 table. The prover gets what they leave open.
 
-Mode k at node i is row k × nodes + i of the group,
-where a speed that is the same at all nodes counts as one node.
+Mode k at node i is row k × nodes + i of the group, where a speed that is the same at all nodes
+counts as one node.
 """
 
 import time
 from collections.abc import Callable, Iterator
-from decimal import ROUND_FLOOR, Context
-from fractions import Fraction
 
 import numpy as np
 from flint import fmpq
@@ -19,24 +17,29 @@ from causalcheck.checker.calculus import substitute
 from causalcheck.checker.compiled.cones import HOLDS
 from causalcheck.checker.compiled.profiles import seams
 from causalcheck.checker.expression import ONE, ZERO, add, call, number, symbol
+from causalcheck.checker.floats import to_rational
 from causalcheck.checker.statement import Statement
 from causalcheck.checker.tables.broken_lines import least_margins
 from causalcheck.costs.cost import Cost
 from causalcheck.coverage.group_proof import Coverage
 from causalcheck.coverage.groups import FixedGroup, ModeGroup, Screened
-from causalcheck.coverage.tangent_screening import FAILS, HOLDS_AT_ALL, is_continuous, of_row
+from causalcheck.coverage.tangent_screening import (
+    FAILS,
+    HOLDS_AT_ALL,
+    is_continuous,
+    of_row,
+    rounded_down,
+)
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Floats, Integers, Nodes, spans
 from causalcheck.problems.grid.kinds import users
 from causalcheck.problems.grid.stencils import Stencil
 from causalcheck.problems.speed.polar import Polar
-from causalcheck.problems.speed.profiles import Formula
+from causalcheck.problems.speed.profiles import ABOVE_MIN_DELTA, Formula
 from causalcheck.progress import report
 
 LABEL = "the modes of the stencil"
 
-_DOWN = Context(prec=6, rounding=ROUND_FLOOR)
-_ROOM = 1 + 2.0**-16  # so that a bound is still enough once it is rounded down
 _MOST_FOR_THE_PROVER = 64  # modes of a formula, or corners of a table's mode
 _SECONDS_A_MODE = 2.0, 0.5  # with two successors, and with more
 
@@ -95,7 +98,11 @@ def screen_formula(
     )
     for mode, own in enumerate(steps):
         report("proof", mode, len(steps))
-        core, rows, aim = formula.within(own), having.rows(mode), (floor, min_delta * _ROOM)
+        core, rows, aim = (
+            formula.within(own),
+            having.rows(mode),
+            (floor, min_delta * ABOVE_MIN_DELTA),
+        )
         if formula.is_current and len(own) < 3 and core is table.core:
             found = table.slopes_at_ends(own, rows, aim, deadline)
         else:
@@ -180,7 +187,7 @@ def screen_polar(
 def _broken_line(shares: Floats, costs: Floats) -> Cost:
     """Exactly, as a sum of hinges in p = 1 − t."""
     p = symbol("p")
-    ts, cs = ([fmpq(*x.as_integer_ratio()) for x in line.tolist()] for line in (shares, costs))
+    ts, cs = ([*map(to_rational, line.tolist())] for line in (shares, costs))
     slopes = [
         fmpq(0),
         *((d - c) / (u - t) for t, u, c, d in zip(ts, ts[1:], cs, cs[1:], strict=False)),
@@ -208,7 +215,7 @@ def _screened(
     )
     failing = np.concatenate([np.empty(0, np.int64), *left])
     if count := whole.count - sum(map(len, chosen.values())):
-        delta = None if len(failing) else Fraction(_DOWN.create_decimal_from_float(floor))
+        delta = None if len(failing) else rounded_down(floor)
         reason = reasons[delta is None]
         screened.append(Screened(FixedGroup(LABEL, count, delta, reason, failing, whole.name_row)))
     return screened

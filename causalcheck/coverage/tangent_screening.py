@@ -71,12 +71,16 @@ def screen_tangents(group: ModeGroup, deadline: float) -> list[Screened]:
         groups.append(Screened(of_row(some), chosen))
     failing = np.setdiff1d(unsettled, chosen)
     if len(failing) or search.floor < np.inf:
-        delta = None if len(failing) else Fraction(_DOWN.create_decimal_from_float(search.floor))
+        delta = None if len(failing) else rounded_down(search.floor)
         reason, count = FAILS if len(failing) else HOLDS_AT_ALL, group.count - len(chosen)
         groups.append(
             Screened(FixedGroup(group.label, count, delta, reason, failing, group.name_row))
         )
     return groups
+
+
+def rounded_down(floor: float) -> Fraction:
+    return Fraction(_DOWN.create_decimal_from_float(floor))
 
 
 def is_continuous(group: ModeGroup, deadline: float) -> bool:

@@ -25,10 +25,10 @@ from causalcheck.checker.algebra import is_zero
 from causalcheck.checker.calculus import (
     branches,
     degree,
-    derivative,
     directional,
     kinks,
     substitute,
+    weight_of,
 )
 from causalcheck.checker.compiled import tapes
 from causalcheck.checker.compiled.cones import HOLDS, Bounds, Effort, search
@@ -227,10 +227,8 @@ def _convexity_tape(speed: Expr, direction: Vector, columns: Vector, n: int) -> 
         if j > k:
             hessian[i, j] -= hessian[i, k] * hessian[j, k] / hessian[k, k]
     results = [hessian[k, k] - STRICTLY for k in range(d - 1)]
-    stand_in = symbol("#kink")
     for kink in kinks(slowness, direction):
         clear = call("abs", branches(kink)[0]) - STRICTLY
-        weight = derivative(substitute(slowness, {kink: stand_in}), stand_in)
-        weight = substitute(-weight if kink.op == "min" else weight, {stand_in: kink})
+        weight = weight_of(slowness, kink) * (-1 if kink.op == "min" else 1)
         results.append(clear if kink.op == "piece" else call("piece", clear, ZERO, weight))
     return tape_of([speed, *results], direction, [*vectors(n, d), *across], columns)

@@ -15,12 +15,12 @@ from causalcheck.problems.grid.stencils import Offset
 from causalcheck.problems.grid.walls import way
 from causalcheck.problems.slow_layers import ABRUPT, CONTRAST
 from causalcheck.problems.speed.profiles import Formula, Norm, product_weights
+from causalcheck.problems.speed.speed import MAX_DIMENSION
 from causalcheck.problems.speed.travel_time import travel_time
 from causalcheck.signs.evaluation import evaluate
 
 _NODES_AT_ONCE = 1 << 20
 _NODES_A_BLOCK = 64
-_MOST_AXES = 8
 _UNTRIED, _CROSSES, _SKIPS = range(3)
 
 
@@ -203,7 +203,7 @@ def _skips(times: _Times, way: _Way, node: int, index: Pointer, wraps: bool) -> 
 def _search(
     times: _Times, way: _Way, chosen: _Chosen, start: int, stop: int, found: NDArray[np.uint8]
 ) -> None:
-    d, index, axes = len(way.axes), local_integers(_MOST_AXES), raw(way.axes)
+    d, index, axes = len(way.axes), local_integers(MAX_DIMENSION), raw(way.axes)
     end, last = shift(raw(way.cells), (len(way.cells) - 1) * (d + 2)), len(chosen.kinds) - 1
     for node in range(start, stop):
         if not chosen.kinds[np.uint32(min(raw(chosen.kind_of)[node], last))]:

@@ -30,15 +30,13 @@ from causalcheck.problems.arrays import Flags, Floats, Nodes, first
 from causalcheck.problems.grid.stencils import MAX_MODES, orthants
 from causalcheck.problems.speed.domain import invalid_speed
 from causalcheck.problems.speed.polar import Polar
-from causalcheck.problems.speed.profiles import FORMULA_ROOM, Formula
+from causalcheck.problems.speed.profiles import ABOVE_MIN_DELTA, EXACT_ROOM, FORMULA_ROOM, Formula
 from causalcheck.problems.speed.travel_time import travel_time
 from causalcheck.problems.speed.zeros import EFFORT, sign_tape
 from causalcheck.signs.evaluation import evaluate
 
 _MOST_SAMPLED_MODES = 256  # each may need a proof of its own
 _NUDGE = 2.0**-20  # off a step, where a kink may lie
-_SPARE = 1 + 2.0**-16
-_POLAR_ROOM = 1 / 32
 
 
 class ModeTests(Protocol):
@@ -121,7 +119,9 @@ class _OfFormula:
         if self._is_sampled:
             own = replace(self._formula, speed=self._formula.within(steps))
             margin, time = own.margin(rows, steps[pair[0]], steps[pair[1]])
-            return np.asarray(~(margin < np.maximum(FORMULA_ROOM * time, self._delta * _SPARE)))
+            return np.asarray(
+                ~(margin < np.maximum(FORMULA_ROOM * time, self._delta * ABOVE_MIN_DELTA))
+            )
         # Intervals over many nodes cannot tell a kink on a mode's side from one just within it.
         shares = [-_NUDGE] * self._formula.varies + [_NUDGE, 0.5]
         shares = [0.0] if self._formula.is_current else shares
@@ -146,7 +146,7 @@ def _tape(goal: str, speed: Expr, direction: Vector, columns: Vector, n: int, de
     times = [substitute(time, dict(zip(direction, z, strict=True))) for z in steps]
     room = exact(FORMULA_ROOM) * fmpq(1, 1 if goal == "acute" else 4)
     aim = room * functools.reduce(lambda a, b: call("min", a, b), times)
-    aim = call("max", aim, exact(delta * _SPARE) / SCALE) if delta else aim
+    aim = call("max", aim, exact(delta * ABOVE_MIN_DELTA) / SCALE) if delta else aim
     results = [slope - aim for slope in slopes_of(speed, direction, steps)]
     return tape_of([speed, *results], direction, steps, columns, tests_of(speed, direction, True))
 
@@ -168,7 +168,9 @@ class _OfPolar:
 
     def acute(self, steps: Floats, pair: tuple[int, int], rows: Nodes) -> Flags:
         shares, costs = self._polar.broken_line(steps, rows)
-        aim = np.maximum(_POLAR_ROOM * np.minimum(costs[0], costs[-1]), self._delta * _SPARE)
+        aim = np.maximum(
+            EXACT_ROOM * np.minimum(costs[0], costs[-1]), self._delta * ABOVE_MIN_DELTA
+        )
         return np.asarray(least_margins(shares, costs) >= aim)
 
     def provable(self, steps: Floats, rows: Nodes) -> Flags:

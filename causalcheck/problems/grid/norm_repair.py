@@ -32,11 +32,8 @@ from causalcheck.problems.arrays import Flags, Floats, Integers, Nodes
 from causalcheck.problems.grid.kinds import in_order, with_kinds
 from causalcheck.problems.grid.repair import look_up, split_note
 from causalcheck.problems.grid.stencils import MAX_MODES, MAX_OFFSET, Mode, Stencil
-from causalcheck.problems.speed.profiles import Norm
+from causalcheck.problems.speed.profiles import ABOVE_MIN_DELTA, EXACT_ROOM, Norm
 
-# The margin aimed for, over the time of the quicker step. It leaves room for rounding, and gives
-# Dial's method a δ.
-_ROOM = 1 / 32
 _TIE = 2.0**-40
 _NODES_AT_ONCE = 1 << 16
 _MODES_A_NODE = 1 << 13
@@ -175,14 +172,16 @@ def _kernel(d: int) -> Callable[..., int]:
     def shortfall(u: Pointer, v: Pointer, delta: float) -> float:
         """By how much the pair's margin misses the aim, over the time of the quicker step."""
         cross, quicker = product(u, v), min(u[length] + u[drift], v[length] + v[drift])
-        aim = max(_ROOM * quicker, delta * (1 + 2.0**-16))
+        aim = max(EXACT_ROOM * quicker, delta * ABOVE_MIN_DELTA)
         # Pairs settle the margin of three only if the metric alone finds them acute.
-        obtuse = (d > 2) & (cross < _ROOM * u[length] * v[length])
+        obtuse = (d > 2) & (cross < EXACT_ROOM * u[length] * v[length])
         enough = max((aim - u[drift]) * v[length], (aim - v[drift]) * u[length])
         if cross >= enough and not obtuse:
             return 0.0
         margin = min(cross / v[length] + u[drift], cross / u[length] + v[drift])
-        return float((aim - (min(margin, _ROOM * quicker / 2) if obtuse else margin)) / quicker)
+        return float(
+            (aim - (min(margin, EXACT_ROOM * quicker / 2) if obtuse else margin)) / quicker
+        )
 
     @inline
     def add_axes(work: _Work, used: int, count: int) -> int:

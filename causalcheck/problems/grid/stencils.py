@@ -42,6 +42,12 @@ class Stencil(NamedTuple):
     def offsets(self) -> list[Offset]:
         return sorted({offset for mode in self.modes for offset in mode})
 
+    def as_kinds(self) -> Kinds:
+        """If every node has all the modes there is one kind, and `of_node` has one entry."""
+        count = len(self.modes)
+        every = np.array([0, count]), np.arange(count, dtype=np.int32)
+        return self.kinds or Kinds(np.zeros(1, np.int32), *every)
+
     def numbers_at(self, node: int) -> list[int]:
         """The places in `modes` of those that a node has."""
         if self.kinds is None:

@@ -58,13 +58,9 @@ def without_skips(grid: GridNodes, stencil: Stencil, deadline: float) -> Stencil
 def _kinds_with_steps(stencil: Stencil) -> dict[Offset, list[Nodes]]:
     """If all nodes have the same modes, the open ones are of kind 0."""
     having: dict[Offset, list[Nodes]] = defaultdict(list)
-    by_kind = stencil.kinds and stencil.kinds._replace(
-        of_node=np.arange(len(stencil.kinds.starts) - 1, dtype=np.int32)
-    )
-    every = by_kind.of_node if by_kind else np.zeros(1, np.int32)
-    for mode, kinds in zip(
-        stencil.modes, users(stencil._replace(kinds=by_kind), every), strict=True
-    ):
+    every = np.arange(len(stencil.as_kinds().starts) - 1, dtype=np.int32)
+    by_kind = stencil._replace(kinds=stencil.as_kinds()._replace(of_node=every))
+    for mode, kinds in zip(stencil.modes, users(by_kind, every), strict=True):
         for step in mode:
             having[step].append(kinds)
     return having

@@ -38,6 +38,10 @@ _BLENDS = (0.0, 0.25, 0.5, 0.75)
 _NUDGE = 2.0**-20
 # The margin that a repair aims for, over the time of the quicker step. The proof needs the room.
 FORMULA_ROOM = 1 / 8
+# The same where the margin has a closed form: room for rounding, and a δ for Dial's method.
+EXACT_ROOM = 1 / 32
+# What `min_delta` is multiplied by, so that a bound is still enough once it is rounded down.
+ABOVE_MIN_DELTA = 1 + 2.0**-16
 
 
 @dataclass(frozen=True)

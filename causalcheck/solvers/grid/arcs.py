@@ -9,8 +9,9 @@ from causalcheck.compiler.jit import entry
 from causalcheck.compiler.sequences import MIXER
 from causalcheck.problems.arrays import Integers, Nodes, chunks
 from causalcheck.problems.grid.stencils import Kinds
+from causalcheck.problems.speed.speed import MAX_DIMENSION
 from causalcheck.progress import report
-from causalcheck.solvers.grid.lattice import MOST_AXES, OPEN, Lattice, locate, moved
+from causalcheck.solvers.grid.lattice import OPEN, Lattice, locate, moved
 
 _FACES_AT_ONCE = 1 << 20
 _NODES_AT_ONCE = 1 << 16
@@ -145,7 +146,7 @@ def _extend(
     lattice: Lattice, kinds: Nodes, arcs: Arcs, tree: _Tree, lists: Nodes, start: int, stop: int
 ) -> int:
     """Adds the arcs of some nodes to their ends' lists. Returns early if the tree is full."""
-    index, links, recent = local_integers(MOST_AXES), raw(tree.links), raw(tree.recent)
+    index, links, recent = local_integers(MAX_DIMENSION), raw(tree.links), raw(tree.recent)
     for node in range(start, stop):
         if not raw(lattice.marks)[node] & OPEN:
             continue

@@ -11,7 +11,6 @@ from causalcheck.problems.arrays import Integers
 from causalcheck.problems.grid.grid import Grid
 
 OPEN, NEAR_EDGE, NEAR_OBSTACLE = 1, 2, 4
-MOST_AXES = 8
 
 
 class Lattice(NamedTuple):

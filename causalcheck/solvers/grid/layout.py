@@ -14,7 +14,7 @@ import numpy as np
 from causalcheck.checker.tables.norms import lower_triangle
 from causalcheck.problems.arrays import Floats, Integers, Nodes
 from causalcheck.problems.grid.grid import Grid
-from causalcheck.problems.grid.stencils import Kinds, Offset
+from causalcheck.problems.grid.stencils import Offset
 from causalcheck.problems.grid.walls import clauses
 from causalcheck.problems.speed.polar import Polar
 from causalcheck.problems.speed.profiles import Formula, Norm
@@ -59,9 +59,8 @@ class Layout:
     def __init__(self, grid: Grid, proven: bool) -> None:
         self._grid, self._modes = grid, grid._stencil.modes
         self._offsets = {offset: k for k, offset in enumerate(grid._stencil.offsets)}
-        count, own = len(self._modes), grid._stencil.kinds
-        every = np.array([0, count]), np.arange(count, dtype=np.int32)
-        self._kinds = kinds = own or Kinds(np.zeros(1, np.int32), *every)
+        count = len(self._modes)
+        self._kinds = kinds = grid._stencil.as_kinds()
         self.width, most = max(map(len, self._modes)), int(np.diff(kinds.starts).max())
         self.room, self.stride = 0, max(16, (1 << 21) // (most << self.width))
         faces, self._forms = self._faces(), np.zeros(count, np.int64)

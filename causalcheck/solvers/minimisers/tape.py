@@ -14,8 +14,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from causalcheck.checker import functions
-from causalcheck.checker.calculus import branches, derivative, kinks, substitute
-from causalcheck.checker.expression import Expr, add, number, rebuild, symbol, walk
+from causalcheck.checker.calculus import branches, derivative, kinks, weight_of
+from causalcheck.checker.expression import Expr, add, number, rebuild, walk
 from causalcheck.checker.tables.intervals import ARGUMENT
 from causalcheck.solvers.minimisers.codegen import compile_function
 
@@ -76,9 +76,7 @@ def _operands(node: Expr) -> tuple[Expr, ...]:
 
 def _bend(cost: Expr, kink: Expr, variables: tuple[Expr, ...]) -> Expr:
     """Has the sign of the jump in the cost's slope across the kink."""
-    stand_in = symbol("#kink")
-    weight = derivative(substitute(cost, {kink: stand_in}), stand_in)
-    weight = substitute(weight, {stand_in: kink})
+    weight = weight_of(cost, kink)
     if kink.op != "piece":
         return -weight if kink.op == "min" else weight
     switch, then, otherwise = branches(kink)
