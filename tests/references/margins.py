@@ -119,19 +119,17 @@ def wrong_claims(text, count, certificate, values=None):
     """What brute force contradicts in a certificate, at these values of its parameters."""
     values = values or {}
 
-    def number(formula):
-        return float(formula.subs({x: sp.Rational(values[x.name]) for x in formula.free_symbols}))
+    def at_values(formula):
+        return formula.subs({x: sp.Rational(values[x.name]) for x in formula.free_symbols})
 
     faults, reference = [], margin(with_values(text, values), count)
     bounds = {name: c.delta for name, c in certificate.criteria.items()} | {
         "delta": certificate.delta
     }
-    if (condition := certificate.condition) and condition.when.subs(
-        {x: sp.Rational(values[x.name]) for x in condition.when.free_symbols}
-    ):
+    if (condition := certificate.condition) and at_values(condition.when):
         bounds["the condition"] = condition.delta
     for name, bound in bounds.items():
-        if bound is not None and number(bound) > reference + 1e-7:
+        if bound is not None and float(at_values(bound)) > reference + 1e-7:
             faults.append(f"{name} gives {bound}, above the margin {reference}")
     if witness := certificate.witness:
         given = {x.name: value for x, value in witness.parameters.items()}

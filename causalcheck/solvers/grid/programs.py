@@ -1,4 +1,4 @@
-"""The minimisers for a grid whose speed is a formula or a table.
+"""The minimisers for a grid whose speed is a formula.
 
 `words` starts with a record for each mode of a formula. It has the places of two programs: one for
 the nodes at which the mode's cost is convex, and one for those whose entry of `bent` has the
