@@ -9,7 +9,7 @@ import numpy as np
 
 from causalcheck.compiler.notice import compile_notice
 from causalcheck.coverage.problems import prove_problem
-from causalcheck.errors import InputError, warn
+from causalcheck.errors import InputError
 from causalcheck.problems import foreign
 from causalcheck.problems.arrays import positive_integer
 from causalcheck.problems.graph.graph import Graph
@@ -18,17 +18,12 @@ from causalcheck.problems.mesh.mesh import Mesh
 from causalcheck.problems.problem import Problem
 from causalcheck.problems.targets import read_nodes, read_targets
 from causalcheck.progress import Progress, reporter
-from causalcheck.solvers.choice import Plan, choose
+from causalcheck.solvers.choice import choose
+from causalcheck.solvers.execution import execute
 from causalcheck.solvers.graph.system import GraphSystem
 from causalcheck.solvers.grid.system import GridSystem
 from causalcheck.solvers.mesh.system import MeshSystem
-from causalcheck.solvers.methods.dial_threads import dial_on_threads
-from causalcheck.solvers.methods.dijkstra import dijkstra
-from causalcheck.solvers.methods.error_bounds import residual
-from causalcheck.solvers.methods.label_correcting import label_correcting
 from causalcheck.solvers.methods.names import check_method
-from causalcheck.solvers.methods.topological import topological
-from causalcheck.solvers.methods.value_iteration import value_iteration
 from causalcheck.solvers.run import Horizon, Run
 from causalcheck.solvers.solution import Solution, shown
 from causalcheck.solvers.system import System
@@ -105,7 +100,7 @@ def solve(
         values = np.full(system.size, np.inf)
         values[nodes] = goals.costs
         run = Run(system, values, nodes, report)
-        remark, error_bound = _execute(
+        remark, error_bound = execute(
             plan, run, horizon, int(threads), float(tolerance), max_iterations
         )
     if (cutoff := float(horizon.cutoff(values))) < np.inf:
@@ -140,56 +135,3 @@ def system_for(problem: Problem, timeout: float | None) -> System:
     make = _SYSTEMS[_kind(problem)]
     system: System = make(problem, prove_problem(problem, timeout=timeout, to_solve=True))
     return system
-
-
-def _execute(
-    plan: Plan,
-    run: Run,
-    horizon: Horizon,
-    threads: int,
-    tolerance: float,
-    max_iterations: int | None,
-) -> tuple[str, float | None]:
-    """Fill in the values. Returns what to add to the reason, and the error bound."""
-    remark = ""
-    horizon = Horizon() if plan.assumed else horizon  # the residual test needs every value
-    if plan.order is not None:
-        topological(run, plan.order)
-    elif plan.delta is not None:
-        threads = dial_on_threads(run, plan.delta, horizon, threads)
-        remark = f"; it ran on {threads} threads" * (threads > 1)
-    elif plan.method == "dijkstra":
-        dijkstra(run, horizon)
-    else:
-        iterate = label_correcting if plan.method == "label-correcting" else value_iteration
-        sweeps, error = iterate(run, tolerance, max_iterations)
-        return _judge_iteration(run, sweeps, error, tolerance)
-    if not plan.assumed:
-        return remark, 0.0
-    change = residual(run)
-    if change <= tolerance * _largest_value(run):
-        return f"; the result passes the residual test ({change:.2g})", None
-    failure = f"the result FAILS the residual test ({change:.3g}), so some values are wrong"
-    warn(f"{plan.method} was run without a proof, and {failure}")
-    return f"; {failure}", np.inf
-
-
-def _judge_iteration(
-    run: Run, sweeps: int, error: float | None, tolerance: float
-) -> tuple[str, float | None]:
-    largest = _largest_value(run)
-    if error is None:
-        remark = f"no value moves after sweep {sweeps:,}, but steps that cost "
-        doubtful = run.system.least_cost() < 1e-12 * largest
-        remark += f"{'next to ' * doubtful}nothing prevent a bound on the error"
-    else:
-        remark = f"the relative error is at most {error:.2g} after sweep {sweeps:,}"
-        doubtful = error > max(tolerance, 1e-6)
-    if doubtful:
-        warn(f"rounding may have limited the accuracy: {remark}")
-    return f"; {remark}", None if error is None else error * largest
-
-
-def _largest_value(run: Run) -> float:
-    values = run.labels.values
-    return float(values.max(where=np.isfinite(values), initial=0.0))
