@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from causalcheck.problems.graph.graph import Graph
     from causalcheck.problems.grid.grid import Grid
     from causalcheck.problems.mesh.mesh import Mesh
+    from causalcheck.problems.places import Contour, Points
     from causalcheck.problems.speed.speed import Speed
     from causalcheck.proofs.certificate import Certificate
     from causalcheck.solvers.many import solve_many
@@ -38,6 +39,8 @@ _HOMES = {
     "Graph": "problems.graph.graph",
     "Grid": "problems.grid.grid",
     "Mesh": "problems.mesh.mesh",
+    "Contour": "problems.places",
+    "Points": "problems.places",
     "Speed": "problems.speed.speed",
     "Policy": "solvers.policy",
     "Solution": "solvers.solution",
@@ -51,6 +54,7 @@ __version__ = "0.1.0"
 __all__ = [
     "CausalcheckError",
     "Certificate",
+    "Contour",
     "ConvergenceError",
     "Cost",
     "Graph",
@@ -58,6 +62,7 @@ __all__ = [
     "InputError",
     "Mesh",
     "NotCausalError",
+    "Points",
     "Policy",
     "ProblemCertificate",
     "Solution",

@@ -3,6 +3,7 @@
 import argparse
 import gc
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -19,7 +20,7 @@ _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
 _COMMANDS = {
     "prove": "prove that a cost or a problem is causal, or refute it",
     "verify": "replay a saved certificate, and print the claim that was checked",
-    "solve": "solve a problem file by the fastest method that is proven right",
+    "solve": "solve a problem file or a mesh by the fastest method that is proven right",
 }
 _EPILOG = "exit status: 0 proved, verified or solved; 1 refuted or rejected; 2 bad input; 3 unknown"
 
@@ -77,6 +78,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     command = next((argument for argument in arguments if not argument.startswith("-")), None)
     if command == "prove":
         arguments = [f" {a}" if _is_negative_expression(a) else a for a in arguments]
+    else:  # coordinates such as -1,2
+        arguments = [f" {a}" if re.fullmatch(r"-[\d.][^,]*,.*", a) else a for a in arguments]
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

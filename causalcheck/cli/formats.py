@@ -31,10 +31,10 @@ def add_formats(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw it (.png, .svg, .pdf)")
 
 
-def plotter(path: Path | None) -> Callable[[Any], None]:
+def plotter(path: Path | None) -> Callable[..., None]:
     """Draws a result in the file. A bad path or a missing extra is refused before the work."""
     if path is None:
-        return lambda result: None
+        return lambda result, **options: None
     from causalcheck.files.access import replacing, require_writable
     from causalcheck.views.plots.canvas import detached_figure
 
@@ -43,8 +43,8 @@ def plotter(path: Path | None) -> Callable[[Any], None]:
     require_writable(path)
     figure = detached_figure()
 
-    def save(result: Any) -> None:
-        result.plot(ax=figure)
+    def save(result: Any, **options: Any) -> None:
+        result.plot(ax=figure, **options)
         # In memory first: after a failed write, Matplotlib's PDF writer raises another error.
         picture = io.BytesIO()
         figure.savefig(picture, format=path.suffix[1:].lower(), dpi=150)

@@ -1,39 +1,69 @@
-"""The options with which `causalcheck prove` takes a speed and a stencil, or a file."""
+"""The options with which a command takes a speed and a stencil, or a file."""
 
 import argparse
 import json
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from causalcheck.cli.places import is_array_file, read_field
 from causalcheck.errors import InputError
 from causalcheck.files.kinds import MESH_KINDS, PROBLEM_KINDS, is_a_file, kind_of
 
 if TYPE_CHECKING:
+    from causalcheck.files.problem_file import ProblemFile
     from causalcheck.problems.problem import Problem
 
 _GRID_OPTIONS = ("stencil", "spacing", "min_delta")
-_OPTIONS = ("speed", "param", "angle", *_GRID_OPTIONS, "repair")
+_SPEED_OPTIONS = ("speed", "param", "angle", "per", "repair")
+_OPTIONS = (*_SPEED_OPTIONS, *_GRID_OPTIONS)
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("grids and meshes")
+def add_speed_arguments(group: Any) -> None:
     group.add_argument(
         "--speed",
         metavar="F",
-        help='a speed in the direction (a1, a2, ...), or that of --vars, such as "1 + a1/2"',
+        help='a speed in the direction (a1, a2, ...), such as "1 + a1/2"; for a mesh, or a file',
     )
     group.add_argument("--angle", metavar="NAME", help="the speed's symbol for the heading")
     group.add_argument(
         "--param",
         action="append",
         metavar="NAME=VALUE",
-        help="a parameter of the speed; one with no value is proven for all that --where allows",
+        help="a parameter of the speed; may be repeated",
     )
+    group.add_argument("--per", choices=("vertex", "cell"), help="where a mesh's speeds are")
+    group.add_argument("--repair", action="store_true", help="split a mesh's obtuse angles")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    note = "A parameter of the speed with no value is proven for all that --where allows."
+    add_speed_arguments(group := parser.add_argument_group("grids and meshes", note))
     group.add_argument(
         "--stencil", help="4, 8, 6, 26, auto (the default), or modes such as [[[1,0],[1,1]], ...]"
     )
     group.add_argument("--spacing", metavar="H1,H2", help="the grid's spacing (default: 1)")
     group.add_argument("--min-delta", type=float, metavar="DELTA", help="split modes to reach this")
-    group.add_argument("--repair", action="store_true", help="split a mesh's obtuse angles")
+
+
+def file_to_solve(args: argparse.Namespace) -> "ProblemFile":
+    from causalcheck.files.problem_file import ProblemFile, read_problem
+
+    if kind_of(args.file) not in MESH_KINDS:
+        _refuse(args, _SPEED_OPTIONS, "a problem file")
+        return read_problem(args.file)
+    speeds = [Path(args.speed)] if is_array_file(args.speed or "") else []
+    return ProblemFile(_mesh(args.file, args), files=(args.file, *speeds))
+
+
+def _mesh(path: str | Path, args: argparse.Namespace) -> "Problem":
+    from causalcheck.problems.mesh.mesh import Mesh
+
+    if is_array_file(args.speed or ""):
+        _refuse(args, ("param", "angle", "vars", "where"), "a file of speeds")
+        speed = read_field(Path(args.speed), 1)
+    else:
+        speed = _speed(args)
+    return Mesh.read(path, speed, per=args.per or "vertex", repair=args.repair)
 
 
 def problem_from(args: argparse.Namespace) -> "Problem | None":
@@ -43,12 +73,11 @@ def problem_from(args: argparse.Namespace) -> "Problem | None":
         _refuse(args, (*_OPTIONS, "vars", "where", "tolerance"), "a problem file")
         from causalcheck.files.problem_file import read_problem
 
-        return read_problem(subject).problem
+        read = read_problem(subject)
+        return read.problem._reversed() if read.reverse else read.problem
     if kind_of(subject) in MESH_KINDS:
         _refuse(args, (*_GRID_OPTIONS, "tolerance"), "a mesh")
-        from causalcheck.problems.mesh.mesh import Mesh
-
-        return Mesh.read(subject, _speed(args), repair=args.repair)
+        return _mesh(subject, args)
     if is_a_file(subject):
         kinds = ", ".join(PROBLEM_KINDS + MESH_KINDS)
         raise InputError(f"{subject} is no problem or mesh file: those end in one of {kinds}")
@@ -57,7 +86,7 @@ def problem_from(args: argparse.Namespace) -> "Problem | None":
         return None
     if args.speed is None and args.stencil is None:
         raise InputError("give a cost, a mesh file, a problem file, or --speed and --stencil")
-    _refuse(args, ("repair", "tolerance"), "a grid")
+    _refuse(args, ("per", "repair", "tolerance"), "a grid")
     from causalcheck.problems.grid.grid import Grid
 
     spacing = [_number(part, "--spacing") for part in (args.spacing or "1").split(",")]

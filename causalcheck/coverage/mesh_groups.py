@@ -48,7 +48,7 @@ class MeshGroups:
         lines = (line for step in mixed.steps for line in step)
         columns = {name.value: line for name, line in zip(names, lines, strict=True)}
         cost = profile.cost([names[k : k + d] for k in range(0, len(names), d)])
-        params = profile.params(cost, mixed.owners) | columns
+        params = profile.params(cost, self._modes.rows(mixed)) | columns
         return ModeGroup("corners of cells", cost, params, len(mixed.owners), name)
 
     def notes(self) -> list[str]:

@@ -41,7 +41,8 @@ def prove_problem(
         groups, notes = _groups_and_notes(problem)
         proof = ProblemProof(groups, timeout=timeout, notes=notes, started=started)
         # A solver's layout rests on the old proof, and goes with it.
-        problem._derived = {"proof": proof, "groups": problem._derived.get("groups")}
+        kept = {key: problem._derived.get(key) for key in ("groups", "reversed")}
+        problem._derived = {"proof": proof, **kept}
     return proof
 
 

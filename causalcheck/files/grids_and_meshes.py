@@ -33,10 +33,11 @@ _BOXES: dict[int, tuple[str, list[tuple[int, ...]]]] = {
 
 
 def grid_from(section: Section) -> Grid:
-    section.allow(*_SPEED_KEYS, "shape", "spacing", "stencil", "periodic", "min_delta")
-    options: Any = {key: section.array(key) for key in ("shape", "spacing") if key in section}
+    section.allow(*_SPEED_KEYS, "shape", "spacing", "origin", "stencil", "periodic", "min_delta")
+    arrays = ("shape", "spacing", "origin")
+    options: Any = {key: section.array(key) for key in arrays if key in section}
     stencil = section.get("stencil", "auto")
-    speed, obstacles = _read_speed(section, per_vertex=False)
+    speed, obstacles = _read_speed(section, is_mesh=False)
     with section.blame():
         return Grid(
             speed,
@@ -49,28 +50,28 @@ def grid_from(section: Section) -> Grid:
 
 
 def mesh_from(section: Section) -> Mesh:
-    section.allow(*_SPEED_KEYS, "file", "points", "cells", "repair")
+    section.allow(*_SPEED_KEYS, "file", "points", "cells", "per", "repair")
     if ("file" in section) == ("points" in section or "cells" in section):
         raise section.error(None, "give either 'file', or 'points' and 'cells'")
     if "file" in section:
         points, simplices = read_mesh(section.path("file"))
     else:
         points, simplices = section.array("points"), section.array("cells")
-    speed, obstacles = _read_speed(section, per_vertex=True)
+    speed, obstacles = _read_speed(section, is_mesh=True)
+    per = section.text("per").strip().lower() if "per" in section else "vertex"
+    repair = section.get("repair", False)
     with section.blame():
-        return Mesh(
-            points, simplices, speed, obstacles=obstacles, repair=section.get("repair", False)
-        )
+        return Mesh(points, simplices, speed, per=per, obstacles=obstacles, repair=repair)
 
 
-def _read_speed(section: Section, *, per_vertex: bool) -> tuple[Any, Any]:
+def _read_speed(section: Section, *, is_mesh: bool) -> tuple[Any, Any]:
     """The speed, and the obstacles or None."""
 
     def field(table: Section, key: str, default: Any = None) -> Any:
         if key not in table and default is not None:
             return default
         array = table.array(key)
-        return array.ravel() if per_vertex and array.ndim == 2 and 1 in array.shape else array
+        return array.ravel() if is_mesh and array.ndim == 2 and 1 in array.shape else array
 
     obstacles = field(section, "obstacles") if "obstacles" in section else None
     written = section.get("speed")
@@ -127,7 +128,7 @@ def write_vtk(path: Path, solution: "Solution") -> None:
         _write_cells(path, problem.points, kind, problem.cells, fields)
     elif isinstance(problem, Grid):
         points = np.indices(problem.shape, np.float64).reshape(len(problem.shape), -1).T
-        points *= problem.spacing
+        points = problem._in_coordinates(points)
         numbers = np.arange(len(points)).reshape(problem.shape).squeeze()
         kind, corners = _BOXES.get(numbers.ndim, ("vertex", [()]))
         boxes = [numbers[tuple(slice(k, k - 1 or None) for k in corner)] for corner in corners]

@@ -14,11 +14,13 @@ from causalcheck.files.dimacs import read_dimacs
 from causalcheck.files.graphs import GRAPH_KEYS, read_graph
 from causalcheck.files.kinds import kind_of
 from causalcheck.files.section_arrays import Columns
-from causalcheck.files.sections import Origin, Section
+from causalcheck.files.sections import TOP_KEYS, Origin, Section
 from causalcheck.problems.graph.graph import Graph
+from causalcheck.problems.places import Contour, Points
 from causalcheck.problems.problem import Problem
 from causalcheck.problems.targets import read_targets
 from causalcheck.solvers.methods.names import check_method
+from causalcheck.solvers.options import check_options
 
 FORMAT = 1
 
@@ -32,6 +34,8 @@ class ProblemFile:
     exit_costs: Any = 0.0
     method: str = "auto"
     files: tuple[Path, ...] = ()
+    order: int = 1
+    reverse: bool = False
 
 
 def read_problem(path: str | os.PathLike[str]) -> ProblemFile:
@@ -62,16 +66,21 @@ def _read_top(top: Section) -> ProblemFile:
     # First, since a later format may have keys that this one does not.
     if str(version := top.get("format", FORMAT)) != str(FORMAT):
         raise top.error("format", f"this version reads format {FORMAT}, not {version!r}")
-    top.allow("format", "targets", "exit_costs", "method", "decimal", "grid", "mesh", *GRAPH_KEYS)
+    top.allow(*TOP_KEYS, "grid", "mesh", *GRAPH_KEYS)
     if top.get("decimal") not in (None, ".", ","):
         raise top.error("decimal", 'this must be "." or ","')
     top.origin.decimal = top.get("decimal")
     method = top.text("method").strip().lower() if "method" in top else "auto"
     with top.blame("method"):
         check_method(method)
+    options = {"order": top.get("order", 1), "reverse": top.get("reverse", False)}
+    for key, value in options.items():
+        with top.blame(key):
+            check_options(**{key: value})
     problem = _read_kind(top)
-    targets, exit_costs = _read_targets(top, problem)
-    return ProblemFile(problem, targets, exit_costs, method, (top.origin.path, *top.origin.files))
+    targets, exit_costs = _read_targets(top, problem, options["reverse"])
+    files = top.origin.path, *top.origin.files
+    return ProblemFile(problem, targets, exit_costs, method, files, **options)
 
 
 def _read_kind(top: Section) -> Problem:
@@ -86,15 +95,31 @@ def _read_kind(top: Section) -> Problem:
     return read(top.child(given[0]))
 
 
-def _read_targets(top: Section, problem: Problem) -> tuple[Any, Any]:
+def _read_targets(top: Section, problem: Problem, reverse: bool) -> tuple[Any, Any]:
     columns = Columns(top, ["targets", "exit_costs"])
     read = columns.read if isinstance(problem, Graph) else top.array
     exit_costs = read("exit_costs") if "exit_costs" in top else 0.0
     if "targets" not in top:
         return None, exit_costs
-    targets = read("targets")
+    is_table = isinstance(top.get("targets"), dict)
+    targets = _read_places(top.child("targets"), problem) if is_table else read("targets")
     if np.ndim(exit_costs) == 2 and np.shape(exit_costs) != problem._shape:
         exit_costs = np.squeeze(exit_costs)  # one column or one row of a text file
     with columns.blame("targets"):
-        read_targets(problem, targets, exit_costs)
+        read_targets(problem._reversed() if reverse else problem, targets, exit_costs)
     return targets, exit_costs
+
+
+def _read_places(section: Section, problem: Problem) -> Points | Contour:
+    section.allow("points", "contour", "level")
+    if ("points" in section) == ("contour" in section or "level" in section):
+        raise section.error(None, "give either 'points', or 'contour' with its 'level'")
+    if "points" in section:
+        coordinates = section.array("points")
+        with section.blame("points"):
+            return Points(coordinates)
+    phi, level = section.array("contour"), section.array("level") if "level" in section else 0.0
+    if len(problem._shape) == 1:
+        phi = np.squeeze(phi)  # one column or one row of a text file
+    with section.blame():
+        return Contour(phi, np.asarray(level).tolist())

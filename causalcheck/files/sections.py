@@ -16,6 +16,8 @@ from causalcheck.files.kinds import NUMPY_KINDS, TEXT_KINDS, kind_of
 from causalcheck.files.tables import plain
 from causalcheck.problems.arrays import real_array
 
+TOP_KEYS = ("format", "targets", "exit_costs", "method", "order", "reverse", "decimal")
+
 
 @dataclass
 class Origin:
@@ -46,7 +48,7 @@ class Section:
                 raise self.error(None, f"unknown key {key!r}: {self._advice(key, known)}")
 
     def _advice(self, key: str, known: tuple[str, ...]) -> str:
-        if self._title and plain(key) in ("format", "targets", "exitcosts", "method", "decimal"):
+        if self._title and plain(key) in map(plain, TOP_KEYS):
             return "move it to the top of the file, above the first [section]"
         return did_you_mean(key.lower(), known) or f"the keys are {', '.join(known)}"
 

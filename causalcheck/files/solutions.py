@@ -13,7 +13,7 @@ import numpy as np
 
 from causalcheck.errors import InputError
 from causalcheck.files.access import as_path, replacing, require_writable
-from causalcheck.problems.arrays import chunks
+from causalcheck.problems.arrays import Floats, chunks
 from causalcheck.problems.graph.graph import Graph
 from causalcheck.problems.problem import Problem
 
@@ -56,17 +56,31 @@ def writer_for(path: Path, problem: Problem) -> Callable[[Path, "Solution"], Non
     return _WRITERS[path.suffix.lower()]
 
 
-def _npy(path: Path, solution: "Solution") -> None:
+def write_array(array: Floats, path: Path) -> None:
+    with replacing(path) as temporary:
+        _save(temporary, array)
+
+
+def _save(path: Path, array: Floats) -> None:
     with path.open("wb") as file:
         # Given a real file, NumPy writes through C, and can miss that the disk is full.
-        np.save(SimpleNamespace(write=file.write), solution.values)
+        np.save(SimpleNamespace(write=file.write), array)
+
+
+def _npy(path: Path, solution: "Solution") -> None:
+    _save(path, solution.values)
+
+
+def _options(solution: "Solution") -> dict[str, Any]:
+    order = solution._corrected.order if solution._corrected else 1
+    return {"order": order, "reverse": solution._reverse}
 
 
 def _npz(path: Path, solution: "Solution") -> None:
     policy, problem = solution.policy, solution._problem
     arrays: dict[str, Any] = {"format": FORMAT, "values": solution.values, "mode": policy.mode}
     arrays |= {"costs": policy.costs, "starts": policy._starts}
-    arrays |= {"successors": policy._successors, "xi": policy._xi}
+    arrays |= {"successors": policy._successors, "xi": policy._xi, **_options(solution)}
     if isinstance(problem, Graph):
         numbered = all(type(name) is int and abs(name) < 2**63 for name in problem.nodes)
         arrays["nodes"] = np.array(problem.nodes if numbered else list(map(str, problem.nodes)))
@@ -113,6 +127,7 @@ def _json(path: Path, solution: "Solution") -> None:
         "reason": solution.reason,
         "delta": solution.delta,
         "error_bound": _finite(solution.error_bound),
+        **_options(solution),
         "shape": solution.values.shape,
     }
     encode = json.JSONEncoder(default=str).encode

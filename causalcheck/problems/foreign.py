@@ -3,6 +3,8 @@
 import os
 from typing import Any
 
+from causalcheck.errors import InputError
+
 _EDGES = "make a Graph of its nodes, and call add_edges(tails, heads, costs)"
 _SIMPLICES = "use Mesh(x.points, x.simplices)"
 # By library and class, which may be a base class. The first that fits is taken.
@@ -13,9 +15,9 @@ _STRUCTURES = {
     "rustworkx.PyDiGraph": f"{_EDGES} with the rows of x.weighted_edge_list()",
     "graph_tool.Graph": _EDGES,
     "networkit.Graph": _EDGES,
-    "trimesh.Trimesh": "use Mesh(x.vertices, x.faces)",
-    "trimesh.Scene": "use Mesh(m.vertices, m.faces), where m = x.to_mesh()",
-    "meshio.Mesh": 'use Mesh(x.points, x.cells_dict["triangle"]), or "tetra" for a volume',
+    "trimesh.Trimesh": "use Mesh.from_trimesh(x), which is Mesh(x.vertices, x.faces)",
+    "trimesh.Scene": "use Mesh.from_trimesh(x.to_mesh())",
+    "meshio.Mesh": 'use Mesh.from_meshio(x), or Mesh(x.points, x.cells_dict["triangle"])',
     "pyvista.PolyData": "use Mesh(x.points, x.triangulate().regular_faces)",
     "vtkmodules.vtkDataSet": "save it as a .vtk file, and use Mesh.read",
     "open3d.TriangleMesh": "use Mesh(x.vertices, x.triangles)",
@@ -75,3 +77,7 @@ def advice(given: Any) -> str:
         way = "use Grid(x) if it holds speeds, or Graph.from_scipy(scipy.sparse.csr_array(x))"
         way += " if it is an adjacency matrix"
     return f". For such an object x, {way}" if way else ""
+
+
+def wrong_kind(given: Any, wanted: str) -> InputError:
+    return InputError(f"this takes {wanted}, not a {type_name(given)}{advice(given)}")

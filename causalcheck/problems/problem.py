@@ -4,10 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self, TypeVar
 
+import numpy as np
+
 from causalcheck.errors import InputError, warn
 from causalcheck.problems import foreign
-from causalcheck.problems.arrays import Floats, Integers, Nodes, first
-from causalcheck.upcalls import Displayed
+from causalcheck.problems.arrays import Flags, Floats, Integers, Nodes, first
+from causalcheck.problems.places import Contour, Points, named
+from causalcheck.upcalls import Displayed, above
 
 _Result = TypeVar("_Result")
 
@@ -19,6 +22,7 @@ class Placement(NamedTuple):
     owners: Integers
     costs: Floats
     points: Floats
+    level_set: Any = None  # the `LevelSet` on which the points lie, if the targets are a contour
 
 
 class Problem(Displayed, ABC):
@@ -52,13 +56,47 @@ class Problem(Displayed, ABC):
 
     def _place(self, targets: Any) -> Placement | None:
         """The nodes around the targets, unless all of those are nodes themselves."""
+        if isinstance(targets, Points):
+            self._weights(targets, "a target")
         return None
 
-    def _obstacle_among(self, nodes: Nodes) -> int | None:
-        """One of these nodes that has no speed, if this kind of problem has speeds."""
+    def _place_contour(self, contour: Contour, exit_costs: Floats) -> Placement:
+        raise InputError(f"a Contour lies on a grid: on a {self._kind}, give nodes or a mask")
+
+    def _weights(self, points: Points, what: str) -> tuple[Nodes, Floats]:
+        """The nodes round each point, and their weights in linear interpolation. A column each.
+
+        The weights of a point in an obstacle are 0, and those of one beside it sum to under 1.
+        """
+        raise InputError(f"the nodes of a {self._kind} have no coordinates: {what} must be a node")
+
+    def _around(self, points: Points, what: str) -> Nodes:
+        """The nodes from which a value at these points is interpolated."""
+        nodes, weights = self._weights(points, what)
+        if (bad := first(~weights.any(axis=0))) is not None:
+            rows = points.coordinates.reshape(weights.shape[1], -1)
+            raise InputError(f"{named(rows, bad, what)} is in an obstacle")
+        return nodes[weights > 0]
+
+    def _reversal(self) -> "Problem":
+        """With every step turned round. It is the same object if that changes nothing."""
+        twin: Problem = above("problems.graph.reversal").reversal(self)
+        return twin
+
+    def _reversed(self) -> "Problem":
+        """The problem whose cost to some places is this one's cost from them."""
+        twin: Problem = self._derived.get("reversed") or self._reversal()
+        if twin is not self:  # which would then hold itself
+            self._derived["reversed"] = twin
+        return twin
+
+    @property
+    def _kind(self) -> str:
+        return type(self).__name__.lower()
+
+    def _are_obstacles(self, nodes: Nodes) -> Flags:
         speeds = getattr(self, "_speeds", None)
-        found = None if speeds is None else first(speeds.flat[nodes] == 0)
-        return None if found is None else int(nodes[found])
+        return np.zeros(len(nodes), np.bool_) if speeds is None else speeds.flat[nodes] == 0
 
     def _name(self, node: Any) -> str:
         return f"node {self._label(int(node))!r}"
@@ -94,6 +132,9 @@ class Problem(Displayed, ABC):
             )
 
     def _locate_one(self, node: Any, what: str) -> int:
+        if isinstance(node, Points):
+            self._weights(node, what)
+            raise InputError(f"{what} must be a node here, and not Points")
         found = self._locate(node, what)
         if found.size != 1:
             raise InputError(f"{what} must be one node, not {found.size}")
@@ -101,7 +142,7 @@ class Problem(Displayed, ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         # Compiled code has addresses that mean nothing in another process.
-        kept = {key: value for key, value in self._derived.items() if key == "proof"}
+        kept = {key: value for key, value in self._derived.items() if key in ("proof", "reversed")}
         return {**self.__dict__, "_derived": kept}
 
     def __copy__(self) -> Self:

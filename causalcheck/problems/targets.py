@@ -1,13 +1,24 @@
 """Targets and their exit costs."""
 
 from collections.abc import Iterator, Mapping, Set
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from causalcheck.errors import InputError, warn
 from causalcheck.problems import foreign
-from causalcheck.problems.arrays import Floats, Integers, Nodes, as_array, real_array, require_costs
+from causalcheck.problems.arrays import (
+    Floats,
+    Integers,
+    Nodes,
+    as_array,
+    floats,
+    real_array,
+    require_costs,
+)
+from causalcheck.problems.places import Contour, Points
 from causalcheck.problems.problem import Problem
 
 
@@ -17,7 +28,14 @@ class Targets(NamedTuple):
     nodes: Nodes
     costs: Floats
     owners: Integers  # for each, its place among the targets as they were given
-    points: Floats | None  # the targets as they were given, if some lie between nodes
+    given: int  # how many there were
+    points: Floats | None = None  # those targets, if some lie between nodes; on a grid, in indices
+    approach: Floats | None = None  # then, the part of each cost that is the way to its point
+    level_set: Any = None  # as in a `Placement`
+
+    @property
+    def exit_costs(self) -> Floats:
+        return self.costs if self.approach is None else np.maximum(self.costs - self.approach, 0)
 
     def place_of(self, node: int) -> int | None:
         """Where a node is in `nodes`, which are in rising order."""
@@ -27,29 +45,31 @@ class Targets(NamedTuple):
 
 def read_targets(problem: Problem, targets: Any, exit_costs: Any) -> Targets:
     problem._require_solvable()
+    if isinstance(targets, Contour):
+        return _read_contour(problem, targets, exit_costs)
     targets = _plain_nodes(problem, targets, "a target")
     _require_one_reading(problem, targets, "a target")
     placed = None if targets is None or _is_mask(targets) else problem._place(targets)
     nodes = placed.nodes if placed else read_nodes(problem, targets, "a target")
     if not len(nodes):
         raise InputError("there is no target: give a list of nodes, or a mask with a true entry")
-    if (blocked := problem._obstacle_among(nodes)) is not None:
-        raise InputError(f"the target at {problem._name(blocked)} is in an obstacle")
     owners = placed.owners if placed else np.arange(len(nodes))
     count = len(placed.points if placed else nodes)
     given = real_array(exit_costs, "exit_costs")
     problem._warn_of_labels(exit_costs, "exit_costs", nodes if given.shape == (count,) else None)
+    if (blocked := problem._are_obstacles(nodes)).any():
+        if not _is_mask(targets):
+            raise InputError(
+                f"the target at {problem._name(nodes[blocked.argmax()])} is in an obstacle"
+            )
+        if blocked.all():
+            raise InputError(
+                f"every target is in an obstacle, such as that at {problem._name(nodes[0])}"
+            )
+        nodes, owners = nodes[~blocked], owners[~blocked]
     if isinstance(targets, set | frozenset) and count > 1 and given.shape == (count,):
         raise InputError("a set has no order: to give each target an exit cost, put them in a list")
-    if given.shape in ((), (1,), (count,)):
-        costs = np.broadcast_to(given, count)[owners].astype(np.float64)
-    elif given.shape == problem._shape:
-        costs = given[np.unravel_index(nodes, given.shape)].astype(np.float64)
-    else:
-        raise InputError(
-            f"exit_costs has shape {given.shape}: give one number, one for each of the "
-            f"{count:,} targets, or an array of shape {problem._shape}"
-        )
+    costs = at_targets(problem, Targets(nodes, np.empty(0), owners, count), given, "exit_costs")
     require_costs(costs, lambda k: f"the exit cost of {problem._name(nodes[k])}")
     if costs.max() == np.inf:
         raise InputError(
@@ -57,11 +77,38 @@ def read_targets(problem: Problem, targets: Any, exit_costs: Any) -> Targets:
             "leave it out of the targets"
         )
     costs += placed.costs if placed else 0.0
+    kept: Any = slice(None)
     if not (nodes[1:] > nodes[:-1]).all():
         order = np.lexsort((costs, nodes))
-        cheapest = order[np.diff(nodes[order], prepend=-1) > 0]
-        nodes, costs, owners = nodes[cheapest], costs[cheapest], owners[cheapest]
-    return Targets(nodes, costs, owners, placed.points if placed else None)
+        kept = order[np.diff(nodes[order], prepend=-1) > 0]
+    between = (placed.points, placed.costs[kept]) if placed else ()
+    return Targets(nodes[kept], costs[kept], owners[kept], count, *between)
+
+
+def _read_contour(problem: Problem, contour: Contour, exit_costs: Any) -> Targets:
+    problem._warn_of_labels(exit_costs, "exit_costs")
+    problem._warn_of_labels(SimpleNamespace(dims=contour._dimensions), "phi")
+    nodes, owners, times, feet, level_set = problem._place_contour(
+        contour, floats(exit_costs, "exit_costs")
+    )
+    return Targets(nodes, times + level_set.exit_costs(feet), owners, 1, feet, times, level_set)
+
+
+def at_targets(problem: Problem, targets: Targets, given: NDArray[Any], what: str) -> Floats:
+    """For each of `targets.nodes`, from one number, one for each target, or one for each node."""
+    if given.shape in ((), (1,)):
+        return np.full(len(targets.nodes), given.item(), np.float64)
+    if given.shape == (targets.given,):
+        return given[targets.owners].astype(np.float64)
+    if given.shape != problem._shape:
+        each = f"one for each of the {targets.given:,} targets, " * (not targets.level_set)
+        raise InputError(
+            f"{what} has shape {given.shape}: give one number, {each}or an array of shape "
+            f"{problem._shape}"
+        )
+    if targets.level_set:
+        return np.asarray(targets.level_set.field_at(given, targets.points))
+    return np.asarray(given[np.unravel_index(targets.nodes, given.shape)], np.float64)
 
 
 def read_nodes(problem: Problem, given: Any, what: str) -> Nodes:
@@ -69,6 +116,10 @@ def read_nodes(problem: Problem, given: Any, what: str) -> Nodes:
     if given is None:
         return np.empty(0, np.int32)
     given = _plain_nodes(problem, given, what)
+    if isinstance(given, Contour):
+        raise InputError(f"a Contour can only be the targets, and not {what}")
+    if isinstance(given, Points):
+        return problem._around(given, what)
     if not _is_mask(given):
         _require_one_reading(problem, given, what)
         return problem._locate(given, what).ravel()
@@ -80,7 +131,11 @@ def read_nodes(problem: Problem, given: Any, what: str) -> Nodes:
 
 def _plain_nodes(problem: Problem, given: Any, what: str) -> Any:
     """Another library's nodes or mask as a list or a NumPy array."""
-    if given is None or isinstance(given, np.ndarray | np.generic | list | tuple | str):
+    if isinstance(given, list | tuple) and given and isinstance(given[0], Points | Contour):
+        raise InputError("give one Points with a row for each point, or one Contour, not a list")
+    if given is None or isinstance(
+        given, Points | Contour | np.ndarray | np.generic | list | tuple | str
+    ):
         return given
     if problem._is_name(given):
         return given

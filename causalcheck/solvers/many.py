@@ -28,7 +28,7 @@ from causalcheck.problems.arrays import as_array, positive_integer
 from causalcheck.problems.problem import Problem
 from causalcheck.solvers.methods.names import check_method
 from causalcheck.solvers.solution import Solution
-from causalcheck.solvers.solve import solve, system_for
+from causalcheck.solvers.solve import posed, solve, system_for
 
 _MOST_KEPT = 2  # the problems that a worker keeps for other processes
 
@@ -74,7 +74,10 @@ def solve_many(
         raise InputError(f"executor must be an Executor or a Dask Client, not {executor!r}")
     workers = _cores() if workers is None else positive_integer(workers, "workers")
     with compile_notice(options.get("progress")):
-        system_for(problem, timeout)  # here, and not once in each thread
+        order = options.get("order", 1)
+        system_for(
+            posed(problem, order, options.get("reverse", False)), timeout, order
+        )  # here, and not once in each thread
     job = _Job(copy(problem), {"exit_costs": exit_costs, "method": method, **options})
     return _stream(job, iter(target_sets), executor, workers)
 
@@ -106,8 +109,9 @@ class _Job:
     @property
     def shared(self) -> list[object]:
         """What both sides hold already."""
-        proof = prove_problem(self.problem)
-        return [self.problem, proof, proof.certificate]
+        solved = self.problem._reversed() if self.options.get("reverse") else self.problem
+        proof = prove_problem(solved)
+        return [solved, proof, proof.certificate]
 
     def run(self, targets: Any) -> Solution:
         return solve(self.problem, targets, **{"progress": self._stop_if_abandoned, **self.options})

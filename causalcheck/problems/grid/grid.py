@@ -4,10 +4,10 @@ A mode is a set of neighbours at offsets zⱼ. The control ξ heads for the poin
 cost |z| / f, where f is the speed at the node in that direction. No mode is stored.
 """
 
-import itertools
+import copy
 import math
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,15 +15,17 @@ from causalcheck.errors import InputError
 from causalcheck.problems.arrays import (
     Floats,
     as_array,
-    first,
     floats,
     integer_array,
     real_array,
     require_room,
 )
 from causalcheck.problems.grid import stencils
+from causalcheck.problems.grid.contour import place_contour
 from causalcheck.problems.grid.nodes import GridNodes
+from causalcheck.problems.grid.placement import place_points
 from causalcheck.problems.grid.stencils import Mode, Stencil
+from causalcheck.problems.places import Contour, Points
 from causalcheck.problems.problem import Placement
 from causalcheck.problems.speed.domain import SCALE_LIMIT, Domain
 from causalcheck.problems.speed.fields import evaluate_speed, speed_range
@@ -41,7 +43,8 @@ class Grid(GridNodes):
     """A grid in up to 8 dimensions, with a speed that is read at the node being updated.
 
     `speed` is an array, a number or a `Speed`. `shape` is needed only if no array gives it.
-    `spacing` is one number, or one for each axis; so is `periodic`, in booleans.
+    `spacing` is one number, or one for each axis; so is `periodic`, in booleans. Node i has the
+    coordinates `origin` + i × `spacing`, for `Points` and for a speed's `position`.
 
     A node is an obstacle if its speed is 0 or masked, or if `obstacles` is true there. No step
     enters an obstacle's cell or passes between two that touch, so a wall one node thick is tight.
@@ -72,6 +75,7 @@ class Grid(GridNodes):
         stencil: Any = "auto",
         *,
         shape: Any = None,
+        origin: Any = 0.0,
         obstacles: Any = None,
         periodic: Any = False,
         min_delta: float = 0.0,
@@ -88,6 +92,7 @@ class Grid(GridNodes):
         self._warn_of_labels(obstacles, "obstacles")
         d = len(self.shape)
         self._spacing = _read_spacing(spacing, d)
+        self._origin = _read_origin(origin, d)
         self._periodic = _read_periodic(periodic, d)
         automatic = isinstance(stencil, str) and stencil == "auto"
         if not (isinstance(min_delta, Real) and 0 <= float(min_delta) < np.inf):
@@ -104,7 +109,9 @@ class Grid(GridNodes):
         domain = Domain(self.shape, d, self._coordinate, self._name, is_grid=True)
         with reporter(progress):
             self._profile = evaluate_speed(speed, obstacles, domain, speeds)
-        self._speed_range, self._has_obstacles = speed_range(speeds, self._name, _SPEED_LIMIT)
+        self._speed_range, self._has_obstacles = speed_range(
+            speeds, self._name, _SPEED_LIMIT, is_grid=True
+        )
         if self._profile:
             self._bordered = self._bordered.astype(np.uint8)  # it only marks the obstacles
         if isinstance(self._profile, Norm):
@@ -157,12 +164,14 @@ class Grid(GridNodes):
     def __repr__(self) -> str:
         nodes = "any number of" if self._shapeless else " × ".join(map(str, self.shape))
         spacing = " × ".join(f"{h:g}" for h in self.spacing)
+        spacing += f", origin ({', '.join(f'{x:.15g}' for x in self.origin)})" * any(self.origin)
         return f"<Grid of {nodes} nodes, spacing {spacing}, {stencils.describe(self._stencil)}>"
 
     def _coordinate(self, axis: int) -> Floats:
         if self._shapeless:
             raise InputError("a speed that depends on the position needs the grid's shape")
-        return np.indices(self.shape, np.float64, sparse=True)[axis] * self.spacing[axis]
+        indices = np.indices(self.shape, np.float64, sparse=True)[axis]
+        return indices * self.spacing[axis] + self.origin[axis]
 
     def _require_splittable(self) -> None:
         if isinstance(self._profile, Formula) and self._profile.unknowns:
@@ -185,34 +194,24 @@ class Grid(GridNodes):
             raise InputError("no array gives this grid a shape: to solve on it, pass shape=")
 
     def _place(self, targets: Any) -> Placement | None:
-        given = as_array(targets, "the targets")
-        if given.dtype.kind != "f" or (given == np.floor(given)).all():
-            return None
-        points = self._points(given, "a target")
-        found = []
-        for corner in itertools.product((0, 1), repeat=len(self.shape)):
-            corners = np.floor(points) + corner
-            near = np.flatnonzero((corners <= np.ceil(points)).all(axis=1))
-            if self._has_obstacles:
-                near = near[[self._sees(corners[k], points[k]) for k in near]]
-            if self._minds_layers:
-                from causalcheck.problems.grid.wide_steps import skip_corners  # it loads Numba
+        if not isinstance(targets, Points):
+            targets = as_array(targets, "the targets")
+            if targets.dtype.kind != "f" or (targets == np.floor(targets)).all():
+                return None
+        points = self._points(targets, "a target")
+        return place_points(self, points, self._as_given(targets), self._minds_layers)
 
-                offsets = np.rint(points[near]) - corners[near]
-                near = near[~skip_corners(self, self._flat(corners[near]), offsets)]
-            nodes, steps = self._flat(corners[near]), (points - corners)[near] * self.spacing
-            times = np.zeros(len(near))
-            moves = steps.any(axis=1)
-            if moves.any():
-                times[moves] = self._times(nodes[moves], list(steps[moves].T))
-            found.append(tuple(a[times < np.inf] for a in (nodes, near, times)))
-        nodes, owners, times = map(np.concatenate, zip(*found, strict=True))
-        if (bad := first(np.bincount(owners, minlength=len(points)) == 0)) is not None:
-            raise InputError(
-                f"the target at {tuple(points[bad].tolist())} touches an obstacle, or lies in a "
-                "forbidden direction from each node around it"
-            )
-        return Placement(nodes, owners, times, points)
+    def _place_contour(self, contour: Contour, exit_costs: Floats) -> Placement:
+        return place_contour(self, contour, exit_costs)
+
+    def _reversal(self) -> Self:
+        profile = self._profile and self._profile.reversed()
+        given = stencils.mirrored(self._given)
+        if profile is self._profile and given is self._given:
+            return self
+        twin = copy.copy(self)
+        twin._profile, twin._given, twin._fitted, twin._derived = profile, given, None, {}
+        return twin
 
 
 def _read_shape(given: Any, speed: Any, obstacles: Any) -> tuple[int, ...] | None:
@@ -258,6 +257,16 @@ def _read_spacing(spacing: Any, dimension: int) -> tuple[float, ...]:
     if not 1 / SCALE_LIMIT < steps.min() <= steps.max() < SCALE_LIMIT:
         raise InputError(f"the spacing is past the limit, a factor {SCALE_LIMIT:g} from 1")
     return tuple(np.broadcast_to(steps, dimension).tolist())
+
+
+def _read_origin(origin: Any, dimension: int) -> tuple[float, ...]:
+    place = floats(origin, "origin")
+    if place.shape not in ((), (dimension,)) or not np.isfinite(place).all():
+        raise InputError(
+            f"origin must be one finite number, or one for each of the {dimension} axes, "
+            f"not {place.tolist()}"
+        )
+    return tuple(np.broadcast_to(place, dimension).tolist())
 
 
 def _check_times(norm: Norm, spacing: tuple[float, ...]) -> None:

@@ -1,5 +1,6 @@
 """A grid without its stencil: where its nodes lie, their speeds, and how users name them."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,17 @@ from causalcheck.problems.arrays import (
     read_only,
 )
 from causalcheck.problems.grid.walls import in_sight
+from causalcheck.problems.places import Points, named, rows_of
 from causalcheck.problems.problem import Problem
 from causalcheck.problems.speed.profiles import Norm, Profile
+
+# A point this near a node, in cells, is on it: 0.3 / 0.1 is not 3 in floats.
+_ON_NODE = 1e-9
 
 
 class GridNodes(Problem):
     _spacing: tuple[float, ...]
+    _origin: tuple[float, ...]
     _periodic: tuple[bool, ...]
     _bordered: Any  # the speeds, or with a profile 1 at open nodes, inside a border of obstacles
     _profile: Profile | None  # None if the speed is the same in all directions
@@ -34,6 +40,11 @@ class GridNodes(Problem):
     @property
     def spacing(self) -> tuple[float, ...]:
         return self._spacing
+
+    @property
+    def origin(self) -> tuple[float, ...]:
+        """The coordinates of the first node."""
+        return self._origin
 
     @property
     def periodic(self) -> tuple[bool, ...]:
@@ -52,6 +63,12 @@ class GridNodes(Problem):
     def _speeds(self) -> Floats:
         """What divides the profile's times: 0 at obstacles."""
         return np.asarray(self._bordered[self._inside])
+
+    @property
+    def _varies(self) -> bool:
+        """Whether the speed differs between open nodes."""
+        lowest, highest = self._speed_range
+        return self._profile.varies if self._profile else lowest < highest
 
     def _times(self, nodes: Any, step: Any) -> Floats:
         """The times from flat nodes, for a step whose components are lengths."""
@@ -89,12 +106,65 @@ class GridNodes(Problem):
         columns = tuple(np.asarray(indices).astype(np.intp).T)
         return np.asarray(np.ravel_multi_index(columns, self.shape, mode="wrap"), np.int32)
 
+    def _indices(self, nodes: Nodes) -> Floats:
+        """A row for each flat node."""
+        return np.column_stack(np.unravel_index(nodes, self.shape)).astype(np.float64)
+
+    def _clipped(self, indices: Floats) -> Floats:
+        """Within the grid, along the axes that are not periodic."""
+        return np.where(self.periodic, indices, np.clip(indices, 0, np.subtract(self.shape, 1)))
+
+    def _in_coordinates(self, indices: Floats) -> Floats:
+        return np.asarray(indices * self.spacing + self.origin)
+
+    def _in_indices(self, points: Points, what: str) -> Floats:
+        """A periodic axis has no outside."""
+        rows = rows_of(points, (len(self.shape),), what)
+        with np.errstate(all="ignore"):
+            indices = (rows - self.origin) / self.spacing
+            rounding = 2.0**-51 * (abs(rows) + np.abs(self.origin)) / self.spacing
+            on_node = abs(indices - np.rint(indices)) <= _ON_NODE + np.minimum(rounding, 0.25)
+            indices = np.where(on_node, np.rint(indices), indices)
+            indices = np.where(self.periodic, indices % self.shape, indices)
+        if (bad := first((indices != self._clipped(indices)).any(axis=1))) is not None:
+            ends = self._in_coordinates(np.outer([0, 1], np.subtract(self.shape, 1))).T
+            box = " × ".join(f"[{low:.15g}, {high:.15g}]" for low, high in ends)
+            raise InputError(f"{named(rows, bad, what)} is outside the grid, which spans {box}")
+        return indices
+
     def _points(self, given: Any, what: str) -> Floats:
-        """Rows of indices that need not be whole."""
-        points: Floats = self._rows_of_indices(floats(given, f"the indices of {what}"), what)
+        """Rows of indices that need not be whole, from such rows or from `Points`."""
+        if isinstance(given, Points):
+            points = self._in_indices(given, what)
+        else:
+            points = self._rows_of_indices(floats(given, f"the indices of {what}"), what)
         if (bad := first(self._speeds.flat[self._flat(np.rint(points))] == 0)) is not None:
-            raise InputError(f"{what}, {tuple(points[bad].tolist())}, is in an obstacle")
+            raise InputError(f"{named(self._as_given(given), bad, what)} is in an obstacle")
         return points
+
+    def _as_given(self, given: Any) -> Floats:
+        """For messages."""
+        return Points(given).coordinates.reshape(-1, len(self.shape))
+
+    def _corners(self, points: Floats) -> tuple[Nodes, Floats]:
+        """A line for each corner of the boxes round some points, with its multilinear weights.
+
+        The first is the nearest node. A corner has no weight if obstacles cut it off from that.
+        """
+        nearest = np.rint(points)
+        ways, shares = np.sign(points - nearest), abs(points - nearest)
+        nodes, weights, joined = [], [], dict[tuple[int, ...], Flags]()
+        for flips in itertools.product((0, 1), repeat=len(self.shape)):
+            nodes.append(self._flat(nearest + ways * flips))
+            before = [joined[(*flips[:k], 0, *flips[k + 1 :])] for k in np.flatnonzero(flips)]
+            joined[flips] = (self._speeds.flat[nodes[-1]] > 0) & (
+                np.any(before, axis=0) | (not before)
+            )
+            weights.append(np.where(flips, shares, 1 - shares).prod(axis=1) * joined[flips])
+        return np.array(nodes), np.array(weights)
+
+    def _weights(self, points: Points, what: str) -> tuple[Nodes, Floats]:
+        return self._corners(self._in_indices(points, what))
 
     def _sees(self, start: Floats, end: Floats) -> bool:
         return in_sight(self._speeds, self.periodic, start, end)

@@ -120,6 +120,13 @@ def _read_mode(given: Any, what: str, dimension: int) -> Mode:
     return tuple(map(tuple, offsets.tolist()))
 
 
+def mirrored(stencil: Stencil) -> Stencil:
+    """With each step turned round; the same object if that changes nothing."""
+    modes = tuple(tuple(tuple(-k for k in z) for z in mode) for mode in stencil.modes)
+    same = set(map(frozenset, modes)) == set(map(frozenset, stencil.modes))
+    return stencil if same else Stencil(modes)
+
+
 def steps_of(mode: Mode, spacing: tuple[float, ...]) -> list[list[float]]:
     return [[k * h for k, h in zip(offset, spacing, strict=True)] for offset in mode]
 

@@ -22,7 +22,10 @@ from causalcheck.problems.speed.domain import SCALE_LIMIT
 from causalcheck.problems.speed.speed import MAX_DIMENSION
 
 _BYTES_A_CORNER = 160
-_NEAREST = "For the vertex nearest a point x, give ((mesh.points - x)**2).sum(axis=1).argmin()"
+_NEAREST = (
+    "For the point with the coordinates x, give Points(x). The vertex nearest a point x is "
+    "((mesh.points - x)**2).sum(axis=1).argmin()"
+)
 
 
 def read_points(given: Any) -> Floats:
@@ -76,8 +79,8 @@ def _refuse_blocks(given: Any) -> None:
     pair = isinstance(blocks[0], tuple) and len(blocks[0]) == 2 and isinstance(blocks[0][0], str)
     if isinstance(given, Mapping) or pair or foreign.is_a(blocks[0], "meshio.CellBlock"):
         raise InputError(
-            "the cells must be one array, not a block for each type: from a meshio mesh, give "
-            'mesh.cells_dict["triangle"], or "tetra" for a volume'
+            "the cells must be one array, not a block for each type: for a meshio mesh, use "
+            'Mesh.from_meshio, or give mesh.cells_dict["triangle"], or "tetra" for a volume'
         )
 
 

@@ -1,6 +1,7 @@
 """A mesh's corners as the modes that are proven and solved: without flat ones, and repaired."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 
@@ -9,11 +10,13 @@ from causalcheck.errors import warn
 from causalcheck.problems.arrays import Flags, Floats, Nodes
 from causalcheck.problems.mesh.corners import Corners, corners_of, joined
 from causalcheck.problems.mesh.unfolding import unfold
-from causalcheck.problems.slow_layers import CONTRAST
+from causalcheck.problems.slow_layers import CONTRAST, skips_layer
 from causalcheck.problems.speed.polar import Polar
 from causalcheck.problems.speed.profiles import FORMULA_ROOM, Formula, Norm, Profile
 
 _MOST_NAMED = 10
+# Speeds by cell are meant to jump at the sides, so an unfolded step may cross little of a jump.
+_CELL_CONTRAST = 1.25
 
 
 class MeshModes:
@@ -21,16 +24,29 @@ class MeshModes:
 
     `gram` is that of the mixed modes' steps in space. `coefficients` is as `Norm` gives them, with
     the speed included, and is empty for a `Formula`.
+
+    `speeds` and `profile` have a row for each vertex, or if `per_cell` for each cell. `is_open`
+    marks the vertices that are no obstacles.
     """
 
     def __init__(
-        self, points: Floats, cells: Nodes, speeds: Floats, profile: Profile | None, repair: bool
+        self,
+        points: Floats,
+        cells: Nodes,
+        speeds: Floats,
+        profile: Profile | None,
+        is_open: Flags,
+        *,
+        per_cell: bool,
+        repair: bool,
     ) -> None:
-        self._speeds, self._profile = speeds, profile
+        self.speeds, self._profile, self.per_cell = speeds, profile, per_cell
         self.repair_notes: list[str] = []
         corners = corners_of(points, cells)
         self._adopt(corners)
-        usable = speeds.take(corners.owners) > 0 if not speeds.all() else np.True_
+        usable: Any = np.True_
+        if not (speeds.all() and is_open.all()):
+            usable = (speeds.take(self.rows(corners)) > 0) & is_open.take(corners.owners)
         sound = self._sound() if corners.width > 1 else np.zeros(len(corners.owners), np.bool_)
         self.single = corners.take(np.flatnonzero(~sound & usable)).sides()
         if corners.width > 1 and not sound.all():
@@ -39,9 +55,9 @@ class MeshModes:
         failing = np.flatnonzero(kept & self._fails(corners) if repair else False)
         if len(failing) and corners.width == 2:
             kept[failing] = False
-            times = self.times if self._may_have_layers() else None
+            skips = self._skips if self._may_have_layers() else None
             split, stuck = unfold(
-                points, cells, speeds > 0, corners.take(failing), failing, self._fails, times
+                points, cells, is_open, corners.take(failing), failing, self._fails, skips
             )
             self._adopt(joined([corners.take(kept), split]))
             self.single = joined([self.single, stuck.sides()])
@@ -50,31 +66,46 @@ class MeshModes:
             self._adopt(corners.take(kept))
         if len(failing) and corners.width > 2:
             self.repair_notes.append("only triangles can be repaired, so nothing was")
-        self.single_times = self.times(self.single.owners, self.single.steps[0])
+        self.single_times = self.times(self.rows(self.single), self.single.steps[0])
 
-    def times(self, owners: Nodes, steps: Floats) -> Floats:
+    def rows(self, corners: Corners) -> Nodes:
+        """Where each mode's speed is."""
+        return corners.cells if self.per_cell else corners.owners
+
+    def times(self, rows: Nodes, steps: Floats) -> Floats:
         """For steps with a line for each axis. One of no length takes no time."""
-        times, moving = np.zeros(len(owners)), steps.any(axis=0)
+        times, moving = np.zeros(len(rows)), steps.any(axis=0)
         if moving.any():
             profile = self._profile or Norm.euclidean(len(steps))
-            times[moving] = profile.times(owners[moving], list(steps[:, moving]))
-        return times / self._speeds[owners]
+            times[moving] = profile.times(rows[moving], list(steps[:, moving]))
+        return times / self.speeds[rows]
+
+    def _skips(self, vertices: Nodes, cells: Nodes, steps: Floats) -> Flags:
+        """Whether each step skips a slow layer. A column has the vertices or cells on its way."""
+        way = cells if self.per_cell else vertices
+        with np.errstate(divide="ignore"):
+            times = self.times(way.ravel(), np.tile(steps, len(way))).reshape(way.shape)
+        return (
+            times.max(axis=0) > _CELL_CONTRAST * times[0] if self.per_cell else skips_layer(times)
+        )
 
     def _adopt(self, corners: Corners) -> None:
         self.mixed, self.gram = corners, _gram(corners)
         self.coefficients: list[Floats] = []
         if isinstance(self._profile, Norm) and corners.width > 1:
-            self.coefficients = self._profile.coefficients(corners.owners, _lists(corners))
-        elif self._profile is None and (self._speeds == 1).all():
+            self.coefficients = self._profile.coefficients(self.rows(corners), _lists(corners))
+        elif self._profile is None and (self.speeds == 1).all():
             self.coefficients = self.gram
         elif self._profile is None:
-            squares = np.where(self._speeds > 0, self._speeds**2, 1).take(corners.owners)
+            squares = np.where(self.speeds > 0, self.speeds**2, 1).take(self.rows(corners))
             self.coefficients = [entry / squares for entry in self.gram]
 
     def _may_have_layers(self) -> bool:
+        if self.per_cell:
+            return True
         if self._profile:
             return self._profile.varies
-        return bool(self._speeds.max() > CONTRAST * self._speeds[self._speeds > 0].min())
+        return bool(self.speeds.max() > CONTRAST * self.speeds[self.speeds > 0].min())
 
     def _sound(self) -> Flags:
         gram = self.coefficients[: len(self.gram)] or self.gram
@@ -89,7 +120,7 @@ class MeshModes:
         for u, v in itertools.combinations(_lists(corners), 2) if len(failing) else ():
             assert not isinstance(self._profile, Polar)  # a mesh reads a table as a formula
             with np.errstate(all="ignore"):
-                margin, time = self._profile.margin(corners.owners, u, v)
+                margin, time = self._profile.margin(self.rows(corners), u, v)
             failing |= margin < room * time
         return failing
 

@@ -19,7 +19,6 @@ from numpy.typing import NDArray
 
 from causalcheck.problems.arrays import Flags, Floats, Integers, Nodes
 from causalcheck.problems.mesh.corners import Corners, columns, joined
-from causalcheck.problems.slow_layers import skips_layer
 
 MAX_UNFOLDINGS = 200
 
@@ -39,6 +38,7 @@ class _Wedges(NamedTuple):
     places: _Plane
     behind: Integers  # the corner of the last triangle that faces that edge
     passed: Nodes  # the vertices of the triangles so far, in the order in which they came
+    crossed: Nodes  # and those triangles
 
     def take(self, rows: Any) -> "_Wedges":
         return _Wedges._make(columns(self, rows))
@@ -51,12 +51,12 @@ def unfold(
     failing: Corners,
     numbers: Integers,
     fails: Callable[[Corners], Flags],
-    times: Callable[[Nodes, Floats], Floats] | None,
+    skips: Callable[[Nodes, Nodes, Floats], Flags] | None,
 ) -> tuple[Corners, Corners]:
     """The modes that replace the failing corners, and the wedges that could not be split.
 
-    `numbers` are the failing corners' own, in the order of `corners_of`. `times` gives those of
-    steps at vertices, and is None if no vertex is much slower than another.
+    `numbers` are the failing corners' own, in the order of `corners_of`. `skips` tells, from
+    the vertices and cells on their way, which steps skip a slow layer. It is None if none can.
     """
     vertices, facing = cells.T.ravel(), _facing(cells, len(points))
     frame, steps = _frames(failing.steps)
@@ -67,8 +67,9 @@ def unfold(
         return Corners(failing.owners[some.corner], some.ends, vectors, failing.cells[some.corner])
 
     ends = failing.successors
-    passed = np.vstack([failing.owners, ends]) if times else ends[:0]
-    wedges = _Wedges(np.arange(len(numbers)), ends, steps, ends, steps, numbers, passed)
+    passed = np.vstack([failing.owners, ends]) if skips else ends[:0]
+    crossed = failing.cells[None] if skips else ends[:0]
+    wedges = _Wedges(np.arange(len(numbers)), ends, steps, ends, steps, numbers, passed, crossed)
     split, stuck = [failing.take(slice(0))], []
     for _ in range(MAX_UNFOLDINGS):
         if not len(wedges.corner):
@@ -83,14 +84,12 @@ def unfold(
         inside = past_right & past_left
         usable = (beyond >= 0) & is_open[wedges.side].all(axis=0) & (past_right | past_left)
         usable &= ~inside | (apex != failing.owners[wedges.corner])
-        if times:
-            wedges = wedges._replace(passed=np.vstack([wedges.passed, apex]))
+        if skips:
+            crossed = np.vstack([wedges.crossed, beyond % len(cells)])
+            wedges = wedges._replace(passed=np.vstack([wedges.passed, apex]), crossed=crossed)
             rows = np.flatnonzero(usable & inside & is_open[apex])
             new = in_space(wedges._replace(steps=place[None]).take(rows)).steps[0]
-            way = wedges.passed[:, rows]
-            usable[rows] = ~skips_layer(
-                times(way.ravel(), np.tile(new, len(way))).reshape(way.shape)
-            )
+            usable[rows] = ~skips(wedges.passed[:, rows], crossed[:, rows], new)
         stuck.append(in_space(wedges.take(~usable)))
         onward = []
         # The part of a wedge that lies to one hand of the apex leaves by the side on that hand.

@@ -14,6 +14,10 @@ from causalcheck.problems.speed.profiles import Profile
 from causalcheck.problems.speed.speed import Speed
 
 _HOW_TO_MASK = "to make an obstacle, set it to 0 or mask it with numpy.ma"
+_FROM_COSTS = (
+    "For a raster of costs with NaN for no data, give "
+    "Grid(1 / numpy.ma.masked_invalid(cost).clip(1e-9)): a cost of 0 must be a small one"
+)
 
 
 def evaluate_speed(speed: Any, obstacles: Any, domain: Domain, out: Floats) -> Profile | None:
@@ -40,7 +44,7 @@ def evaluate_speed(speed: Any, obstacles: Any, domain: Domain, out: Floats) -> P
 
 
 def speed_range(
-    speeds: Floats, name: Callable[[int], str], limit: float
+    speeds: Floats, name: Callable[[int], str], limit: float, *, is_grid: bool = False
 ) -> tuple[tuple[float, float], bool]:
     """Checks the speeds. The least and the largest outside obstacles, and whether there are any."""
     slowest, fastest = float(speeds.min()), float(speeds.max())
@@ -48,7 +52,7 @@ def speed_range(
         bad = int((~((speeds >= 0) & (speeds < np.inf))).argmax())
         raise InputError(
             f"the speed at {name(bad)} is {speeds.flat[bad]}, but it must be finite and not "
-            f"negative: {_HOW_TO_MASK}"
+            f"negative: {_HOW_TO_MASK}{f'. {_FROM_COSTS}' * is_grid}"
         )
     if fastest == 0:
         return (1.0, 1.0), True

@@ -61,6 +61,10 @@ class Polar:
     def varies(self) -> bool:
         return len(self.slowness) > 1
 
+    def reversed(self) -> "Polar":
+        order = np.argsort(turned := (self.angles + np.pi) % _TURN)
+        return Polar(turned[order], self.slowness[:, order])
+
     def times(self, rows: Any, step: Any) -> Floats:
         (before, after), weights = self._weights(*np.broadcast_arrays(*step))
         rows = np.arange(len(self.slowness))[rows] if isinstance(rows, slice) else rows

@@ -7,7 +7,7 @@ for all. A step is a sequence of components, each a number or an array with an e
 import functools
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -69,6 +69,11 @@ class Norm:
     @property
     def varies(self) -> bool:
         return len(self.table) > 1
+
+    def reversed(self) -> "Norm":
+        """F(−z)."""
+        signs = np.repeat([1.0, -1.0], [len(self.metric), len(self.drift)])
+        return Norm(self.table * signs, self.dimension) if len(self.drift) else self
 
     def product(self, rows: Rows, u: Step, v: Step) -> Floats:
         """uᵀMv."""
@@ -140,6 +145,10 @@ class Formula:
         from causalcheck.checker.compiled.profiles import ProfileTable  # it loads Numba
 
         return ProfileTable(self.speed, self.direction, self.fields, len(self.forbids))
+
+    def reversed(self) -> "Formula":
+        speed = substitute(self.speed, {a: -a for a in self.direction})
+        return self if speed is self.speed else replace(self, speed=speed)
 
     def within(self, steps: Floats) -> Expr:
         """The table's core, in the form that it has in a mode's cone."""

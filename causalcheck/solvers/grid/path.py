@@ -15,8 +15,10 @@ from typing import Any
 import numpy as np
 
 from causalcheck.errors import ConvergenceError, InputError
-from causalcheck.problems.arrays import Flags, Floats, Nodes
+from causalcheck.problems.arrays import Floats, Nodes
 from causalcheck.problems.grid.grid import Grid
+from causalcheck.problems.grid.segments import segment_times
+from causalcheck.problems.places import Points
 from causalcheck.problems.slow_layers import CONTRAST
 from causalcheck.problems.targets import Targets
 
@@ -26,11 +28,7 @@ _MOST_VISITS = 64
 # An alternative must gain this factor, or a smooth ray would swerve for every quicker cell.
 _RELUCTANCE = 1.03
 
-# A segment is moved this far to either hand, so that it cannot slip between cells that touch.
-_ASIDE = 1e-7 * np.sqrt([2, 3, 5, 7, 11, 13, 17, 19]) * np.resize([1, -1], 8)
-
 _PAST_SIDE = 0.501  # from a node to just outside its cell
-_PIECES_AT_ONCE = 1 << 18
 
 
 def trace(
@@ -40,7 +38,10 @@ def trace(
     start: Any,
     targets: Targets,
 ) -> Floats:
-    """Rows of indices. `control` gives the offsets and ξ of the best control at a flat node."""
+    """Rows of indices, or of coordinates from `Points`.
+
+    `control` gives the offsets and ξ of the best control at a flat node.
+    """
     starts = grid._points(start, "the start")
     if len(starts) != 1:
         raise InputError(f"the start must be one point, not {len(starts)}")
@@ -63,7 +64,7 @@ def trace(
             best = values.flat[grid._flat(node + offsets)].argmin()
         nodes.append(node + offsets[best])
         point = nodes[-1] + shifts[best] / spacing
-        points.append(np.where(grid.periodic, point, np.clip(point, 0, np.subtract(grid.shape, 1))))
+        points.append(grid._clipped(point))
     goal = node
     if targets.points is not None:
         goal = targets.points[targets.owners[end]]
@@ -72,7 +73,11 @@ def trace(
     choices = _choices(grid, np.array([*points[:-1], goal]), np.array(nodes), np.array(headings))
     path = _quickest(grid, starts[0], choices, goal)
     path = path[np.append(True, np.diff(path, axis=0).any(axis=1))]
-    return np.asarray(np.where(grid.periodic, path % grid.shape, path))
+    path = np.where(grid.periodic, path % grid.shape, path)
+    if isinstance(start, Points):
+        path = grid._in_coordinates(path)
+        path[0] = np.where(grid.periodic, path[0], start.coordinates.ravel())
+    return np.asarray(path)
 
 
 def _choices(grid: Grid, points: Floats, nodes: Floats, headings: Floats) -> Floats:
@@ -100,7 +105,7 @@ def _choices(grid: Grid, points: Floats, nodes: Floats, headings: Floats) -> Flo
         for k in np.flatnonzero(here > CONTRAST * before)[::-1] + 1:
             enter, leave = (round_node(k, way * headings[k], nodes[k + way]) for way in (-1, 1))
             rows[k : k + 1] = enter, np.broadcast_to(nodes[k], enter.shape), leave
-    return np.where(grid.periodic, rows, np.clip(rows, 0, np.subtract(grid.shape, 1)))
+    return grid._clipped(np.array(rows))
 
 
 def _quickest(grid: Grid, start: Floats, choices: Floats, goal: Floats) -> Floats:
@@ -108,7 +113,7 @@ def _quickest(grid: Grid, start: Floats, choices: Floats, goal: Floats) -> Float
     first, last = (np.broadcast_to(end, choices[:1].shape) for end in (start, goal))
     choices = np.concatenate([first, choices, last])
     starts, ends = np.broadcast_arrays(choices[:-1, :, None], choices[1:, None])
-    times, blocked = _segment_times(grid, *(a.reshape(-1, len(goal)) for a in (starts, ends)))
+    times, blocked = segment_times(grid, *(a.reshape(-1, len(goal)) for a in (starts, ends)))
     times, blocked = times.reshape(starts.shape[:-1]), blocked.reshape(starts.shape[:-1])
     blocked[:, 1, 1] = False
     times[blocked] = np.inf
@@ -122,28 +127,3 @@ def _quickest(grid: Grid, start: Floats, choices: Floats, goal: Floats) -> Float
     for best in reversed(before):
         chosen.append(best[chosen[-1]])
     return choices[np.arange(len(choices)), chosen[::-1]]
-
-
-def _segment_times(grid: Grid, starts: Floats, ends: Floats) -> tuple[Floats, Flags]:
-    """With each cell at the speed of its node; and whether each segment touches an obstacle."""
-    times, blocked = np.zeros(len(starts)), np.zeros(len(starts), np.bool_)
-    steps = ends - starts
-    most = np.ceil(abs(steps).max(axis=0)).astype(int)  # sides crossed, along each axis
-    axes, counts = np.repeat(np.arange(len(most)), most), np.concatenate([*map(np.arange, most)])
-    moving = np.flatnonzero(steps.any(axis=1))
-    for rows in np.array_split(moving, 1 + len(moving) * len(axes) // _PIECES_AT_ONCE):
-        for hand in (1, -1) if len(rows) else ():
-            start, step = starts[rows] + hand * _ASIDE[: len(most)], steps[rows]
-            sides = np.rint(start)[:, axes] + np.copysign(counts + 0.5, step[:, axes])
-            with np.errstate(divide="ignore", invalid="ignore"):
-                cuts = np.fmin(abs((sides - start[:, axes]) / step[:, axes]), 1)
-            cuts = np.sort(np.column_stack([np.zeros(len(rows)), cuts, np.ones(len(rows))]))
-            row, k = np.nonzero(shares := np.diff(cuts))
-            middles = start[row] + step[row] * (cuts[row, k] + shares[row, k] / 2)[:, None]
-            cells = grid._flat(np.rint(middles))
-            is_open = grid._speeds.flat[cells] > 0
-            blocked[rows[row[~is_open]]] = True
-            row, k, cells = row[is_open], k[is_open], cells[is_open]
-            pieces = grid._times(cells, list((step[row] * grid.spacing).T)) * shares[row, k]
-            times[rows] = np.maximum(times[rows], np.bincount(row, pieces, len(rows)))
-    return times, blocked

@@ -177,8 +177,20 @@ def minimise_formula(
 
 
 @inline
-def _face(tables: Tables, number: int) -> Pointer:
+def face_of(tables: Tables, number: int) -> Pointer:
     return shift(raw(tables.faces), number * tables.faces.shape[1])
+
+
+@inline
+def _kind(tables: Tables, number: int) -> int:
+    return wide(raw(tables.kinds)[number * (len(tables.kinds) > 1)])
+
+
+@inline
+def own_arcs(tables: Tables, number: int) -> tuple[int, int]:
+    """The range of a node's arcs. `number` is the node's on the grid without a border."""
+    starts = shift(raw(tables.arcs.kind_arcs), _kind(tables, number))
+    return wide(starts[0]), wide(starts[1])
 
 
 @inline
@@ -202,6 +214,7 @@ class Kernels(NamedTuple):
     relax: Callable[..., int]
     update: Callable[..., float]
     choose: Callable[..., None]
+    least_face: Callable[..., tuple[float, int, float]]
 
 
 @functools.cache
@@ -235,7 +248,7 @@ def kernels(minimum: Callable[..., float]) -> Kernels:
                 continue
             best, number, known[offset] = u[owner], locate(lattice, owner, index), u[node]
             for i in range(raw(arcs.starts)[arc], raw(arcs.starts)[arc + 1]):
-                face = _face(tables, wide(raw(arcs.faces)[i]))
+                face = face_of(tables, wide(raw(arcs.faces)[i]))
                 # With a constant size, the loops over a face's successors are unrolled.
                 if face[SIZE] == 1:
                     best = lowered_by(data, owner, number, index, face, wide(1), best)
@@ -256,25 +269,18 @@ def kernels(minimum: Callable[..., float]) -> Kernels:
         return count
 
     @inline
-    def best_face(
-        data: Data, node: int, values: Floats, chosen: Pointer
+    def least_face(
+        data: Data, node: int, own: int, index: Pointer, chosen: Pointer
     ) -> tuple[float, int, float]:
-        """The value, its face, and the value less the least of the successors'. Writes ξ."""
-        tables, w, xi, index = (
-            data.tables,
-            local_floats(MOST),
-            local_floats(MOST),
-            local_integers(MOST),
-        )
-        own, arcs = locate(data.lattice, node, index), tables.arcs
-        kind = raw(tables.kinds)[own * (len(tables.kinds) > 1)]
+        """From `by_offset`: the value, its face, and the value less the least there. Writes ξ."""
+        tables, w, xi = data.tables, local_floats(MOST), local_floats(MOST)
+        arcs, kind = tables.arcs, _kind(tables, own)
         best, which, rise = np.inf, -1, 0.0
         for i in range(raw(arcs.kind_starts)[kind], raw(arcs.kind_starts)[kind + 1]):
             number = wide(raw(arcs.kind_faces)[i])
-            face, ready = _face(tables, number), True
+            face, ready = face_of(tables, number), True
             for j in range(face[SIZE]):
-                end = moved(data.lattice, node, index, wide(face[OFFSETS + j]), wide(1))
-                w[j] = raw(values)[end]
+                w[j] = raw(data.by_offset)[face[OFFSETS + j]]
                 ready &= w[j] < np.inf
             base = _rebase(wide(face[SIZE]), w) if ready else np.inf
             if base < best and _allowed(data, node, index, face):
@@ -286,6 +292,19 @@ def kernels(minimum: Callable[..., float]) -> Kernels:
         return best, which, rise
 
     @inline
+    def best_face(
+        data: Data, node: int, values: Floats, chosen: Pointer
+    ) -> tuple[float, int, float]:
+        index = local_integers(MOST)
+        own = locate(data.lattice, node, index)
+        first, last = own_arcs(data.tables, own)
+        for arc in range(first, last):
+            offset = wide(raw(data.tables.arcs.offsets)[arc])
+            end = moved(data.lattice, node, index, offset, wide(1))
+            raw(data.by_offset)[offset] = raw(values)[end]
+        return least_face(data, node, own, index, chosen)
+
+    @inline
     def update(data: Data, node: int, values: Floats) -> float:
         return best_face(data, node, values, local_floats(MOST))[0]
 
@@ -295,7 +314,7 @@ def kernels(minimum: Callable[..., float]) -> Kernels:
         for k in range(len(nodes)):
             node, xi = wide(nodes[k]), shift(raw(out.xi), k * out.xi.shape[1])
             _, out.faces[k], out.costs[k] = best_face(data, node, values, xi)
-            face = _face(data.tables, wide(out.faces[k]))
+            face = face_of(data.tables, wide(out.faces[k]))
             n = wide(face[SIZE]) if out.faces[k] >= 0 else 0
             locate(data.lattice, node, index)
             for j in range(n):
@@ -307,7 +326,7 @@ def kernels(minimum: Callable[..., float]) -> Kernels:
                 xi[j] = xi[j] if j < n else 0.0
                 out.costs[k] -= xi[j] * w[j] if j < n else 0.0
 
-    return Kernels(relax, update, choose)
+    return Kernels(relax, update, choose, least_face)
 
 
 @inline

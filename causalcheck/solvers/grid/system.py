@@ -33,7 +33,7 @@ _TIMES_SAMPLED = 1 << 12
 class GridSystem(System):
     def __init__(self, grid: Grid, proof: ProblemProof) -> None:
         super().__init__(grid, proof)
-        self._grid, self.size = grid, grid._bordered.size
+        self.grid, self.size = grid, grid._bordered.size
         self._own = _own_kernels(grid)
         if self._own:
             self.fan = 8 if len(grid.shape) == 2 else 2 * len(grid.shape)
@@ -47,7 +47,7 @@ class GridSystem(System):
 
     def _costs(self) -> tuple[float, float]:
         """About the least and the largest time of a step, from a sample."""
-        grid = self._grid
+        grid = self.grid
         steps = np.array(grid._stencil.offsets) * grid.spacing
         if grid._profile is None:
             lengths = np.linalg.norm(steps, axis=1)
@@ -66,9 +66,9 @@ class GridSystem(System):
 
     @cached_property
     def _layout(self) -> Layout:
-        return self._grid._kept("layout", lambda: Layout(self._grid, self.proof.objection is None))
+        return self.grid._kept("layout", lambda: Layout(self.grid, self.proof.objection is None))
 
-    def _data(self) -> Data:
+    def data(self) -> Data:
         """With scratch space of its own, so that threads can share a problem or a solution."""
         layout = self._layout
         work = np.empty(layout.room + layout.costs.rows.shape[1])
@@ -76,49 +76,53 @@ class GridSystem(System):
         return Data(layout.lattice, layout.tables, layout.costs, layout.incoming, *scratch)
 
     @property
-    def _general(self) -> stencil_kernels.Kernels:
+    def minimum(self) -> Callable[..., float]:
+        """The compiled minimum over one face."""
         by_profile = {
             Formula: stencil_kernels.minimise_formula,
             Polar: stencil_kernels.minimise_polar,
         }
-        minimum = by_profile.get(type(self._grid._profile), stencil_kernels.minimise_norm)
-        return stencil_kernels.kernels(minimum)
+        return by_profile.get(type(self.grid._profile), stencil_kernels.minimise_norm)
+
+    @property
+    def _general(self) -> stencil_kernels.Kernels:
+        return stencil_kernels.kernels(self.minimum)
 
     def relax(self) -> Kernel:
         if self._own:
             return self._own[0]
-        return Kernel(self._general.relax, self._data(), stencil_kernels.prefetch_stencil)
+        return Kernel(self._general.relax, self.data(), stencil_kernels.prefetch_stencil)
 
     def update(self) -> Kernel:
-        return self._own[1] if self._own else Kernel(self._general.update, self._data())
+        return self._own[1] if self._own else Kernel(self._general.update, self.data())
 
     def dependents(self) -> Kernel:
-        return self._own[2] if self._own else Kernel(stencil_kernels.dependents, self._data())
+        return self._own[2] if self._own else Kernel(stencil_kernels.dependents, self.data())
 
     def new_state(self) -> Nodes:
-        state = np.zeros(self._grid._bordered.shape, np.int32)
-        if self._grid._has_obstacles:
-            state[self._grid._bordered == 0] = BLOCKED
+        state = np.zeros(self.grid._bordered.shape, np.int32)
+        if self.grid._has_obstacles:
+            state[self.grid._bordered == 0] = BLOCKED
         for axis in range(state.ndim):
             np.moveaxis(state, axis, 0)[[0, -1]] = BLOCKED
         return state.ravel()
 
     def embed(self, nodes: Nodes) -> Nodes:
-        indices: Any = tuple(index + 1 for index in np.unravel_index(nodes, self._grid.shape))
-        return np.asarray(np.ravel_multi_index(indices, self._grid._bordered.shape), np.int32)
+        indices: Any = tuple(index + 1 for index in np.unravel_index(nodes, self.grid.shape))
+        return np.asarray(np.ravel_multi_index(indices, self.grid._bordered.shape), np.int32)
 
     def present(self, values: Any) -> Any:
-        return values.reshape(self._grid._bordered.shape)[self._grid._inside]
+        return values.reshape(self.grid._bordered.shape)[self.grid._inside]
 
     def unproven(self) -> Flags:
-        flags = np.zeros(self._grid._speeds.size, np.bool_)
-        for _, nodes in failing_modes(self._grid):
+        flags = np.zeros(self.grid._speeds.size, np.bool_)
+        for _, nodes in failing_modes(self.grid):
             flags[slice(None) if nodes is None else nodes] = True
-        return np.pad(flags.reshape(self._grid.shape), 1).ravel()
+        return np.pad(flags.reshape(self.grid.shape), 1).ravel()
 
     def check(self) -> None:
         if self._fault[0] >= 0:
-            node = np.subtract(np.unravel_index(self._fault[0], self._grid._bordered.shape), 1)
+            node = np.subtract(np.unravel_index(self._fault[0], self.grid._bordered.shape), 1)
             raise ConvergenceError(
                 f"the best direction was not found at node {tuple(node.tolist())}: the speed is "
                 "not finite and positive in every direction there, or its search passed a limit"
@@ -139,18 +143,18 @@ class GridSystem(System):
         layout, moving = self._layout, np.isfinite(values)
         moving[targets] = False
         nodes = np.flatnonzero(moving).astype(np.int32)
-        controls = self._controls(self._data(), nodes, values)
+        controls = self._controls(self.data(), nodes, values)
         numbers = np.zeros(self.size, np.int32)
-        self.present(numbers)[...] = np.arange(self._grid._speeds.size).reshape(self._grid.shape)
+        self.present(numbers)[...] = np.arange(self.grid._speeds.size).reshape(self.grid.shape)
         own, used = numbers[nodes], controls.xi > 0
         modes = layout.own_numbers(own, layout.tables.faces[controls.faces, MODE])
         rows = used.sum(axis=1), numbers[controls.successors[used]], controls.xi[used]
-        return policy_of(self._grid, self.present(values), own, modes, controls.costs, *rows)
+        return policy_of(self.grid, self.present(values), own, modes, controls.costs, *rows)
 
     def path(
         self, values: Floats, policy: Callable[[], Policy], start: Any, targets: Targets
     ) -> Floats:
-        layout, data = self._layout, self._data()
+        layout, data = self._layout, self.data()
 
         def control(node: Nodes) -> tuple[Any, Floats]:
             controls = self._controls(data, self.embed(node), values)
@@ -158,7 +162,7 @@ class GridSystem(System):
             offsets = layout.tables.faces[controls.faces[0], OFFSETS:][used]
             return layout.lattice.offsets[offsets], controls.xi[0, used]
 
-        return trace(self._grid, self.present(values), control, start, targets)
+        return trace(self.grid, self.present(values), control, start, targets)
 
 
 def _own_kernels(grid: Grid) -> tuple[Kernel, ...]:

@@ -18,9 +18,11 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 from scipy.sparse.csgraph import dijkstra
 
-from causalcheck.errors import ConvergenceError
+from causalcheck.errors import ConvergenceError, InputError
 from causalcheck.problems.arrays import Flags, Floats, Integers
 from causalcheck.problems.mesh.mesh import Mesh
+from causalcheck.problems.places import Points
+from causalcheck.problems.targets import Targets
 from causalcheck.solvers.policy import Policy, likeliest_path
 
 _Points: TypeAlias = Any
@@ -33,13 +35,41 @@ _SNAP = 1e-9  # a smaller weight is 0
 _TIE = 1e-12  # each segment costs this share of the median more, so that none is idle
 
 
-def trace(mesh: Mesh, policy: Policy, start: object) -> Floats:
+def trace(mesh: Mesh, policy: Policy, values: Floats, start: object, targets: Targets) -> Floats:
     """Rows of coordinates."""
+    if isinstance(start, Points):
+        vertices, weights = mesh._weights(start, "the start")
+        if (count := len(mesh._around(start, "the start")) and weights.shape[1]) != 1:
+            raise InputError(f"the start must be one point, not {count}")
+        head = [_sparse(vertices.T, weights.T / weights.sum(), len(mesh.points))]
+        lowest = np.where(weights[:, 0] > 0, values[vertices[:, 0]], np.inf).argmin()
+        route = _route(mesh, policy, vertices[lowest, 0])
+    else:
+        head, route = [], _route(mesh, policy, start)
+    path = _distinct(vstack([*head, _indicator(np.array(route)[:, None], len(mesh.points))], "csr"))
+    if path.shape[0] > 1:
+        path = _tightened(mesh, policy, path, route)
+    places = np.asarray(path @ mesh.points)
+    if targets.points is not None:
+        goal = targets.points[targets.owners[targets.place_of(path[[-1]].indices[0])]]
+        places = _ended(mesh, path, places, goal)
+    return places
+
+
+def _ended(mesh: Mesh, path: _Points, places: Floats, goal: Floats) -> Floats:
+    """It goes straight to a target between vertices, once it is in one of that target's cells."""
+    _, cells, weights = mesh._hits(Points(goal), "a target")
+    corners = _indicator(mesh.cells[cells[weights.any(axis=1)]], len(mesh.points))
+    within = ((path.sign() @ corners.T).toarray() == np.diff(path.indptr)[:, None]).any(axis=1)
+    within[-1] = True
+    places = places[: within.argmax() + 1]
+    return places if np.array_equal(places[-1], goal) else np.vstack([places, goal])
+
+
+def _tightened(mesh: Mesh, policy: Policy, path: _Points, route: list[int]) -> _Points:
+    """`path` has the vertices of the route, after the start if that is no vertex."""
     stars = mesh._kept("stars", lambda: _indicator(mesh.cells, len(mesh.points)).T.tocsr())
-    route = _route(mesh, policy, start)
-    path = _indicator(np.array(route)[:, None], len(mesh.points))
-    if len(route) == 1:
-        return np.asarray(path @ mesh.points)
+    route = route[:1] * (path.shape[0] - len(route)) + route
     near, times = _along(mesh, stars, route), []
     for turn in range(_MOST_ROUNDS):
         cells = np.unique(near.indices)
@@ -53,7 +83,7 @@ def trace(mesh: Mesh, policy: Policy, start: object) -> Floats:
         times.append(time)
         if turn >= len(_MOVES) and time >= times[-1 - len(_MOVES)] * (1 - _LEAST_GAIN):
             break
-    return np.asarray(path @ mesh.points)
+    return path
 
 
 def _indicator(rows: Any, count: int) -> Any:
@@ -158,6 +188,7 @@ def _quickest(
 ) -> tuple[_Points, float]:
     """The way from the first point to a target, and its time."""
     points = points[_only_on(points, mesh._speeds > 0)]
+    cells = cells[mesh._modes.speeds[cells] > 0] if mesh._per_cell else cells
     sizes = np.diff(points.indptr)
     shared = (points.sign() @ _indicator(mesh.cells[cells], len(mesh.points)).T).tocoo()
     within = shared.data == sizes[shared.row]
@@ -171,10 +202,14 @@ def _quickest(
     allowed = (starts != ends) & ~is_target[starts] & (~stopping[starts] | is_target[ends])
     starts, ends = starts[allowed], ends[allowed]
     places = points @ mesh._coordinates
-    middles = (points[starts] + points[ends]).tocoo()
-    steps = (places[ends] - places[starts]).T.take(middles.row, axis=1)
-    shares = mesh._modes.times(middles.col, steps) * middles.data / 2
-    times: Any = np.bincount(middles.row, shares, len(starts))
+    steps = (places[ends] - places[starts]).T
+    if mesh._per_cell:  # along a side, the quicker cell counts
+        common, times = held[starts].multiply(held[ends]).tocoo(), np.full(len(starts), np.inf)
+        np.minimum.at(times, common.row, mesh._modes.times(cells[common.col], steps[:, common.row]))
+    else:
+        middles = (points[starts] + points[ends]).tocoo()
+        shares = mesh._modes.times(middles.col, steps[:, middles.row]) * middles.data / 2
+        times = np.bincount(middles.row, shares, len(starts)).astype(np.float64)
     times += _TIE * (np.median(times) or 1.0)
     indices = starts.astype(np.int32), ends.astype(np.int32)
     graph = csr_array((times, indices), (len(sizes),) * 2)

@@ -59,7 +59,7 @@ class _Layout:
         self.kernels = kernels.kernels(minimum, n)
         self.fan = max(1, int(np.diff(incoming.starts[: absent + 1]).max()))
         some = mixed.take(slice(None, None, 1 + count // _TIMES_SAMPLED))
-        times = np.append(modes.times(some.owners, some.steps[0]), modes.single_times)
+        times = np.append(modes.times(modes.rows(some), some.steps[0]), modes.single_times)
         self.largest_cost = float(times.max(initial=0.0)) or 1.0
         self.least_cost = float(times.min(where=times > 0, initial=self.largest_cost))
 
@@ -155,4 +155,4 @@ class MeshSystem(System):
     ) -> Floats:
         from causalcheck.solvers.mesh.path import trace  # SciPy is slow to load
 
-        return trace(self._mesh, policy(), start)
+        return trace(self._mesh, policy(), values, start, targets)

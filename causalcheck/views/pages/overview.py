@@ -55,6 +55,8 @@ def _solution(solution: "Solution") -> list[Block]:
         reached = say("{}, from {} to {}", reached, *(f"{end:.12g}" for end in ends))
     # The scheme's own error, against the continuous problem, is not known.
     scope = "" if isinstance(solution._problem, Graph) else ", in the discrete equations"
+    if solution._corrected:
+        scope = f" for values that are corrected to order {solution._corrected.order}"
     page: list[Block] = [
         Banner(say("{}", title(solution)), "not-causal" * (solution.error_bound == math.inf)),
         fields(

@@ -34,7 +34,7 @@ def plot(grid: Grid, node: Any, ax: Any) -> Any:
         raise InputError(f"to draw the speed, give it a value for {grid._profile.unknowns}")
     node = _node_to_show(grid) if node is None else node
     flat = grid._locate_one(node, "the node")
-    if grid._obstacle_among(np.array([flat])) is not None:
+    if grid._are_obstacles(np.array([flat]))[0]:
         raise InputError(f"{grid._name(flat)} is an obstacle, which has no speed")
     ax, modes, failing = canvas.axes(ax), grid.modes(node), grid.failing_modes(node)
     for name, colour, hatch, chosen in (

@@ -1,0 +1,268 @@
+"""A level set of a field on a grid, and the least time to it from places that are near it.
+
+Round a node the field is taken as a quadratic, so the place where a ray meets the level set is a
+root. The best ray is then searched for. Of two second differences the quadratic takes the smaller,
+or 0 if their signs differ: so it is wrong by O(h³) for a smooth field, and is linear at a jump.
+"""
+
+import itertools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from causalcheck.errors import InputError
+from causalcheck.problems.arrays import Flags, Floats, Nodes, chunks, first
+from causalcheck.problems.grid.nodes import GridNodes
+from causalcheck.problems.grid.segments import segment_times, step_times, trapezoid_times
+from causalcheck.problems.places import Contour
+from causalcheck.problems.problem import Placement
+from causalcheck.problems.slow_layers import CONTRAST
+
+LONGEST_RAY = 12  # in nodes
+_POINTS_AT_ONCE = 1 << 14
+_FIRST_SLOPES = (0.0, 0.6, -0.6, 1.7, -1.7, 5.0, -5.0)  # of rays, from the normal
+_SLOPE_ACCURACY = 2e-3  # a parabola through three such rays then finds the best far more nearly
+_MOST_ROUNDS = 24
+
+
+class _Quadratic(NamedTuple):
+    """About some places. The last axis runs over them, and lengths are in nodes."""
+
+    height: Floats
+    gradient: Floats
+    hessian: Floats
+
+    def take(self, rows: Nodes) -> "_Quadratic":
+        return _Quadratic._make(part[..., rows] for part in self)
+
+    def moved(self, step: Floats) -> "_Quadratic":
+        turn = np.einsum("abm,bm->am", self.hessian, step)
+        rise = ((self.gradient + turn / 2) * step).sum(axis=0)
+        return _Quadratic(self.height + rise, self.gradient + turn, self.hessian)
+
+    def root(self, ray: Floats) -> Floats:
+        """The first multiple of each ray at which the height is 0, or NaN."""
+        fall = -(self.gradient * ray).sum(axis=0) / self.height
+        bend = (np.einsum("abm,bm->am", self.hessian, ray) * ray).sum(axis=0) / self.height
+        multiple = 2 / (fall + np.sqrt(fall * fall - 2 * bend))
+        return np.where(self.height == 0, 0.0, np.where(multiple > 0, multiple, np.nan))
+
+
+class LevelSet:
+    """`exit_costs` is one number, or has one for each node."""
+
+    def __init__(self, grid: GridNodes, contour: Contour, exit_costs: Floats) -> None:
+        if contour.phi.shape != grid.shape:
+            raise InputError(f"phi has shape {contour.phi.shape}, but the grid has {grid.shape}")
+        self._grid, self._exit_costs, self._contour = grid, exit_costs, contour
+        self._heights = np.where(grid._speeds > 0, contour.phi - contour.level, np.nan)
+
+    @property
+    def below(self) -> Flags:
+        return self._heights < 0
+
+    def placement(self) -> Placement:
+        """The corners of the boxes that it crosses, each with its way to it."""
+        nodes, steps = self._crossings()
+        if not len(nodes):
+            phi, level = self._contour.phi[~np.isnan(self._heights)], self._contour.level
+            span = f": it runs from {phi.min():g} to {phi.max():g}" if phi.size else ""
+            raise InputError(f"phi does not cross the level {level:g} between open nodes{span}")
+        beside = np.zeros(self._grid.shape, np.bool_)
+        beside.flat[nodes] = True
+        for side in (self._heights > 0, self._heights < 0):  # a diagonal step may cross it too
+            beside |= self._grid._largest_within(side, 1) & ~side & ~np.isnan(self._heights)
+        distinct = np.flatnonzero(beside).astype(np.int32)
+        starts = self._grid._indices(distinct)
+        steps = np.concatenate([self.rays(starts), steps])
+        owners = np.append(np.arange(len(distinct)), distinct.searchsorted(nodes))
+        times = step_times(self._grid, distinct[owners], steps)
+        totals = times + self.exit_costs(starts[owners] + np.nan_to_num(steps))
+        # An edge's crossing is only linear, so it is taken only if it is far better than the ray.
+        totals[len(distinct) :] += times[len(distinct) :] / 2
+        order = np.lexsort((totals, owners))
+        best = order[np.diff(owners[order], prepend=-1) > 0]
+        if not len(best := best[times[best] < np.inf]):
+            raise InputError("the contour lies in a forbidden direction from each node beside it")
+        feet = starts[owners[best]] + steps[best]
+        return Placement(distinct[owners[best]], np.arange(len(best)), times[best], feet)
+
+    def exit_costs(self, places: Floats) -> Floats:
+        """At places on or near the contour, in indices."""
+        if not self._exit_costs.ndim:
+            return np.full(len(places), self._exit_costs)
+        return np.maximum(self.field_at(self._exit_costs, places), 0.0)
+
+    def field_at(self, field: Floats, places: Floats) -> Floats:
+        centres = np.rint(places)
+        with np.errstate(invalid="ignore"):
+            return self._quadratic(field, centres).moved((places - centres).T).height
+
+    def values_near(self, places: Floats, otherwise: Floats) -> Floats:
+        """The cost of the straight way to it, from those places that are within a few cells."""
+        steps, values = self.rays(places), otherwise.copy()
+        near = np.flatnonzero((abs(steps) < 3).all(axis=1))
+        times = trapezoid_times(self._grid, places[near], steps[near])
+        values[near] = times + self.exit_costs((places + steps)[near])
+        return values
+
+    def rays(self, starts: Floats) -> Floats:
+        """The best step from each place to the contour, in indices; NaN if none is found."""
+        steps = np.empty_like(starts)
+        with np.errstate(all="ignore"):
+            for rows in chunks(len(starts), _POINTS_AT_ONCE):
+                steps[rows] = self._rays(starts[rows])
+        return steps
+
+    def _rays(self, starts: Floats) -> Floats:
+        grid, steps = self._grid, np.full(starts.shape, np.nan)
+        centres, rows = np.rint(starts), np.arange(len(starts))
+        spacing = np.array(grid.spacing)[:, None]
+        own = self._quadratic(self._heights, centres).moved((starts - centres).T)
+        normal = own.gradient * (spacing.min() / spacing) ** 2
+        foot = (normal * (-own.height / (normal * own.gradient).sum(axis=0))).T
+        # A far end of a ray is placed by the quadratic of a node beside it.
+        for turn in range(2):
+            far = (abs(foot).max(axis=1) > 1) & (abs(foot).max(axis=1) < LONGEST_RAY)
+            centres[far] = grid._clipped(np.rint(starts + foot)[far])
+            rows = np.flatnonzero(far) if turn else rows
+            steps[rows] = self._search(starts[rows], centres[rows]).T
+            foot = np.where(abs(starts + steps - centres) > 1, steps, 0.0)
+        moving = np.flatnonzero(np.isfinite(steps).all(axis=1) & steps.any(axis=1))
+        if len(moving) and (grid._has_obstacles or grid._varies):
+            crossing, blocked = segment_times(grid, starts[moving], (starts + steps)[moving])
+            own_times = step_times(self._grid, grid._flat(np.rint(starts[moving])), steps[moving])
+            long = abs(steps[moving]).max(axis=1) > 1
+            steps[moving[blocked | (long & (crossing > CONTRAST * own_times))]] = np.nan
+        return steps
+
+    def _search(self, starts: Floats, centres: Floats) -> Floats:
+        """A line for each axis. A ray is the normal plus a slope times each tangent."""
+        grid, (count, d) = self._grid, starts.shape
+        field = self._quadratic(self._heights, centres).moved((starts - centres).T)
+        costs = self._quadratic(self._exit_costs, centres) if self._exit_costs.ndim else None
+        nodes, spacing = grid._flat(np.rint(starts)), np.array(grid.spacing)[:, None]
+        frames = _frames(field.gradient / spacing * np.where(field.height > 0, -1, 1)) / spacing
+
+        def steps(rows: Nodes, slopes: Floats) -> Floats:
+            rays = frames[0][:, rows] + np.einsum("km,kam->am", slopes, frames[1:, :, rows])
+            return np.asarray(rays * field.take(rows).root(rays))
+
+        def totals(rows: Nodes, slopes: Floats) -> Floats:
+            step = steps(rows, slopes).T
+            ends = starts[rows] + step
+            total = step_times(self._grid, nodes[rows], step)
+            if costs is not None:
+                total += costs.take(rows).moved((ends - centres[rows]).T).height
+            inside = (abs(ends - grid._clipped(ends)) < 1e-9) & (abs(step) < LONGEST_RAY)
+            return np.where(inside.all(axis=1) & (total < np.inf), total, np.inf)
+
+        every = np.arange(count, dtype=np.int32)
+        slopes = _least(totals, every, d - 1, grid._profile is None and costs is None)
+        return np.where(totals(every, slopes) < np.inf, steps(every, slopes), np.nan)
+
+    def _crossings(self) -> tuple[Nodes, Floats]:
+        """Each end of each edge that it crosses, with the step to where a line would cross it."""
+        grid, signs = self._grid, np.sign(self._heights)
+        d, zeros = len(grid.shape), np.flatnonzero(signs == 0).astype(np.int32)
+        nodes, steps = [zeros], [np.zeros((len(zeros), d))]
+        for axis, step in enumerate(np.eye(d)):
+            crossed = abs(signs - np.roll(signs, -1, axis)) > 0
+            np.moveaxis(crossed, axis, 0)[-1] &= grid.periodic[axis]
+            near = np.flatnonzero(crossed).astype(np.int32)
+            far = grid._flat(grid._indices(near) + step)
+            before, after = self._heights.flat[near], self._heights.flat[far]
+            nodes += [near, far]
+            steps += [np.outer(height / (before - after), step) for height in (before, after)]
+        return np.concatenate(nodes), np.concatenate(steps)
+
+    def _quadratic(self, field: Floats, centres: Floats) -> _Quadratic:
+        grid, (count, d) = self._grid, centres.shape
+
+        def at(step: Floats) -> Floats:
+            ends = centres + step
+            inside = (ends == grid._clipped(ends)).all(axis=1)
+            nodes = grid._flat(ends)
+            return np.where(inside & (grid._speeds.flat[nodes] > 0), field.flat[nodes], np.nan)
+
+        height, gradient, hessian = at(0 * centres), np.zeros((d, count)), np.zeros((d, d, count))
+        sides, towards = [], np.where(height > 0, -1, 1)
+        for a, axis in enumerate(np.eye(d)):
+            ahead, behind = at(axis), at(-axis)
+            sign = np.where(np.isnan(behind) | (towards * (ahead - behind) >= 0), 1.0, -1.0)
+            sides.append(side := np.outer(sign, axis))
+            near, back = np.where(sign > 0, ahead, behind), np.where(sign > 0, behind, ahead)
+            far = at(2 * side)
+            hessian[a, a] = _minmod(near - 2 * height + back, far - 2 * near + height)
+            gradient[a] = np.nan_to_num(sign * (near - height - hessian[a, a] / 2))
+        for (a, u), (b, v) in itertools.combinations(enumerate(sides), 2):
+            twists = (at(k * (u + v)) - at(k * u) - at(k * v) + height for k in (1, -1))
+            hessian[a, b] = hessian[b, a] = _minmod(*twists) * u[:, a] * v[:, b]
+        return _Quadratic(height, gradient, hessian)
+
+
+def _minmod(one: Floats, other: Floats) -> Floats:
+    """The smaller in size, or 0 if their signs differ. One that is NaN is passed over."""
+    low, high = np.fmin(one, other), np.fmax(one, other)
+    return np.asarray(np.nan_to_num(np.maximum(low, 0) + np.minimum(high, 0)))
+
+
+def _frames(normals: Floats) -> Floats:
+    """Orthonormal vectors, of which the first is along the normal, by a reflection."""
+    unit = np.nan_to_num(normals / abs(normals).max(axis=0))
+    unit[0, ~unit.any(axis=0)] = 1
+    unit /= np.linalg.norm(unit, axis=0)
+    mirror = unit.copy()
+    mirror[0] += np.copysign(1, unit[0])
+    frames = np.eye(len(unit))[..., None] - mirror[:, None] * mirror / abs(mirror[0])
+    frames[0] = unit
+    return np.asarray(frames)
+
+
+def _least(
+    function: Callable[[Nodes, Floats], Floats], rows: Nodes, n: int, near_0: bool
+) -> Floats:
+    """For each row, n numbers at which a function is least. It searches along each in turn."""
+    best = np.zeros((n, len(rows)))
+    values, reach = function(rows, best), np.full(len(rows), 0.05 if near_0 else 0.3)
+
+    def attempt(some: Nodes, trial: Floats) -> Floats:
+        found = function(some, trial)
+        better = found < values[some]
+        best[:, some[better]], values[some[better]] = trial[:, better], found[better]
+        return found
+
+    lost = rows[values == np.inf] if near_0 else rows
+    for axis, slope in itertools.product(np.eye(n)[..., None], _FIRST_SLOPES[1:]):
+        attempt(lost, best[:, lost] * (1 - axis) + slope * axis)
+    active = rows[values < np.inf]
+    for _ in range(_MOST_ROUNDS):
+        if not len(active := active[reach[active] > _SLOPE_ACCURACY]):
+            break
+        bracketed = np.ones(len(active), np.bool_)
+        for axis in np.eye(n)[..., None]:
+            start, middle, step = best[:, active], values[active], axis * reach[active]
+            ahead, behind = attempt(active, start + step), attempt(active, start - step)
+            bracketed &= values[active] == middle
+            vertex = np.nan_to_num((behind - ahead) / (2 * (ahead + behind) - 4 * middle))
+            attempt(active, start + step * np.clip(vertex, -4, 4))
+        reach[active] *= np.where(bracketed, 0.15, 1.0)
+    return best
+
+
+def place_contour(grid: GridNodes, contour: Contour, exit_costs: Floats) -> Placement:
+    if exit_costs.shape not in ((), grid.shape):
+        raise InputError(
+            f"exit_costs has shape {exit_costs.shape}: for a contour, give one number, or an "
+            f"array of shape {grid.shape}"
+        )
+    level_set = LevelSet(grid, contour, exit_costs)
+    placed = level_set.placement()
+    near = np.broadcast_to(exit_costs, grid.shape).flat[placed.nodes]
+    if (bad := first(~((near >= 0) & (near < np.inf)))) is not None:
+        raise InputError(
+            f"the exit cost of {grid._name(placed.nodes[bad])}, beside the contour, is "
+            f"{near[bad]}, but it must be finite, and 0 or more"
+        )
+    return placed._replace(level_set=level_set)
