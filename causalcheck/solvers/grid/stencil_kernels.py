@@ -58,7 +58,7 @@ class Controls(NamedTuple):
 
 
 @inline
-def _allowed(data: Data, node: int, index: Pointer, face: Pointer) -> bool:
+def is_allowed(data: Data, node: int, index: Pointer, face: Pointer) -> bool:
     if not raw(data.lattice.marks)[node] & NEAR_OBSTACLE:
         return True
     return _meets(data.lattice, node, index, shift(raw(data.tables.clause_table), face[CLAUSES]))
@@ -227,7 +227,7 @@ def kernels(minimum: Callable[..., float]) -> Kernels:
         for j in range(n):
             w[j] = raw(data.by_offset)[face[OFFSETS + j]]
             total += w[j]
-        if not (total < np.inf and _allowed(data, node, index, face)):
+        if not (total < np.inf and is_allowed(data, node, index, face)):
             return best
         base = _rebase(n, w)
         return min(best, base + minimum(data, node, number, face, n, w, xi, best - base))
@@ -283,7 +283,7 @@ def kernels(minimum: Callable[..., float]) -> Kernels:
                 w[j] = raw(data.by_offset)[face[OFFSETS + j]]
                 ready &= w[j] < np.inf
             base = _rebase(wide(face[SIZE]), w) if ready else np.inf
-            if base < best and _allowed(data, node, index, face):
+            if base < best and is_allowed(data, node, index, face):
                 above = minimum(data, node, own, face, wide(face[SIZE]), w, xi, best - base)
                 if base + above < best:
                     best, which, rise = base + above, number, above

@@ -100,17 +100,20 @@ class Cones:
             return np.tile(self._nodes, (d, 1)), np.zeros((d, len(nearest)))
         ends = nearest + np.multiply.outer([1, -1], np.eye(d))[:, :, None]
         nodes = grid._flat(ends.reshape(-1, d)).reshape(2, d, -1)
-        every, change = np.vstack([self._nodes, *nodes]), np.zeros(nodes.shape)
-        for z in _neighbours(d)[: None if grid._profile else 1]:
-            with np.errstate(all="ignore"):
-                times = grid._times(every.ravel(), np.multiply(z, grid.spacing)).reshape(
-                    every.shape
-                )
-                change = np.fmax(change, abs(times[1:] / times[0] - 1).reshape(nodes.shape))
-        change[(ends != grid._clipped(ends)).any(axis=-1) | (grid._speeds.flat[nodes] == 0)] = (
-            np.inf
+        probes, every = (
+            _neighbours(d)[: None if grid._profile else 1],
+            np.append(self._nodes, nodes),
         )
-        ways = np.where(change[0] <= change[1], 1.0, -1.0) * (change.min(axis=0) < _ROUGH)
+        with np.errstate(all="ignore"):
+            times = np.array([grid._times(every, np.multiply(z, grid.spacing)) for z in probes])
+            own, others = times[:, : len(nearest)], times[:, len(nearest) :]
+            changes = others.reshape(-1, *nodes.shape) / own[:, None, None] - 1
+        sizes = np.fmax.reduce(abs(changes), initial=0.0)
+        sizes[(ends != grid._clipped(ends)).any(axis=-1) | (grid._speeds.flat[nodes] == 0)] = np.inf
+        ways = np.where(sizes[0] <= sizes[1], 1.0, -1.0) * (sizes.min(axis=0) < _ROUGH)
+        changes[~np.isfinite(changes)] = 0
+        is_extremum = (changes[:, 0] * changes[:, 1]).sum(axis=0) > 0
+        ways[is_extremum & (sizes < _ROUGH).all(axis=0)] = 0
         return np.where(ways == 0, self._nodes, np.where(ways > 0, *nodes)), ways
 
 

@@ -30,8 +30,8 @@ from causalcheck.solvers.grid.higher_order.field import (
     label_of,
     read_jet,
 )
+from causalcheck.solvers.grid.higher_order.lines import LINE
 from causalcheck.solvers.grid.higher_order.ordering import in_order
-from causalcheck.solvers.grid.higher_order.slopes import LINE
 from causalcheck.solvers.grid.higher_order.starts import Seeds, at_targets, seeds_of
 from causalcheck.solvers.grid.stencil_kernels import Data
 from causalcheck.solvers.grid.system import GridSystem
@@ -58,7 +58,7 @@ def correct(system: GridSystem, first: Floats, targets: Targets, order: int) -> 
     labels, table = _labels(system, first, targets, cones), np.empty((0, 0))
     if grid._profile and len(cones):
         labels, table = _tabulated(system, first, labels, cones)
-    turns, data = in_order(first, delta / 2), system.data()
+    turns, data = in_order(first, delta / 2), system.data()._replace(fault=np.array([-1]))
     field = Field(
         first,
         np.full(system.size, np.inf),
@@ -69,7 +69,7 @@ def correct(system: GridSystem, first: Floats, targets: Targets, order: int) -> 
         np.array(grid.spacing),
         np.power(grid.spacing, -2.0),
         data.lattice.axes,
-        0.51 * delta,  # so it uses none of its own bucket
+        0.51 * delta,
         system.least_cost(),
     )
     starts, field.tau[nodes] = at_targets(grid, targets, cones, labels[nodes % len(labels)])

@@ -24,8 +24,9 @@ HEIGHT, SIGMA, SLOPES, SIGMA_SLOPES, OFFSET, JET = 0, 1, 2, 5, 8, 11
 # A second or third difference is used only if it is under this share of the time of its step.
 SECOND_LIMIT = 0.1
 THIRD_LIMIT = 0.03
-# The cone is used only if one step changes τ by less than this, in the node's slowness over T's.
-CONE_LIMIT = 0.25
+# The cone is used only where ∇U is near τ∇T: within this share of the slowness. Further off it is
+# flatter and does less harm, so the share is at least the distance in nodes, over _FAR.
+_NEAR_LIMIT, _FAR = 0.8, 32.0
 
 
 class Field(NamedTuple):
@@ -40,13 +41,19 @@ class Field(NamedTuple):
     spacing: Floats
     weights: Floats  # 1 / spacing²
     axes: Integers  # as in a `Lattice`
-    gap: float  # a node may use those whose first-order values are lower than its own by this
+    gap: float  # a little more than the width of a bucket
     unit: float
 
 
 @inline
 def label_of(field: Field, node: int) -> int:
     return wide(raw(field.labels)[node * (len(field.labels) > 1)])
+
+
+@inline
+def usable_below(field: Field, node: int) -> float:
+    """A node uses only those with lower first-order values than this, which are sure to be done."""
+    return float(raw(field.first)[node] * (1 - 2.0**-44) - field.gap)
 
 
 @inline
@@ -76,3 +83,17 @@ def read_jet(field: Field, d: int, node: int, index: Pointer, label: int, jet: P
             jet[SIGMA_SLOPES + a] = cone[PLACE + d + a]
             jet[SIGMA] += cone[PLACE + d + a] * jet[OFFSET + a]
     return float(cone[EXIT_COST])
+
+
+@inline
+def distance_of(jet: Pointer, d: int) -> float:
+    """From the cone, in nodes."""
+    distance = 0.0
+    for a in range(d):
+        distance = max(distance, abs(jet[OFFSET + a]))
+    return distance
+
+
+@inline
+def cone_limit(distance: float) -> float:
+    return max(_NEAR_LIMIT, distance * (1 / _FAR))

@@ -24,17 +24,18 @@ from causalcheck.compiler.intrinsics import (
 from causalcheck.compiler.jit import inline
 from causalcheck.problems.arrays import Floats
 from causalcheck.solvers.grid.higher_order.field import (
-    CONE_LIMIT,
     HEIGHT,
     JET,
     MOST_AXES,
-    OFFSET,
     SECOND_LIMIT,
     SLOPES,
     THIRD_LIMIT,
     Field,
+    cone_limit,
+    distance_of,
     label_of,
     read_jet,
+    usable_below,
 )
 
 # The best direction may be this far outside the mode. The error is about its square.
@@ -79,15 +80,15 @@ def closed_form(d: int) -> Callable[..., bool]:
         )
         label, jet, axes = label_of(field, node), local_floats(JET), local_floats(_AXES)
         read_jet(field, d, node, index, label, jet)
-        speed, distance = raw(speeds)[node], 0.0
+        speed, distance = raw(speeds)[node], distance_of(jet, d)
         for a in range(d):
             axis, stride = shift(axes, a * _AXIS), raw(field.axes)[3 * a + 1]
             drop = max(u[0] - min(u[-stride], u[stride]), 0.0) * raw(field.weights)[a]
             axis[_DROP], axis[_SHIFT] = select(u[-stride] <= u[stride], -drop, drop), stride
             axis[_WEIGHT], axis[_SQUARE] = raw(field.weights)[a], raw(field.spacing)[a] ** 2
-            axis[_RISE], distance = jet[SLOPES + a] * speed, max(distance, abs(jet[OFFSET + a]))
+            axis[_RISE] = jet[SLOPES + a] * speed
         is_near, has_labels = label >= 0 and distance < _NEAR_TARGET, len(field.labels) > 1
-        limit, scale = u[0] - field.gap - abs(u[0]) * 2.0**-44, jet[HEIGHT] * speed
+        limit, scale = usable_below(field, node), jet[HEIGHT] * speed
         # A slope is a time times the speed. Along an axis it is `heads` + `gains` × the rise of τ.
         heads, gains, steps = (
             local_floats(MOST_AXES),
@@ -123,7 +124,11 @@ def closed_form(d: int) -> Callable[..., bool]:
         else:
             return False
         own, square, third, total = start + change, 0.0, 0.0, 0.0
-        smooth = (change * axes[_RISE]) ** 2 <= CONE_LIMIT**2 * axes[_SQUARE]
+        mismatch = 0.0
+        for k in range(d):  # ∇U − τ∇T
+            axis = shift(axes, k * _AXIS)
+            mismatch += axis[_WEIGHT] * (axis[_DROP] * axis[_SQUARE] + own * axis[_RISE]) ** 2
+        smooth = (label < 0) | (mismatch <= cone_limit(distance) ** 2)
         for k in range(d):
             z, square = steps[k], square + axes[k * _AXIS + _SQUARE]
             second = (tau[2 * z] - tau[z]) - (tau[z] - own)

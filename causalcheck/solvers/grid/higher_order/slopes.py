@@ -7,6 +7,7 @@ Each is linear in the node's value. In order of preference:
   differences are then borrowed from a parallel line further back. Without that, a ray along the
   grid's edge, or along an axis of the 2d-neighbour stencil, would lose an order or two.
 - The trapezoid rule: the first difference, with the step timed at the mean of its two ends.
+- If z has no value yet, the slope of the cone.
 """
 
 import numpy as np
@@ -15,75 +16,46 @@ from causalcheck.compiler.intrinsics import Pointer, local_floats, local_integer
 from causalcheck.compiler.jit import inline
 from causalcheck.solvers.grid.higher_order.field import (
     HEIGHT,
-    JET,
     MOST_AXES,
-    OFFSET,
     SECOND_LIMIT,
     SIGMA,
     SIGMA_SLOPES,
     SLOPES,
     THIRD_LIMIT,
     Field,
-    label_of,
-    read_jet,
+)
+from causalcheck.solvers.grid.higher_order.lines import (
+    BORROWS,
+    CARRIED,
+    EXCESS,
+    EXIT,
+    FALL,
+    FAR_TIME,
+    FIRST,
+    IS_CONICAL,
+    IS_TRUSTED,
+    LABEL,
+    NODE,
+    OWN_LABEL,
+    SAMPLE,
+    SAMPLES,
+    SLOPE,
+    SMOOTH,
+    THIRD,
+    TIME,
+    VALUE,
+    WEIGHT,
+    T,
+    U,
+    along,
+    sample,
+    tau_at_end,
 )
 
-# The node that is being corrected: its jet, and then these. LIMIT is on first-order values.
-EXIT, OWN_LABEL, FIRST, LIMIT, VALUE, HERE = range(JET, JET + 6)
-# A sample of another. U is NaN until its turn, and T is NaN unless it is on the same cone.
-NODE, LABEL, U, T, SMOOTH, THIRD, SAMPLE = range(7)
-# An offset: the time of its step here and at its end; the slope at VALUE, and its fall as that
-# rises; what third order adds to that slope, or NaN; and samples at z, 2z and 3z. The slope of the
-# third-order correction E is CARRIED − WEIGHT × E.
-TIME, FAR_TIME, SLOPE, FALL, EXCESS, CARRIED, WEIGHT, SAMPLES = range(8)
-LINE = SAMPLES + 3 * SAMPLE
-
 _FURTHEST_BACK = 3
-_BENDS = 4.0  # a first-order difference exceeds the slope by up to about so many of the cone's bend
-
-
-@inline
-def sample(field: Field, index: Pointer, here: Pointer, step: Pointer, out: Pointer) -> None:
-    """At a step from the node with these indices. Outside the grid, it is a node of the border."""
-    axes, d, node = raw(field.axes), len(field.axes), wide(0)
-    place, jet = local_integers(MOST_AXES), local_floats(JET)
-    out[NODE], out[LABEL], out[U], out[T], out[SMOOTH] = 0, np.nan, np.nan, np.nan, np.nan
-    for a in range(d):
-        place[a] = index[a] + step[a]
-        if np.uint64(place[a]) >= np.uint64(axes[3 * a]):
-            if not axes[3 * a + 2]:
-                return
-            place[a] %= axes[3 * a]
-        node += (place[a] + 1) * axes[3 * a + 1]
-    label, tau = label_of(field, node), raw(field.tau)[node]
-    exit_cost = read_jet(field, d, node, place, label, jet)
-    same = label == here[OWN_LABEL] and label >= 0
-    for a in range(d):  # on a periodic axis, the cone has another image
-        same &= abs(jet[OFFSET + a] - here[OFFSET + a] - step[a]) < 0.5
-    out[NODE], out[LABEL], out[T] = node, label, jet[HEIGHT] if same else np.nan
-    if raw(field.first)[node] < here[LIMIT] and tau < np.inf:
-        out[U], out[SMOOTH] = exit_cost + jet[HEIGHT] * tau, tau - jet[SIGMA] if same else np.nan
-        out[THIRD] = raw(field.third)[node] * field.unit if len(field.third) else 0.0
-
-
-@inline
-def along(here: Pointer, gradient: int, d: int, z: Pointer) -> float:
-    total = 0.0
-    for a in range(d):
-        total += here[gradient + a] * z[a]
-    return total
-
-
-@inline
-def bend(here: Pointer, d: int, z: Pointer, line: Pointer) -> float:
-    """How far the cone lies above its tangent plane, one step on; NaN if it is another cone."""
-    return float(line[SAMPLES + T] - here[HEIGHT] - along(here, SLOPES, d, z))
-
-
-@inline
-def tau_at_end(here: Pointer, line: Pointer) -> float:
-    height = line[SAMPLES + T]
-    return float((line[SAMPLES + U] - here[EXIT]) / height if height != 0 else 1.0)
+# A slope to an end with no value is above −_WEAK × its time, so such slopes alone give no descent.
+_WEAK = 0.55
+_BENDS = 4.0  # a first-order difference exceeds the slope by up to so many of the cone's bends
 
 
 @inline
@@ -99,17 +71,18 @@ def start(field: Field, here: Pointer, z: Pointer, line: Pointer, factored: bool
     d, value, change = len(field.axes), line[SAMPLES + U], line[FAR_TIME] - line[TIME]
     value += change / 2 if abs(change) < np.inf else 0.0
     line[SLOPE], line[FALL], line[EXCESS] = value - here[VALUE], 1.0, np.nan
+    line[BORROWS] = 0
     line[CARRIED], line[WEIGHT] = (0.0, 0.0) if np.isnan(value) else (line[SAMPLES + THIRD], 1.0)
     if factored and line[SAMPLES + T] >= 0:
-        above = bend(here, d, z, line)
+        above = line[SAMPLES + T] - here[HEIGHT] - along(here, SLOPES, d, z)  # the tangent plane
         line[SLOPE] -= tau_at_end(here, line) * above
         tau, slope, fall = _by_cone(here, d, z)
         # An end that is hardly lower has no value yet. The cone then gives the slope, as far as
         # the first-order values bear that out.
-        if np.isnan(value):
-            least = (
-                raw(field.first)[wide(line[SAMPLES + NODE])] - here[FIRST] - _BENDS * tau * above
-            )
+        if np.isnan(value) and here[IS_CONICAL]:
+            drop = here[FIRST] - raw(field.first)[wide(line[SAMPLES + NODE])]
+            least = -drop - _BENDS * tau * above
+            least = least - line[TIME] / 2 if here[IS_TRUSTED] else max(least, -_WEAK * line[TIME])
             line[SLOPE], line[FALL] = (slope, fall) if slope >= least else (least, 0.0)
 
 
@@ -122,19 +95,17 @@ def refine(
     back: Pointer,
     line: Pointer,
     factored: bool,
+    may_borrow: bool,
 ) -> None:
     """Replaces the trapezoid rule's slope where it can. `back` is the best step's main offset."""
     d, step, limit = len(field.axes), local_integers(MOST_AXES), SECOND_LIMIT * line[TIME]
-    one, two, three = (
-        shift(line, SAMPLES),
-        shift(line, SAMPLES + SAMPLE),
-        shift(line, LINE - SAMPLE),
-    )
+    one = shift(line, SAMPLES)
+    two, three = shift(one, SAMPLE), shift(one, 2 * SAMPLE)
     known = not np.isnan(one[U])
     for k in range(2, (3 + (len(field.third) > 0)) * known):
         for a in range(d):
             step[a] = k * z[a]
-        sample(field, index, here, step, shift(line, SAMPLES + (k - 1) * SAMPLE))
+        sample(field, index, here, step, shift(one, (k - 1) * SAMPLE))
     factored &= one[T] >= 0 and not (known and not np.isnan(two[U]) and not two[T] >= 0)
     # The slope is `base` + `scale` × that of the samples' `column`, which is `own` at the node.
     column, scale, own, base, fall = U, 1.0, here[VALUE], 0.0, 0.0
@@ -143,24 +114,25 @@ def refine(
         column, scale, own = SMOOTH, here[HEIGHT], tau - here[SIGMA]
     first = scale * (one[column] - own)
     if known and not np.isnan(two[U]) and two[LABEL] == one[LABEL]:
-        second = scale * (two[column] - one[column]) - first
+        further = scale * (two[column] - one[column])
+        second = further - first
         if abs(second) <= limit:
             line[SLOPE], line[FALL] = base + first - second / 2, fall + 1.5
             line[CARRIED], line[WEIGHT] = 2 * one[THIRD] - two[THIRD] / 2, 1.5
             if len(field.third) and three[LABEL] == one[LABEL]:
-                third = (
-                    scale * ((three[column] - two[column]) - (two[column] - one[column])) - second
-                )
+                third = scale * (three[column] - two[column]) - further - second
                 line[EXCESS] = third / 3 if abs(third) <= THIRD_LIMIT * line[TIME] else np.nan
+        return
+    if not may_borrow:
         return
     borrowed, second = _borrow(field, index, here, z, back, column, known)
     borrowed, second = scale * borrowed, scale * second
     if factored and np.isnan(second):  # near the target, τ is all but linear
         second = 0.0
     if known and abs(second) <= limit and one[LABEL] == here[OWN_LABEL]:
-        line[SLOPE], line[FALL] = base + first - second / 2, fall + 1
-    elif not known and abs(second) <= limit and base + borrowed - second / 2 > -line[TIME] / 2:
-        line[SLOPE], line[FALL] = base + borrowed - second / 2, fall
+        line[SLOPE], line[FALL], line[BORROWS] = base + first - second / 2, fall + 1, 0.75
+    elif not known and abs(second) <= limit and base + borrowed - second / 2 > -_WEAK * line[TIME]:
+        line[SLOPE], line[FALL], line[BORROWS] = base + borrowed - second / 2, fall, 1
 
 
 @inline

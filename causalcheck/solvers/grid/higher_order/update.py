@@ -17,17 +17,17 @@ from causalcheck.compiler.intrinsics import Pointer, local_floats, local_integer
 from causalcheck.compiler.jit import inline, routine
 from causalcheck.problems.arrays import Floats
 from causalcheck.solvers.grid import stencil_kernels
-from causalcheck.solvers.grid.higher_order import slopes
+from causalcheck.solvers.grid.higher_order import factoring, slopes
 from causalcheck.solvers.grid.higher_order.field import (
-    CONE_LIMIT,
     HEIGHT,
     MOST_AXES,
-    SLOPES,
     Field,
     label_of,
     read_jet,
+    usable_below,
 )
-from causalcheck.solvers.grid.higher_order.slopes import (
+from causalcheck.solvers.grid.higher_order.lines import (
+    BORROWS,
     CARRIED,
     EXCESS,
     EXIT,
@@ -46,15 +46,18 @@ from causalcheck.solvers.grid.higher_order.slopes import (
     WEIGHT,
     T,
     U,
+    sample,
 )
 from causalcheck.solvers.grid.higher_order.starts import Seeds, seed_at
 from causalcheck.solvers.grid.lattice import OPEN, locate
 from causalcheck.solvers.grid.layout import OFFSETS, SIZE
-from causalcheck.solvers.grid.stencil_kernels import Data, face_of, own_arcs
+from causalcheck.solvers.grid.stencil_kernels import Data, face_of, is_allowed, own_arcs
 
 _MOST_NEWTON_STEPS = 4
-_CLOSE = 2.0**-6  # of the least time of a step: near enough to tell the best face
-_CONVERGED = 2.0**-14  # of a step's time. The error that is left is about its square.
+# Over the least time of a step: near enough to tell the best face, and for the value. The error
+# that is left is about the square of that.
+_CLOSE, _CONVERGED = 2.0**-6, 2.0**-13
+_MOST_BORROWED = 0.3  # such differences are explicit, so a larger share of them is unstable
 _SEED_LIMIT = 0.25  # of a step's time. If the equation gives so much less, another way is better.
 
 
@@ -64,90 +67,104 @@ def general(minimum: Callable[..., float]) -> Callable[..., None]:
 
     @inline
     def read_lines(
-        data: Data,
-        field: Field,
-        lines: Floats,
-        node: int,
-        number: int,
-        index: Pointer,
-        here: Pointer,
-    ) -> None:
+        data: Data, field: Field, lines: Pointer, node: int, index: Pointer, here: Pointer
+    ) -> int:
         """For each offset, the sample at its end, and the time of its step at both ends.
 
-        The first guess at the value has the correction of the end that is best on its own.
+        Returns the offset that is best on its own, or −1.
         """
         arcs, lattice, d = data.tables.arcs, data.lattice, len(field.axes)
         w, xi, far = local_floats(1), local_floats(1), local_integers(MOST_AXES)
-        (first, last), least = own_arcs(data.tables, number), np.inf
+        first, last = own_arcs(data.tables, locate(lattice, node, far))
+        least, best = np.inf, -1
         for arc in range(first, last):
             offset = wide(raw(arcs.offsets)[arc])
-            line, z = shift(raw(lines), offset * LINE), shift(raw(lattice.offsets), offset * d)
+            line, z = shift(lines, offset * LINE), shift(raw(lattice.offsets), offset * d)
             face = face_of(data.tables, wide(raw(arcs.faces)[raw(arcs.starts)[arc]]))
-            slopes.sample(field, index, here, z, shift(line, SAMPLES))
-            line[FAR_TIME] = np.nan
-            if not raw(lattice.marks)[wide(line[SAMPLES + NODE])] & OPEN:
-                line[SAMPLES + T] = np.nan
-            at, row = node, number
+            sample(field, index, here, z, shift(line, SAMPLES))
+            is_open = raw(lattice.marks)[wide(line[SAMPLES + NODE])] & OPEN
+            if not (is_open and is_allowed(data, node, index, face)):  # as if it left the grid
+                line[SAMPLES + NODE], line[SAMPLES + U], line[SAMPLES + T] = 0, np.nan, np.nan
+            line[FAR_TIME], end = np.nan, node
             for column in range(TIME, FAR_TIME + (not np.isnan(line[SAMPLES + U]))):
-                w[0] = 0.0
-                line[column] = minimum(data, at, row, face, wide(1), w, xi, np.inf)
-                data.fault[0] = -1  # the step may be forbidden at its end
-                at = wide(line[SAMPLES + NODE])
-                row = locate(lattice, at, far)
-            if not np.isnan(line[SAMPLES + U]):
-                end = wide(line[SAMPLES + NODE])
-                if raw(field.first)[end] + line[TIME] < least:
-                    least = raw(field.first)[end] + line[TIME]
-                    here[VALUE] = line[SAMPLES + U] + (here[FIRST] - raw(field.first)[end])
+                w[0], row = 0.0, locate(lattice, end, far)
+                line[column] = minimum(data, end, row, face, wide(1), w, xi, np.inf)
+                data.fault[0], end = -1, wide(line[SAMPLES + NODE])  # it may be forbidden there
+            total = line[SAMPLES + U] + line[TIME]
+            least, best = (total, offset) if total < least else (least, best)
+        return best
 
     @routine
-    def correct(data: Data, field: Field, seeds: Seeds, lines: Floats, node: int) -> None:
+    def newton(
+        data: Data, lines: Pointer, node: int, here: Pointer, xi: Pointer, tolerance: float
+    ) -> tuple[int, bool]:
+        """Moves the value and the slopes. Returns the best face or −1, and whether it converged."""
+        index, own, w = (
+            local_integers(MOST_AXES),
+            raw(data.tables.arcs.offsets),
+            raw(data.by_offset),
+        )
+        number, which = locate(data.lattice, node, index), -1
+        first, last = own_arcs(data.tables, number)
+        for _ in range(_MOST_NEWTON_STEPS):
+            least, most, quickest = np.inf, -np.inf, np.inf
+            for arc in range(first, last):
+                line, w[own[arc]] = shift(lines, own[arc] * LINE), np.inf
+                if line[SLOPE] < np.inf:
+                    least, most = min(least, line[FALL]), max(most, line[FALL])
+                    w[own[arc]], quickest = line[SLOPE], min(quickest, line[TIME])
+            residual, which, _ = least_face(data, node, number, index, xi)
+            if which < 0 or data.fault[0] >= 0:
+                data.fault[0] = -1
+                return -1, False
+            change = residual / max(_mean(lines, face_of(data.tables, which), xi, FALL), 0.25)
+            here[VALUE] += change
+            for arc in range(first, last):
+                line = shift(lines, own[arc] * LINE)
+                line[SLOPE] -= line[FALL] * change
+                line[EXCESS] -= change / 3
+            if abs(change) * (most - least) <= tolerance * quickest:
+                return which, True
+        return which, False
+
+    @routine
+    def correct(data: Data, field: Field, seeds: Seeds, room: Floats, node: int) -> None:
         index, here, xi = local_integers(MOST_AXES), local_floats(HERE), local_floats(MOST_AXES)
-        number, d, label = locate(data.lattice, node, index), len(field.axes), label_of(field, node)
+        number, d, lines = locate(data.lattice, node, index), len(field.axes), raw(room)
+        here[OWN_LABEL] = label = label_of(field, node)
         here[EXIT] = read_jet(field, d, node, index, label, here)
         here[FIRST] = here[VALUE] = raw(field.first)[node]
-        here[OWN_LABEL] = label
-        here[LIMIT] = here[VALUE] - field.gap - abs(here[VALUE]) * 2.0**-44
-        read_lines(data, field, lines, node, number, index, here)
-        own, (first, last) = raw(data.tables.arcs.offsets), own_arcs(data.tables, number)
-        offsets, w, rows = raw(data.lattice.offsets), raw(data.by_offset), raw(lines)
-        factored, refined, newton_steps = label >= 0, False, 0
-        low, third, time = here[VALUE], 0.0, 0.0
-        while newton_steps < _MOST_NEWTON_STEPS:
-            for arc in range(first, last):
-                line, z = shift(rows, own[arc] * LINE), shift(offsets, own[arc] * d)
-                if not refined:
-                    slopes.start(field, here, z, line, factored)
-                w[own[arc]] = line[SLOPE] if line[SLOPE] < np.inf else np.inf
-            residual, which, _ = least_face(data, node, number, index, xi)
-            if which < 0:
+        here[LIMIT] = usable_below(field, node)
+        best = read_lines(data, field, lines, node, index, here)
+        factored = best >= 0 and factoring.guess(data, field, lines, number, here, best)
+        value, third, time, which = here[VALUE], 0.0, 0.0, -1
+
+        for _ in range(2):  # the trapezoid rule, with the cone if that fits
+            _start_lines(data, field, lines, number, here, factored)
+            which, converged = newton(data, lines, node, here, xi, _CLOSE)
+            if not factored or (
+                converged and factoring.fits(here, d, lines, face_of(data.tables, which))
+            ):
                 break
+            factored, here[VALUE] = False, value
+
+        if which >= 0:
             face = face_of(data.tables, which)
-            fall, least, most, time = 0.0, np.inf, -np.inf, 0.0
-            for j in range(face[SIZE]):
-                line = shift(rows, face[OFFSETS + j] * LINE)
-                fall, time = fall + xi[j] * line[FALL], time + xi[j] * line[TIME]
-                least, most = min(least, line[FALL]), max(most, line[FALL])
-            change = residual / max(fall, 0.25)
-            here[VALUE], quickest = here[VALUE] + change, np.inf
-            for arc in range(first, last):
-                line = shift(rows, own[arc] * LINE)
-                line[SLOPE] -= line[FALL] * change
-                line[EXCESS], quickest = line[EXCESS] - change / 3, min(quickest, line[TIME])
-            third = _third_order(rows, face, xi)
-            newton_steps += 1
-            if refined:
-                if abs(change) * (most - least) <= _CONVERGED * time:
+            value, third = here[VALUE], _third_order(lines, face, xi)
+            time, main = _mean(lines, face, xi, TIME), _main_offset(lines, face, xi)
+            is_near = factored and here[HEIGHT] < factoring.FEW_STEPS * time
+            for may_borrow in (True, False):
+                _refine_lines(data, field, lines, number, index, here, main, factored, may_borrow)
+                which, _ = newton(data, lines, node, here, xi, _CONVERGED)
+                if which < 0 or not abs(here[VALUE] - value) <= time:
                     break
-            elif factored and abs(change) > _CLOSE * quickest and newton_steps < _MOST_NEWTON_STEPS:
-                continue  # slopes from the cone hardly fall, so the best face may yet change
-            elif factored and not _fits_cone(here, d, offsets, rows, face, time):
-                factored, newton_steps = False, 0
-            else:
-                refined, low, newton_steps = True, here[VALUE], 0
-                main = _main_offset(rows, face, xi)
-                _refine_lines(data, field, rows, number, index, here, main, factored)
-        value = here[VALUE] if abs(here[VALUE] - low) <= time else low
+                face = face_of(data.tables, which)
+                if is_near or _mean(lines, face, xi, BORROWS) <= _MOST_BORROWED:
+                    value, third = here[VALUE], _third_order(lines, face, xi)
+                    break
+                here[VALUE] = value
+                _start_lines(data, field, lines, number, here, factored)
+
         seed = seed_at(seeds, node)
         if seed <= value + _SEED_LIMIT * time:
             value, third = seed, 0.0
@@ -159,19 +176,31 @@ def general(minimum: Callable[..., float]) -> Callable[..., None]:
 
 
 @inline
+def _start_lines(
+    data: Data, field: Field, lines: Pointer, number: int, here: Pointer, factored: bool
+) -> None:
+    first, last = own_arcs(data.tables, number)
+    for arc in range(first, last):
+        offset = wide(raw(data.tables.arcs.offsets)[arc])
+        z = shift(raw(data.lattice.offsets), offset * len(field.axes))
+        slopes.start(field, here, z, shift(lines, offset * LINE), factored)
+
+
+@inline
 def _refine_lines(
     data: Data,
     field: Field,
-    rows: Pointer,
+    lines: Pointer,
     number: int,
     index: Pointer,
     here: Pointer,
     main: int,
     factored: bool,
+    may_borrow: bool,
 ) -> None:
     """Those of the main offset, and of all that share a mode with it. No other can be best."""
     arcs, offsets, d = data.tables.arcs, raw(data.lattice.offsets), len(field.axes)
-    arc = own_arcs(data.tables, number)[0]
+    arc, back = own_arcs(data.tables, number)[0], shift(offsets, main * d)
     while raw(arcs.offsets)[arc] != main:
         arc += 1
     for k in range(raw(arcs.starts)[arc], raw(arcs.starts)[arc + 1]):
@@ -179,42 +208,34 @@ def _refine_lines(
         if face[SIZE] > 2:  # small faces come first
             break
         offset = main if face[SIZE] == 1 else wide(face[OFFSETS] + face[OFFSETS + 1] - main)
-        line, z = shift(rows, offset * LINE), shift(offsets, offset * d)
-        if raw(data.lattice.marks)[wide(line[SAMPLES + NODE])] & OPEN:
-            slopes.refine(field, index, here, z, shift(offsets, main * d), line, factored)
+        line, z = shift(lines, offset * LINE), shift(offsets, offset * d)
+        if line[SAMPLES + NODE]:
+            slopes.refine(field, index, here, z, back, line, factored, may_borrow)
 
 
 @inline
-def _main_offset(rows: Pointer, face: Pointer, xi: Pointer) -> int:
+def _mean(lines: Pointer, face: Pointer, xi: Pointer, column: int) -> float:
+    """Over the lines of a face, by the weights ξ. NaN counts as 0."""
+    total = 0.0
+    for j in range(face[SIZE]):
+        entry = lines[face[OFFSETS + j] * LINE + column]
+        total += 0.0 if np.isnan(entry) else xi[j] * entry
+    return total
+
+
+@inline
+def _main_offset(lines: Pointer, face: Pointer, xi: Pointer) -> int:
     """The one along which the best step gains most."""
     main, most = wide(face[OFFSETS]), 0.0
     for j in range(face[SIZE]):
-        gain = -xi[j] * rows[face[OFFSETS + j] * LINE + SLOPE]
+        gain = -xi[j] * lines[face[OFFSETS + j] * LINE + SLOPE]
         main, most = (wide(face[OFFSETS + j]), gain) if gain > most else (main, most)
     return main
 
 
 @inline
-def _third_order(rows: Pointer, face: Pointer, xi: Pointer) -> float:
-    """What it adds to the node's value. A slope that was borrowed has no share in that."""
-    total, weight = 0.0, 0.0
-    for j in range(face[SIZE]):
-        line = shift(rows, face[OFFSETS + j] * LINE)
-        total += xi[j] * (line[CARRIED] + (0.0 if np.isnan(line[EXCESS]) else line[EXCESS]))
-        weight += xi[j] * line[WEIGHT]
+def _third_order(lines: Pointer, face: Pointer, xi: Pointer) -> float:
+    """What it adds to the node's value. An end that has no value yet has no share in that."""
+    weight = _mean(lines, face, xi, WEIGHT)
+    total = _mean(lines, face, xi, CARRIED) + _mean(lines, face, xi, EXCESS)
     return total / weight if weight > 0 else 0.0
-
-
-@inline
-def _fits_cone(
-    here: Pointer, d: int, offsets: Pointer, rows: Pointer, face: Pointer, time: float
-) -> bool:
-    """It does not behind a wall that is near the target, or where the speed is far higher."""
-    tau, change, steepest = (here[VALUE] - here[EXIT]) / here[HEIGHT], 0.0, 0.0
-    for j in range(face[SIZE]):
-        line, z = shift(rows, face[OFFSETS + j] * LINE), shift(offsets, face[OFFSETS + j] * d)
-        if line[SAMPLES + T] >= 0:
-            change = max(change, abs(slopes.tau_at_end(here, line) - tau))
-            rise = abs(slopes.along(here, SLOPES, d, z))
-            steepest = max(steepest, rise + abs(slopes.bend(here, d, z, line)))
-    return change * steepest <= CONE_LIMIT * time
