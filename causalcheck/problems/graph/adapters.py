@@ -1,4 +1,4 @@
-"""The edges of other libraries' graphs, as (nodes, tails, heads, costs)."""
+"""Other libraries' graphs and matrices, as plain arrays."""
 
 from collections.abc import Hashable, Mapping, Set
 from numbers import Real
@@ -8,7 +8,7 @@ import numpy as np
 
 from causalcheck.errors import InputError, warn
 from causalcheck.problems import foreign
-from causalcheck.problems.arrays import real_array
+from causalcheck.problems.arrays import real_array, row_error
 
 
 def scipy_edges(matrix: Any) -> tuple[int, Any, Any, Any]:
@@ -29,6 +29,34 @@ def scipy_edges(matrix: Any) -> tuple[int, Any, Any, Any]:
     kept = (costs != np.inf) & ((costs != 0) | (matrix.format != "bsr"))
     rows = slice(None) if kept.all() else kept
     return int(matrix.shape[0]), entries.row[rows], entries.col[rows], costs[rows]
+
+
+def transition_rows(matrix: Any) -> tuple[tuple[int, int], Any, Any, Any]:
+    """A matrix's shape, where each row starts, and the column and value of each entry but 0."""
+    from scipy.sparse import csr_array
+
+    if not foreign.is_sparse(matrix):
+        matrix = real_array(matrix, "the matrix of transitions")
+    if len(matrix.shape) != 2:
+        raise InputError(
+            "the matrix must have a row for each choice and a column for each node, "
+            f"not the shape {matrix.shape}: stack the rows of all actions"
+        )
+    if isinstance(matrix, np.ndarray):  # SciPy has no sparse matrices of some types, as float16
+        rows, columns = np.nonzero(matrix)
+        starts = np.searchsorted(rows, np.arange(len(matrix) + 1))
+        return matrix.shape, starts, columns, matrix[rows, columns]
+    rows = csr_array(matrix)
+    starts, columns = rows.indptr, rows.indices[: rows.nnz]
+    entries = real_array(rows.data[: rows.nnz], "the entries of the matrix")
+    if len(columns) and not 0 <= columns.min() <= columns.max() < rows.shape[1]:
+        bad = int(np.argmax((columns < 0) | (columns >= rows.shape[1])))
+        fault = f"the matrix has {rows.shape[1]:,} columns, but an entry in column {columns[bad]}"
+        raise row_error(fault, int(np.searchsorted(starts, bad, "right")) - 1)
+    if not entries.all():
+        kept = np.flatnonzero(entries)
+        starts, columns, entries = np.searchsorted(kept, starts), columns[kept], entries[kept]
+    return rows.shape, starts, columns, entries
 
 
 def networkx_edges(graph: Any, weight: str | None) -> tuple[list[Any], Any, Any, Any]:

@@ -1,7 +1,7 @@
 """A graph's edges, modes and controls as arrays, one row for each choice that a node has."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -9,13 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from causalcheck.costs.cost import Cost
-from causalcheck.problems.arrays import Floats, Nodes, spans
+from causalcheck.problems.arrays import Floats, Nodes
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
     nodes: Nodes
     successors: Nodes  # (rows, successors of each)
+    # If one call gave rows to several batches, each row's place among all the rows of the graph.
+    positions: Nodes | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +58,20 @@ class Table:
 
     @cached_property
     def _numbers(self) -> dict[Rows, Nodes]:
-        nodes = _join([batch.nodes for batch in self._batches])
-        counts = np.bincount(nodes)
-        numbers = np.empty(len(nodes), np.int32)
-        numbers[np.argsort(nodes, kind="stable")] = spans(0, counts)
-        ends = np.cumsum([len(batch.nodes) for batch in self._batches])
-        return dict(zip(self._batches, np.split(numbers, ends[:-1]), strict=True))
+        ends = np.cumsum([len(batch.nodes) for batch in self._batches]).tolist()
+        positions = {
+            batch: slice(end - len(batch.nodes), end) if batch.positions is None else batch.positions
+            for batch, end in zip(self._batches, ends, strict=True)
+        }
+        nodes = np.empty(ends[-1], np.int32)
+        for batch, own in positions.items():
+            nodes[own] = batch.nodes
+        counts = np.bincount(nodes).astype(np.int32)
+        numbers = np.arange(len(nodes), dtype=np.int32)
+        numbers -= np.repeat(np.cumsum(counts, dtype=np.int32) - counts, counts)
+        if not is_sorted(nodes):
+            numbers[np.argsort(nodes, kind="stable")] = numbers.copy()
+        return {batch: numbers[own] for batch, own in positions.items()}
 
     def _joined(self, kind: type[_Kind], key: Callable[[_Kind], object]) -> list[_Kind]:
         alike: dict[object, list[_Kind]] = {}
@@ -73,16 +83,20 @@ class Table:
         return joined
 
 
+def is_sorted(nodes: Nodes) -> bool:
+    return bool((nodes[1:] >= nodes[:-1]).all())
+
+
 def _join(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
     return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
 def _join_rows(parts: list[_Kind]) -> _Kind:
-    names = [field.name for field in fields(parts[0]) if field.name not in ("cost", "params")]
+    names = {column.name for column in fields(parts[0])} - {"cost", "params", "positions"}
     columns: dict[str, Any] = {name: _join([getattr(p, name) for p in parts]) for name in names}
     if modes := [part for part in parts if isinstance(part, Modes)]:
         columns["params"] = {name: _join_parameter(modes, name) for name in modes[0].params}
-    return replace(parts[0], **columns)
+    return replace(parts[0], **columns, positions=None)
 
 
 def _join_parameter(parts: Sequence[Modes], name: str) -> Floats:

@@ -25,13 +25,12 @@ from causalcheck.problems.arrays import (
     row_error,
     row_of,
 )
-from causalcheck.problems.graph import adapters
+from causalcheck.problems.graph import adapters, controls
 from causalcheck.problems.graph.choices import Controls, Edges, Modes, Rows, Table
 from causalcheck.problems.graph.node_names import Names
 from causalcheck.problems.problem import Problem
 
 _BYTES_AN_ENTRY = 8
-_SUM_TOLERANCE = 1e-9
 _WANTED = {1: "one value, or one for each row", 2: "one row, or a table of rows"}
 
 
@@ -54,7 +53,7 @@ class Graph(Problem):
         adapters.warn_of_lost_edges(nodes)
         super().__init__((len(self._names.labels),))
         self._batches: list[Rows] = []
-        self._entries = 0
+        self._rows = self._entries = 0
         self._snapshot: Table | None = None
 
     @classmethod
@@ -74,6 +73,30 @@ class Graph(Problem):
         An edge with no weight costs 1, with a warning unless the graph is plainly unweighted.
         """
         return cls._with_edges(*adapters.networkx_edges(graph, weight))
+
+    @classmethod
+    def from_transitions(cls, matrix: Any, costs: Any, nodes: Any) -> "Graph":
+        """A Markov decision process, from a matrix with a row for each choice.
+
+        Choice k belongs to node `nodes[k]`, costs `costs[k]`, and leads to node j with probability
+        `matrix[k, j]`. The matrix may be sparse or dense, and has a column for each node. A node's
+        choices are numbered in the order of their rows, and one that is sure is an edge.
+
+        >>> Graph.from_transitions([[0, 1], [0.5, 0.5]], costs=[3, 1], nodes=[0, 0])
+        <Graph of 2 nodes, 1 edge, 1 control>
+        """
+        (count, size), row_starts, ends, given = adapters.transition_rows(matrix)
+        graph = cls(size)
+        starts, prices = graph._in_order(nodes, "a choice's node"), floats(costs, "costs")
+        for what, array in (("nodes", starts), ("costs", prices)):
+            if array.shape not in ((), (count,)):
+                raise controls.misfit(what, array.shape, count)
+        starts, prices = (a if a.ndim else np.full(count, a) for a in (starts, prices))
+        chances = floats(given, "probabilities")
+        controls.normalise(chances, row_starts, given.dtype, lambda row: graph._name(starts[row]))
+        graph._require_costs(starts, prices, "a choice")
+        graph._add(*controls.batches_by_width(starts, row_starts, ends, chances, prices))
+        return graph
 
     @classmethod
     def _with_edges(cls, nodes: Any, tails: Any, heads: Any, costs: Any) -> "Graph":
@@ -140,7 +163,7 @@ class Graph(Problem):
         """Controls that each move to a row of successors with a fixed row of probabilities.
 
         `costs` has one entry for each row, or, in two dimensions, one for each successor. Pad short
-        rows with any node at probability 0.
+        rows with any node at probability 0. A control that is sure of its successor is an edge.
         """
         given = real_array(probabilities, "probabilities")
         prices = floats(costs, "the costs of controls")
@@ -161,12 +184,13 @@ class Graph(Problem):
                 raise InputError(
                     f"the {what} have shape {array.shape}, the successors {ends.shape}"
                 )
-        precision = np.finfo(given.dtype).eps if given.dtype.kind == "f" else 0.0
-        chances = self._distributions(starts, chances, float(precision))
+        row_starts = np.arange(len(starts) + 1) * ends.shape[1]
+        controls.normalise(
+            chances.ravel(), row_starts, given.dtype, lambda row: self._name(starts[row])
+        )
         self._require_costs(starts, prices, "a control")
         expected = (prices * chances).sum(axis=1) if prices.ndim == 2 else prices
-        # A successor that is never reached becomes the node itself, on which nothing depends.
-        self._add(Controls(starts, np.where(chances > 0, ends, starts[:, None]), chances, expected))
+        self._add(*controls.batches(Controls(starts, ends, chances, expected), self._rows))
 
     def __repr__(self) -> str:
         counts = {"node": len(self.nodes)}
@@ -174,25 +198,6 @@ class Graph(Problem):
             counts[word] = sum(len(rows.nodes) for rows in self._batches if isinstance(rows, kind))
         parts = (f"{n:,} {word}{'s' * (n != 1)}" for word, n in counts.items() if n)
         return f"<Graph of {', '.join(parts)}>"
-
-    def _distributions(self, nodes: Nodes, chances: Floats, precision: float) -> Floats:
-        sums, width = chances.sum(axis=1), chances.shape[1]
-        if (bad := first(~(chances >= 0).all(axis=1))) is not None:
-            raise row_error(
-                f"the probabilities of a control at {self._name(nodes[bad])} include "
-                f"{chances[bad].min()}, but each must be 0 or more",
-                bad,
-            )
-        error = np.abs(sums - 1)
-        if (bad := first(error > max(_SUM_TOLERANCE, width * precision))) is not None:
-            raise row_error(
-                f"the probabilities of a control at {self._name(nodes[bad])} "
-                f"sum to {sums[bad]}, not 1",
-                bad,
-            )
-        # Rows that are right but for rounding keep their digits, which the proof reads exactly.
-        scaled: Floats = chances / np.where(error > width * 2.0**-52, sums, 1.0)[:, None]
-        return scaled
 
     def _require_costs(self, nodes: Nodes, costs: Floats, what: str) -> None:
         def name(entry: int) -> str:
@@ -205,11 +210,12 @@ class Graph(Problem):
             fault += f"{LARGEST_COST:g}, so that sums stay within the range of floats"
             raise row_error(fault, row_of(costs, bad))
 
-    def _add(self, rows: Rows) -> None:
-        if len(rows.nodes):
-            entries = self._entries + rows.successors.size + 4 * len(rows.nodes)
+    def _add(self, *batches: Rows) -> None:
+        if count := sum(len(rows.nodes) for rows in batches):
+            entries = self._entries + sum(rows.successors.size for rows in batches) + 4 * count
             require_room(entries, _BYTES_AN_ENTRY, "entries in the graph's tables")
-            self._batches.append(rows)
+            self._batches += [rows for rows in batches if len(rows.nodes)]
+            self._rows += count
             self._entries, self._snapshot, self._derived = entries, None, {}
 
     def _table(self) -> Table:
