@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from causalcheck.costs.cost import Cost
-from causalcheck.problems.arrays import Floats, Nodes
+from causalcheck.problems.arrays import Floats, Integers, Nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,8 @@ class Edges(Rows):
 class Controls(Rows):
     probabilities: Floats
     costs: Floats  # expected
+    # An array and a place in it, if from there it has each row's cost and then its probabilities.
+    packed: tuple[Floats, int] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,9 @@ class Table:
     def _numbers(self) -> dict[Rows, Nodes]:
         ends = np.cumsum([len(batch.nodes) for batch in self._batches]).tolist()
         positions = {
-            batch: slice(end - len(batch.nodes), end) if batch.positions is None else batch.positions
+            batch: slice(end - len(batch.nodes), end)
+            if batch.positions is None
+            else batch.positions
             for batch, end in zip(self._batches, ends, strict=True)
         }
         nodes = np.empty(ends[-1], np.int32)
@@ -70,7 +74,7 @@ class Table:
         numbers = np.arange(len(nodes), dtype=np.int32)
         numbers -= np.repeat(np.cumsum(counts, dtype=np.int32) - counts, counts)
         if not is_sorted(nodes):
-            numbers[np.argsort(nodes, kind="stable")] = numbers.copy()
+            numbers[stable_order(nodes)] = numbers.copy()
         return {batch: numbers[own] for batch, own in positions.items()}
 
     def _joined(self, kind: type[_Kind], key: Callable[[_Kind], object]) -> list[_Kind]:
@@ -87,16 +91,27 @@ def is_sorted(nodes: Nodes) -> bool:
     return bool((nodes[1:] >= nodes[:-1]).all())
 
 
+def stable_order(nodes: Nodes) -> Integers:
+    """As a stable `argsort`, which is many times slower than a sort of the packed pairs."""
+    places = np.arange(len(nodes))
+    if is_sorted(nodes):
+        return places
+    return np.sort(nodes.astype(np.int64) << 32 | places) & 0xFFFFFFFF
+
+
 def _join(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
     return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
 def _join_rows(parts: list[_Kind]) -> _Kind:
-    names = {column.name for column in fields(parts[0])} - {"cost", "params", "positions"}
+    if len(parts) == 1:
+        return replace(parts[0], positions=None)
+    names = {column.name for column in fields(parts[0])} - {"cost", "params", "positions", "packed"}
     columns: dict[str, Any] = {name: _join([getattr(p, name) for p in parts]) for name in names}
     if modes := [part for part in parts if isinstance(part, Modes)]:
+        columns["cost"] = modes[0].cost
         columns["params"] = {name: _join_parameter(modes, name) for name in modes[0].params}
-    return replace(parts[0], **columns, positions=None)
+    return type(parts[0])(**columns)
 
 
 def _join_parameter(parts: Sequence[Modes], name: str) -> Floats:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Floats, Integers, Nodes, first, row_error
@@ -45,7 +46,9 @@ def misfit(what: str, shape: tuple[int, ...], rows: int) -> InputError:
     fault = f"the matrix has {rows:,} rows, one for each choice, but {what} has shape {shape}"
     if len(shape) != 1:
         return InputError(f"{fault}: give one entry for each row")
-    lack = f"row {shape[0]} has no entry in {what}" if shape[0] < rows else f"there is no row {rows}"
+    lack = (
+        f"row {shape[0]} has no entry in {what}" if shape[0] < rows else f"there is no row {rows}"
+    )
     return InputError(f"{fault}, and {lack}")
 
 
@@ -67,7 +70,7 @@ def batches(rows: Controls, earlier: int) -> list[Rows]:
     if positions is None:
         positions = np.arange(earlier, earlier + len(nodes), dtype=np.int32)
     edges = Edges(nodes[sure], heads[sure, None], rows.costs[sure], positions=positions[sure])
-    columns = (column[~sure] for column in (nodes, successors, rows.probabilities, rows.costs))
+    columns = nodes[~sure], successors[~sure], rows.probabilities[~sure], rows.costs[~sure]
     return [edges, Controls(*columns, positions=positions[~sure])]
 
 
@@ -78,13 +81,20 @@ def batches_by_width(
     widths = np.diff(starts)
     order = np.argsort(widths, kind="stable").astype(np.int32)
     counts = np.bincount(widths)
-    for width, end in zip(np.flatnonzero(counts), np.cumsum(counts[counts > 0]), strict=True):
-        own = order[end - counts[width] : end]
-        successors, probabilities = (
-            np.lib.stride_tricks.sliding_window_view(entries, width)[starts[own]]
-            for entries in (ends, chances)
-        )
-        successors = successors.astype(np.int32, copy=False)
-        yield from batches(
-            Controls(nodes[own], successors, probabilities, costs[own], positions=own), 0
-        )
+    packed, used = np.empty(len(chances) + len(costs) - 2 * counts[1:2].sum()), 0
+    for width in np.flatnonzero(counts).tolist():
+        own, order = order[: counts[width]], order[counts[width] :]
+        positions = own if len(own) < len(nodes) else None
+        successors = _rows_of(ends, starts[own], width).astype(np.int32, copy=False)
+        if width == 1:
+            yield Edges(nodes[own], successors, costs[own], positions=positions)
+            continue
+        numbers = packed[used : used + len(own) * (1 + width)].reshape(len(own), -1)
+        numbers[:, 0], numbers[:, 1:] = costs[own], _rows_of(chances, starts[own], width)
+        columns = nodes[own], successors, numbers[:, 1:], numbers[:, 0]
+        yield from batches(Controls(*columns, (packed, used), positions=positions), 0)
+        used += numbers.size
+
+
+def _rows_of(entries: NDArray[Any], starts: Integers, width: int) -> NDArray[Any]:
+    return np.lib.stride_tricks.sliding_window_view(entries, width)[starts]

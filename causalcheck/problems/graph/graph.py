@@ -91,7 +91,7 @@ class Graph(Problem):
         for what, array in (("nodes", starts), ("costs", prices)):
             if array.shape not in ((), (count,)):
                 raise controls.misfit(what, array.shape, count)
-        starts, prices = (a if a.ndim else np.full(count, a) for a in (starts, prices))
+        starts, prices = np.broadcast_to(starts, count), np.broadcast_to(prices, count)
         chances = floats(given, "probabilities")
         controls.normalise(chances, row_starts, given.dtype, lambda row: graph._name(starts[row]))
         graph._require_costs(starts, prices, "a choice")
