@@ -8,28 +8,30 @@ If the control is optimal, that mixture is no better than V, so
 p_j (V − W_j) ≥ c − m. The margin is at least the least (c − m) / p_j. If it is 0, then in a tie a
 choice with fewer successors is optimal too, which is what Dijkstra's method needs.
 
-The first mixture tried is that of the cheapest deterministic steps, for all rows at once, in floats
+The first mixture tried is that of the cheapest edges, for all rows at once, in floats
 with a bound on their rounding. Rows in doubt are redone in rationals. For the rest, a linear
 program suggests mixtures that use other controls, and those are made exact before they count.
 Floats are read as their shortest decimals.
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from causalcheck.checker.tables.columns import decimal
 from causalcheck.coverage.mixtures import Mixtures
-from causalcheck.problems.arrays import Floats, Integers, Nodes
+from causalcheck.problems.arrays import Flags, Floats, Integers, Nodes, chunks
 from causalcheck.problems.graph.choices import Controls, Table
 
 _MOST_EXACT_ENTRIES = 100_000  # past this, rows in doubt are left unproven
 _MOST_SHARPENED_ENTRIES = 2_000  # past this, δ is the rounded bound
 _TINY = 2.0**-1000  # covers underflow
+_ENTRIES_AT_ONCE = 1 << 16
+_SHORT_ROW = 16
 
 
 class Margin(NamedTuple):
@@ -41,44 +43,75 @@ def control_margins(table: Table) -> list[Callable[[float], Margin]]:
     """For each block of controls, what finds by a deadline a δ, or the rows that have none."""
     if not table.controls:
         return []
-    steps, mixtures = _Steps(table), Mixtures(table)
+    steps, mixtures = Steps(table), Mixtures(table)
     return [partial(_margin, rows, steps, mixtures) for rows in table.controls]
 
 
-class _Steps:
-    """The cheapest deterministic step between two nodes: an edge, or a control that is sure."""
+class Steps:
+    """The cheapest edge between two nodes, of which the first has a control."""
 
     def __init__(self, table: Table) -> None:
-        self._size = table.size
-        keys = [self._keys(table.edges.nodes, table.edges.successors).ravel(), np.array([2**62])]
-        costs = [table.edges.costs, np.array([np.inf])]
-        for rows in table.controls:
-            sure = (rows.probabilities == 1) & ((rows.probabilities > 0).sum(axis=1) == 1)[:, None]
-            keys.append(self._keys(rows.nodes, rows.successors)[sure])
-            costs.append(rows.costs[sure.any(axis=1)])
-        every = np.concatenate(keys)
-        order = np.argsort(every, kind="stable")
-        starts = np.flatnonzero(np.diff(every[order], prepend=-1))
-        self._sorted = every[order[starts]]
-        self._costs = np.minimum.reduceat(np.concatenate(costs)[order], starts)
+        self._size, self._edges = table.size, table.edges
+        has_control, self._has_edge = np.zeros((2, table.size), np.bool_)
+        for rows in table.controls if len(table.edges.nodes) else ():
+            has_control[rows.nodes] = True
+        self._kept = np.flatnonzero(has_control[table.edges.nodes])
+        self._has_edge[table.edges.nodes[self._kept]] = True
+
+    @cached_property
+    def _cheapest(self) -> tuple[Integers, Floats]:
+        edges, kept = self._edges, self._kept
+        keys = np.append(self._keys(edges.nodes[kept], edges.successors[kept]), 2**62)
+        order = np.argsort(keys, kind="stable")
+        starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+        costs = np.append(edges.costs[kept], np.inf)[order]
+        return keys[order[starts]], np.minimum.reduceat(costs, starts)
 
     def _keys(self, nodes: Nodes, successors: Nodes) -> Integers:
         return nodes.astype(np.int64)[:, None] * self._size + successors
 
-    def costs(self, nodes: Nodes, successors: Nodes) -> Floats:
-        keys = self._keys(nodes, successors)
-        places = np.searchsorted(self._sorted, keys)
-        return np.where(self._sorted[places] == keys, self._costs[places], np.inf)
+    def terms(self, rows: Controls, chosen: Integers) -> tuple[Floats, Floats, Floats]:
+        """These rows' costs, their chances of each other node, and the prices of edges to those."""
+        nodes, successors = rows.nodes[chosen], rows.successors.take(chosen, axis=0)
+        chances = np.where(successors != nodes[:, None], rows.probabilities[chosen], 0.0)
+        prices = np.full(chances.shape, np.inf)
+        if self._has_edge[nodes].any():
+            keys, (known, costs) = self._keys(nodes, successors), self._cheapest
+            places = np.searchsorted(known, keys)
+            prices = np.where(known[places] == keys, costs[places], prices)
+        return rows.costs[chosen], chances, np.where(chances > 0, prices, 0.0)
+
+    def bounds(self, rows: Controls, chosen: Integers) -> Iterator[tuple[Integers, Floats, Floats]]:
+        """Some of these rows at a time, with floats below and above (c − m) / p_j for each j.
+
+        Rows that lack edges to two of their successors have no such bound, and are left out.
+        """
+        for part in chunks(len(chosen), 1 + _ENTRIES_AT_ONCE // rows.successors.shape[1]):
+            some = chosen[part]
+            costs, chances, prices = self.terms(rows, some)
+            if (kept := count_in_rows(prices == np.inf) < 2).any():
+                yield some[kept], *_bounds(costs[kept], chances[kept], prices[kept])
+
+    def hopeless(self, rows: Controls) -> Flags:
+        """The rows with two other successors at a node that has no edge. They get no bound."""
+        others = count_in_rows(rows.successors != rows.nodes[:, None])
+        return (others > 1) & ~self._has_edge[rows.nodes]
 
 
-def _margin(rows: Controls, steps: _Steps, mixtures: Mixtures, deadline: float) -> Margin:
-    chances = np.where(rows.successors != rows.nodes[:, None], rows.probabilities, 0.0)
-    prices = np.where(chances > 0, steps.costs(rows.nodes, rows.successors), 0.0)
-    low, high = _bounds(rows.costs, chances, prices)
+def count_in_rows(flags: Flags) -> Nodes:
+    """NumPy's own sum is slow along short rows."""
+    if flags.shape[1] > _SHORT_ROW:
+        return np.asarray(flags.sum(axis=1, dtype=np.int32))
+    return np.asarray(reduce(np.add, flags.view(np.int8).T))
+
+
+def _margin(rows: Controls, steps: Steps, mixtures: Mixtures, deadline: float) -> Margin:
+    low, high = np.full((2, len(rows.nodes)), -np.inf)
+    for some, below, above in steps.bounds(rows, np.flatnonzero(~steps.hopeless(rows))):
+        low[some], high[some] = below.min(axis=1), above.min(axis=1)
 
     def exact(chosen: Integers, most: int) -> list[Fraction | None] | None:
-        table = np.column_stack([rows.costs[chosen], chances[chosen], prices[chosen]])
-        return _exact_margins(table, most)
+        return _exact_margins(np.column_stack(steps.terms(rows, chosen)), most)
 
     proven: list[Fraction] = []
     failing = low < 0
@@ -106,7 +139,7 @@ def _margin(rows: Controls, steps: _Steps, mixtures: Mixtures, deadline: float) 
 
 
 def _bounds(costs: Floats, chances: Floats, prices: Floats) -> tuple[Floats, Floats]:
-    """Floats below and above each row's least (c − m) / p_j; inf if it has no successor."""
+    """Floats below and above each (c − m) / p_j; inf where p_j is 0."""
     with np.errstate(all="ignore"):
         terms = chances * prices
         others = np.zeros_like(terms)  # summed from both ends, since a difference would cancel
@@ -120,7 +153,7 @@ def _bounds(costs: Floats, chances: Floats, prices: Floats) -> tuple[Floats, Flo
         low = np.where(usable, np.minimum((gain - error) / chances, 2.0**1000), -np.inf)
         high = np.where(usable, (gain + error) / chances, -np.inf)
     unused = chances == 0
-    return np.where(unused, np.inf, low).min(axis=1), np.where(unused, np.inf, high).min(axis=1)
+    return np.where(unused, np.inf, low), np.where(unused, np.inf, high)
 
 
 def _exact_margins(table: Floats, most: int) -> list[Fraction | None] | None:

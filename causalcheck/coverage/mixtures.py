@@ -13,7 +13,7 @@ from flint import fmpq, fmpq_mat
 
 from causalcheck.checker.tables.columns import decimal
 from causalcheck.problems.arrays import Integers
-from causalcheck.problems.graph.choices import Controls, Edges, Table
+from causalcheck.problems.graph.choices import Controls, Edges, Table, stable_order
 
 # A cost, and the probabilities of the successors in some agreed order.
 _Choice: TypeAlias = tuple[Fraction, tuple[Fraction, ...]]
@@ -21,6 +21,7 @@ _Choice: TypeAlias = tuple[Fraction, tuple[Fraction, ...]]
 _MOST_ROWS = 20_000
 _MOST_PROGRAMS = 1_000
 _MOST_CHOICES = 500
+_FEW_LOOKUPS = 16
 
 
 class Mixtures:
@@ -29,20 +30,24 @@ class Mixtures:
     def __init__(self, table: Table) -> None:
         self._blocks: list[Edges | Controls] = [table.edges, *table.controls]
         self._solved: dict[tuple[tuple[Fraction, ...], frozenset[_Choice]], Fraction | None] = {}
-        self._programs = 0
+        self._programs = self._lookups = 0
         self._choices = lru_cache(maxsize=64)(self._read_choices)
+        self._supports = lru_cache(maxsize=64)(self._read_supports)
 
     def margin(self, rows: Controls, row: int, rows_left: int) -> Fraction | None:
         """A margin of 0 or more for a row, if one is found."""
         if rows_left > _MOST_ROWS:
             return None
+        node, own = int(rows.nodes[row]), _support(rows, row)
+        if len(own) > 1 and own != set().union(*(s for s in self._supports(node) if s < own)):
+            return None  # seen at once, whereas a wide row is slow to read in rationals
         cost, chances = _read(rows, row)
         margins = []
         for j, chance in chances.items():
             rest = sorted(chances.keys() - {j})
             simpler = frozenset(
                 (price, tuple(other.get(k, Fraction(0)) for k in rest))
-                for price, other in self._choices(int(rows.nodes[row]))
+                for price, other in self._choices(node)
                 if other and j not in other and other.keys() <= chances.keys()
             )
             least = self._cheapest(tuple(chances[k] for k in rest), simpler)
@@ -53,15 +58,26 @@ class Mixtures:
 
     @cached_property
     def _by_node(self) -> list[tuple[Integers, Integers]]:
-        orders = [np.argsort(rows.nodes, kind="stable") for rows in self._blocks]
+        orders = [stable_order(rows.nodes) for rows in self._blocks]
         return [(o, r.nodes[o].astype(np.int64)) for o, r in zip(orders, self._blocks, strict=True)]
 
+    def _rows_of(self, node: int) -> list[tuple[Edges | Controls, int]]:
+        """Most searches end at their first row, so the rows are sorted only after a few."""
+        self._lookups += 1
+        if self._lookups <= _FEW_LOOKUPS:
+            found = [np.flatnonzero(rows.nodes == node) for rows in self._blocks]
+        else:
+            found = [
+                o[slice(*np.searchsorted(nodes, [node, node + 1]))] for o, nodes in self._by_node
+            ]
+        pairs = zip(self._blocks, found, strict=True)
+        return [(rows, row) for rows, own in pairs for row in own[:_MOST_CHOICES].tolist()]
+
+    def _read_supports(self, node: int) -> list[set[int]]:
+        return [_support(*choice) for choice in self._rows_of(node)]
+
     def _read_choices(self, node: int) -> list[tuple[Fraction, dict[int, Fraction]]]:
-        found = []
-        for rows, (order, nodes) in zip(self._blocks, self._by_node, strict=True):
-            start, stop = np.searchsorted(nodes, [node, node + 1])
-            found += [_read(rows, row) for row in order[start:stop][:_MOST_CHOICES]]
-        return found
+        return [_read(*choice) for choice in self._rows_of(node)]
 
     def _cheapest(
         self, wanted: tuple[Fraction, ...], choices: frozenset[_Choice]
@@ -74,6 +90,10 @@ class Mixtures:
             self._programs += 1
             self._solved[wanted, choices] = _cheapest_mixture(wanted, sorted(choices))
         return self._solved.get((wanted, choices))
+
+
+def _support(rows: Edges | Controls, row: int) -> set[int]:
+    return set(rows.successors[row].tolist()) - {int(rows.nodes[row])}
 
 
 def _read(rows: Edges | Controls, row: int) -> tuple[Fraction, dict[int, Fraction]]:

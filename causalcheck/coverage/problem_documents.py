@@ -34,6 +34,11 @@ def part_entry(
     }
 
 
+def float_below(delta: Expr) -> float:
+    """A float from 0 up to a proven δ."""
+    return max(float_bounds(delta)[0] or 0.0, 0.0)
+
+
 def failure_in_words(entries: list[Document], refuted_labels: set[str]) -> str:
     """The groups with `refuted_labels` fail for certain, though they have no witness."""
     failed = [entry for entry in entries if entry["delta"] is None]

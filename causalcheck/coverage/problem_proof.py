@@ -18,7 +18,12 @@ from causalcheck.costs.cost import Cost
 from causalcheck.costs.symbolic import to_sympy
 from causalcheck.coverage.group_proof import Coverage, Part
 from causalcheck.coverage.groups import FixedGroup, Group, ModeGroup, PendingGroup, Screened
-from causalcheck.coverage.problem_documents import failure_in_words, part_entry, problem_document
+from causalcheck.coverage.problem_documents import (
+    failure_in_words,
+    float_below,
+    part_entry,
+    problem_document,
+)
 from causalcheck.progress import report
 from causalcheck.proofs.certificate import BaseCertificate, Certificate, serialised
 from causalcheck.proofs.prover import DEFAULT_TIMEOUT, positive_number
@@ -42,10 +47,14 @@ class ProvenCost:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The rows of a group that are not proven causal, and the costs that a solve must minimise."""
+    """The rows of a group that are not proven causal, and the costs that a solve must minimise.
+
+    Every other row has a margin of at least `delta`.
+    """
 
     failing: Rows
     costs: tuple[ProvenCost, ...]
+    delta: float = 0.0
 
 
 @dataclass(frozen=True, repr=False)
@@ -155,7 +164,7 @@ def _settle(group: Group, deadline: float | None, covered: _Covered) -> Outcome:
         screened = group.screen(deadline or np.inf)
     deadline = deadline or time.monotonic() + DEFAULT_TIMEOUT * min(len(screened), 2)
     failing = [one.originals(_settle(one.group, deadline, covered).failing) for one in screened]
-    return Outcome(np.sort(np.concatenate(failing)), ())
+    return Outcome(np.sort(np.concatenate(failing), kind="stable"), ())
 
 
 def _unproven(group: ModeGroup | FixedGroup) -> list[Part]:
@@ -189,7 +198,8 @@ def _outcome(parts: list[Part]) -> Outcome:
         )
         for cost, own in alike.values()
     )
-    return Outcome(np.sort(failing, kind="stable"), tuple(costs))
+    delta = min((float_below(part.delta) for part in parts if part.delta is not None), default=0.0)
+    return Outcome(np.sort(failing, kind="stable"), tuple(costs), delta)
 
 
 def _entries(
