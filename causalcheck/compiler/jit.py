@@ -44,6 +44,17 @@ def entry(function: Function) -> Function:
 
 
 @functools.cache
+def from_python(function: Callable[..., Any]) -> Callable[..., Any]:
+    """An entry for a function that compiled code calls too."""
+
+    @entry
+    def call(*args: Any) -> Any:
+        return function(*args)
+
+    return call
+
+
+@functools.cache
 def address_of(function: Callable[..., Any], signature: Any) -> int:
     """Compile a plain function for C's calling convention, and give its address."""
     return route.address_of(function, signature, **_OPTIONS)

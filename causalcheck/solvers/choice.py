@@ -4,10 +4,8 @@ from typing import NamedTuple
 
 from causalcheck.errors import NotCausalError
 from causalcheck.problems.arrays import Nodes
+from causalcheck.solvers.methods.dial import MOST_BUCKETS
 from causalcheck.solvers.system import System
-
-# Past this many buckets a step, most buckets are empty and the heap is faster.
-_MOST_BUCKETS = 1 << 16
 
 
 class Plan(NamedTuple):
@@ -16,6 +14,7 @@ class Plan(NamedTuple):
     delta: float | None = None
     order: Nodes | None = None
     assumed: bool = False
+    by_parts: bool = False  # whether each part of the problem may get a method of its own
 
 
 def choose(method: str, system: System, targets: Nodes, assume_causal: bool) -> Plan:
@@ -49,11 +48,11 @@ def _fastest(system: System, assume_causal: bool) -> Plan:
     if objection is not None and assume_causal:
         return Plan("dijkstra", "causality was assumed", assumed=True)
     if objection is not None:
-        return Plan("label-correcting", f"causality is not proven ({objection})")
+        return Plan("label-correcting", f"causality is not proven ({objection})", by_parts=True)
     if delta == 0:
         return Plan("dijkstra", "every mode is proven causal, but with no δ above 0")
     proven = "every mode is proven δ-causal"
-    if system.largest_cost > _MOST_BUCKETS * delta:
+    if system.largest_cost > MOST_BUCKETS * delta:
         buckets = system.largest_cost / delta
         return Plan("dijkstra", f"{proven}, but one step could span {buckets:.2g} buckets")
     return Plan("dial", proven, delta)

@@ -39,6 +39,12 @@ def _starts(keys: Nodes, size: int) -> Nodes:
 
 
 @entry_unless_small
+def tally(keys: Nodes, counts: Nodes) -> None:
+    for k in range(len(keys)):
+        raw(counts)[keys[k]] += 1
+
+
+@entry_unless_small
 def _count(keys: Nodes, starts: Nodes) -> None:
     for j in range(keys.shape[1]):
         for k in range(len(keys)):

@@ -4,6 +4,7 @@ import numpy as np
 
 from causalcheck.errors import warn
 from causalcheck.solvers.choice import Plan
+from causalcheck.solvers.graph.system import GraphSystem
 from causalcheck.solvers.methods.dial_threads import dial_on_threads
 from causalcheck.solvers.methods.dijkstra import dijkstra
 from causalcheck.solvers.methods.error_bounds import residual
@@ -32,9 +33,7 @@ def execute(
     elif plan.method == "dijkstra":
         dijkstra(run, horizon)
     else:
-        iterate = label_correcting if plan.method == "label-correcting" else value_iteration
-        sweeps, error = iterate(run, tolerance, max_iterations)
-        return _judge_iteration(run, sweeps, error, tolerance)
+        return _iterate(plan, run, tolerance, max_iterations)
     if not plan.assumed:
         return remark, 0.0
     change = residual(run)
@@ -45,20 +44,33 @@ def execute(
     return f"; {failure}", np.inf
 
 
-def _judge_iteration(
-    run: Run, sweeps: int, error: float | None, tolerance: float
+def _iterate(
+    plan: Plan, run: Run, tolerance: float, max_sweeps: int | None
 ) -> tuple[str, float | None]:
-    largest = _largest_value(run)
-    if error is None:
-        remark = f"no value moves after sweep {sweeps:,}, but steps that cost "
-        doubtful = run.system.least_cost() < 1e-12 * largest
-        remark += f"{'next to ' * doubtful}nothing prevent a bound on the error"
+    if not isinstance(run.system, GraphSystem):
+        iterate = label_correcting if plan.method == "label-correcting" else value_iteration
+        sweeps, error = iterate(run, tolerance, max_sweeps)
+        summary, bound = "", None if error is None else error * _largest_value(run)
     else:
-        remark = f"the relative error is at most {error:.2g} after sweep {sweeps:,}"
-        doubtful = error > max(tolerance, 1e-6)
-    if doubtful:
-        warn(f"rounding may have limited the accuracy: {remark}")
-    return f"; {remark}", None if error is None else error * largest
+        from causalcheck.solvers.components import in_order  # only such graphs need all that
+
+        summary, sweeps, error, bound = (
+            in_order.by_components(run, tolerance, max_sweeps)
+            if plan.by_parts
+            else in_order.as_a_whole(run, plan.method, tolerance, max_sweeps)
+        )
+    after = f" after sweep {sweeps:,}" * (sweeps > 0)
+    if error is None:
+        remark = (
+            f"no value moves{after}, but there is no bound on the error, and it may be large: "
+            "some steps cost next to nothing beside the values"
+        )
+    else:
+        remark = f"the relative error is at most {error:.2g}{after}"
+    if error is None or error > max(tolerance, 1e-6):
+        advice = ". method='auto' may do better" * (plan.method == "value-iteration")
+        warn(f"rounding may have limited the accuracy: {remark}{advice}")
+    return "".join(f"; {part}" for part in (summary, remark) if part), bound
 
 
 def _largest_value(run: Run) -> float:

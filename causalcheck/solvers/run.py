@@ -38,12 +38,17 @@ class Horizon(NamedTuple):
 
 
 class Run:
-    """A system with its labels. `values` must hold the exit costs at the targets."""
+    """A system with its labels. `values` must hold the exit costs at the targets.
+
+    A run over one part of a system has `seeds`, open nodes that have values from the start.
+    """
 
     def __init__(
         self, system: System, values: Floats, targets: Nodes, progress: Progress | None = None
     ) -> None:
         self.system = system
+        self.seeds: Nodes = np.empty(0, np.int32)
+        self.largest_cost = system.largest_cost
         self._progress = progress
         self._budget = max(1, system.stride >> 8)
         state = system.new_state()

@@ -127,14 +127,6 @@ class System(ABC):
         """The nodes at which `relax` alone may miss the minimum. More of them cost time only."""
         return np.ones(self.size, np.bool_)
 
-    def sure_cost(self) -> float:
-        """No step costs less, at a node that is not `unproven`. Above 0, it may spare sweeps."""
-        return 0.0
-
-    def update_without_edges(self) -> Kernel | None:
-        """`update` over modes and controls alone, if there are edges too. It tightens a bound."""
-        return None
-
     def candidates(self) -> Kernel | None:
         """A kernel that does the work of label-correcting mode by mode, where that is quicker.
 

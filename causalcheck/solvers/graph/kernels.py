@@ -25,6 +25,7 @@ from causalcheck.solvers.minimisers.program import MOST, VALUE, minimise
 from causalcheck.solvers.system import ACCEPTED, CLOSED
 
 _MOST_RATIOS = 200
+_RARELY = 2.0**-40
 
 
 class Records(NamedTuple):
@@ -43,18 +44,24 @@ class Data(NamedTuple):
 
 
 @inline
-def _control_value(records: Records, record: Pointer, values: Pointer) -> float:
+def control_value(records: Records, record: Pointer, values: Pointer) -> float:
     numbers = shift(raw(records.numbers), record[NUMBERS])
     total, leaving = numbers[0], 0.0
     for j in range(record[WIDTH]):
         if record[SUCCESSORS + j] != record[NODE]:
             total += numbers[1 + j] * values[record[SUCCESSORS + j]]
             leaving += numbers[1 + j]
-    return float(total / leaving) if leaving else np.inf
+    if leaving > _RARELY or not leaving:
+        return float(total / leaving) if leaving else np.inf
+    total = numbers[0] / leaving  # again, since the products above may have underflowed
+    for j in range(record[WIDTH]):
+        if record[SUCCESSORS + j] != record[NODE]:
+            total += numbers[1 + j] / leaving * values[record[SUCCESSORS + j]]
+    return float(total)
 
 
 @routine
-def _minimise(records: Records, place: int, w: Pointer, xi: Pointer, cutoff: float) -> float:
+def minimise_mode(records: Records, place: int, w: Pointer, xi: Pointer, cutoff: float) -> float:
     if records.fault[0] >= 0:  # the solve is lost, and each further failure could be slow
         return np.inf
     record = shift(raw(records.words), place)
@@ -69,7 +76,7 @@ def _minimise(records: Records, place: int, w: Pointer, xi: Pointer, cutoff: flo
 
 
 @inline
-def _mode_cost(records: Records, record: Pointer, xi: Pointer) -> float:
+def mode_cost(records: Records, record: Pointer, xi: Pointer) -> float:
     parameters = shift(raw(records.numbers), record[NUMBERS])
     return float(call(records.programs[record[PROGRAM] + VALUE], (xi, parameters, xi)))
 
@@ -85,13 +92,13 @@ def _mode_value(records: Records, place: int, values: Pointer, xi: Pointer, cuto
             stays |= successors[j] == record[NODE]
             w[j] = value if successors[j] == record[NODE] else values[successors[j]]
         if attempt == 0:
-            value = _minimise(records, place, w, xi, np.inf if stays else cutoff)
+            value = minimise_mode(records, place, w, xi, np.inf if stays else cutoff)
             if not stays or value == np.inf:
                 return value
             continue
-        if _minimise(records, place, w, trial, np.inf) == np.inf:
+        if minimise_mode(records, place, w, trial, np.inf) == np.inf:
             return value
-        total, leaving = _mode_cost(records, record, trial), 0.0
+        total, leaving = mode_cost(records, record, trial), 0.0
         for j in range(record[WIDTH]):
             if trial[j] and successors[j] != record[NODE]:
                 total, leaving = total + trial[j] * values[successors[j]], leaving + trial[j]
@@ -113,11 +120,11 @@ def _accepted_value(records: Records, place: int, values: Pointer, state: Pointe
         for j in range(record[WIDTH]):
             if state[successors[j]] != ACCEPTED and successors[j] != record[NODE]:
                 return np.inf
-        return _control_value(records, record, values)
+        return control_value(records, record, values)
     w = local_floats(MOST)
     for j in range(record[WIDTH]):
         w[j] = values[successors[j]] if state[successors[j]] == ACCEPTED else np.inf
-    return _minimise(records, place, w, local_floats(MOST), values[record[NODE]])
+    return minimise_mode(records, place, w, local_floats(MOST), values[record[NODE]])
 
 
 @inline
@@ -171,7 +178,7 @@ def update(data: Data, node: int, values: Floats) -> float:
         place = raw(index.records)[k]
         record = shift(raw(records.words), place)
         if record[PROGRAM] == CONTROL:
-            best = min(best, _control_value(records, record, raw(values)))
+            best = min(best, control_value(records, record, raw(values)))
         else:
             best = min(best, _mode_value(records, place, raw(values), local_floats(MOST), best))
     return best
@@ -197,10 +204,10 @@ def evaluate_records(
     for k in range(len(places)):
         record, row = shift(raw(records.words), places[k]), shift(raw(xi), k * xi.shape[1])
         if record[PROGRAM] == CONTROL:
-            totals[k] = _control_value(records, record, raw(values))
+            totals[k] = control_value(records, record, raw(values))
             costs[k] = records.numbers[record[NUMBERS]]
             for j in range(record[WIDTH]):
                 row[j] = records.numbers[record[NUMBERS] + 1 + j]
         else:
             totals[k] = _mode_value(records, places[k], raw(values), row, np.inf)
-            costs[k] = _mode_cost(records, record, row)
+            costs[k] = mode_cost(records, record, row)

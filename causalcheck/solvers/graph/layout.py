@@ -13,14 +13,15 @@ import numpy as np
 
 from causalcheck.coverage.graph_groups import mode_group
 from causalcheck.coverage.problem_proof import ProblemProof
-from causalcheck.problems.arrays import Floats, Integers, Nodes, require_room
-from causalcheck.problems.graph.choices import Rows, Table
+from causalcheck.problems.arrays import Floats, Integers, Nodes, chunks, require_room
+from causalcheck.problems.graph.choices import Controls, Rows, Table, is_sorted, stable_order
 from causalcheck.problems.graph.node_names import Names
-from causalcheck.solvers.counting_sort import grouped, sorted_arcs
+from causalcheck.solvers.counting_sort import grouped, sorted_arcs, tally
 from causalcheck.solvers.minimisers.compiled_cost import compile_cost
 
 NODE, PROGRAM, WIDTH, NUMBERS, SUCCESSORS = range(5)
 CONTROL = -1
+_WORDS_IN_CACHE = 1 << 16
 
 
 class Index(NamedTuple):
@@ -33,59 +34,57 @@ class Index(NamedTuple):
     records: Nodes
 
 
+class _Part(NamedTuple):
+    """Rows of one block that share a program."""
+
+    block: int
+    order: Any  # which rows, in the order of their records
+    program: int
+    numbers: tuple[Floats, ...]  # side by side. See `_numbers`.
+
+
 class Layout:
     def __init__(self, table: Table, names: Names, proof: ProblemProof) -> None:
-        self.table = table
+        self.table, self._causal = table, proof.objection is None
         self.blocks: list[Rows] = [*table.modes, *table.controls]
         self.room, self.stride = 1, 1 << 18
         self._costs = [table.edges.costs, *(rows.costs for rows in table.controls)]
-        self._floors: list[float] = []
-        programs, numbers = [np.empty(0, np.int64)], [np.empty(0)]
-        records, self.places = [np.empty(0, np.int32)], list[Nodes]()
-
-        def add(rows: Rows, program: int, own: Floats, order: Any) -> None:
-            """Records for the rows in `order`. `own` has their numbers, or one row for all."""
-            count, width = (ends := rows.successors[order]).shape
-            used, filled = sum(map(len, numbers)), sum(map(len, records))
-            require_room(used + own.size, 8, "parameters and probabilities")
-            block = np.empty((count, SUCCESSORS + width), np.int32)
-            block[:, NODE], block[:, PROGRAM], block[:, WIDTH] = rows.nodes[order], program, width
-            block[:, NUMBERS] = np.arange(used, used + own.size, own.shape[1])
-            block[:, SUCCESSORS:] = ends
-            self.places[-1][order] = np.arange(filled, filled + block.size, block.shape[1])
-            records.append(block.ravel())
-            numbers.append(own.ravel())
-
-        for modes, outcome in zip(table.modes, proof.outcomes, strict=False):
-            self.places.append(np.empty(len(modes.nodes), np.int32))
+        parts: list[_Part] = []
+        programs = [np.empty(0, np.int64)]
+        for block, (modes, outcome) in enumerate(zip(table.modes, proof.outcomes, strict=False)):
             for proven in outcome.costs:
                 compiled = compile_cost(mode_group(table, names, modes), proven)
                 chosen = slice(None) if proven.rows is None else proven.rows
-                add(modes, sum(map(len, programs)), compiled.parameters, chosen)
+                parts.append(_Part(block, chosen, sum(map(len, programs)), (compiled.parameters,)))
                 programs.append(compiled.words)
                 self.room = max(self.room, compiled.room)
                 self.stride = min(self.stride, compiled.stride)
                 self._costs.append(np.array(compiled.vertex_costs))
-                # By the chord criterion, a causal cost is at least ξ_j C(e_j), and some ξ_j ≥ 1/n.
-                self._floors.append(compiled.vertex_costs[0] / modes.cost.successors)
-        for controls in table.controls:
+        for block, controls in enumerate(table.controls, len(table.modes)):
             # Controls mostly need sweeps, which read all those of one node together.
-            order = np.argsort(controls.nodes, kind="stable")
-            own = np.column_stack([controls.costs, controls.probabilities])[order]
-            self.places.append(np.empty(len(order), np.int32))
-            add(controls, CONTROL, own, order)
-        self.records: Nodes = np.concatenate(records)
-        self.numbers: Floats = np.concatenate(numbers)
+            nodes = controls.nodes
+            order = slice(None) if is_sorted(nodes) else stable_order(nodes)
+            own = controls.costs[:, None], controls.probabilities
+            parts.append(_Part(block, order, CONTROL, own))
+        self.records, self.numbers, self.places = _records(self.blocks, parts)
         self.programs: Integers = np.concatenate(programs)
-        self.largest_cost = max(float(costs.max(initial=0.0)) for costs in self._costs)
+        largest = [float(costs.max(initial=0.0)) for costs in self._costs]
+        self.largest_cost, self.largest_record_cost = max(largest), max(largest[1:], default=0.0)
 
     def least_cost(self) -> float:
         largest = self.largest_cost or 1.0
         return min(float(costs.min(where=costs > 0, initial=largest)) for costs in self._costs)
 
     @cached_property
-    def sure_cost(self) -> float:
-        return min(self._floors + [float(costs.min(initial=np.inf)) for costs in self._costs])
+    def fan(self) -> int:
+        """No node has more edges and records that lead to it."""
+        if self._causal:  # then the solve needs these lists in any case
+            arcs, records = self.backward.arc_starts, self.backward.record_starts
+            return int(np.diff(arcs).max()) + (int(np.diff(records).max()) if self.blocks else 0)
+        uses = np.zeros(self.table.size, np.int32)
+        for rows in (self.table.edges, *self.blocks):
+            tally(rows.successors.ravel(), uses)
+        return int(uses.max())
 
     @cached_property
     def backward(self) -> Index:
@@ -108,3 +107,46 @@ class Layout:
         size, none = self.table.size, [np.empty(0, np.int32)]
         records = grouped(np.concatenate(keys + none)[:, None], np.concatenate(places + none), size)
         return Index(*sorted_arcs(near, far, self.table.edges.costs, size), *records)
+
+
+def _numbers(blocks: list[Rows], parts: list[_Part]) -> tuple[Floats, list[Any]]:
+    """All numbers, and for each part where those of each record start.
+
+    A part of modes has a row of them for each record or one for all, and one of controls has a row
+    for each of its block's. If the controls came in one array already, that saves a copy.
+    """
+    packed = [rows.packed if isinstance(rows, Controls) else None for rows in blocks]
+    shared = [own for own in packed if own and packed[0] and own[0] is packed[0][0]]
+    is_shared = 0 < len(shared) == len(blocks)
+    count = sum(column.size for part in parts for column in part.numbers)
+    require_room(count, 8, "parameters and probabilities")
+    numbers, starts, used = shared[0][0] if is_shared else np.empty(count), [], 0
+    for block, order, program, columns in parts:
+        rows, each = len(columns[0]), sum(column.shape[1] for column in columns)
+        used = shared[block][1] if is_shared else used
+        places = np.arange(used, used + rows * each, each, dtype=np.int32)
+        if not is_shared:
+            own = [column[order] if program == CONTROL else column for column in columns]
+            np.concatenate(own, axis=1, out=numbers[used : used + rows * each].reshape(rows, each))
+        starts.append(places[order] if is_shared else places)
+        used += rows * each
+    return numbers, starts
+
+
+def _records(blocks: list[Rows], parts: list[_Part]) -> tuple[Nodes, Floats, list[Nodes]]:
+    """The records, their numbers, and for each block the place of each row's record."""
+    numbers, all_starts = _numbers(blocks, parts)
+    length = sum(rows.successors.size + SUCCESSORS * len(rows.nodes) for rows in blocks)
+    records, filled = np.empty(length, np.int32), 0
+    places = [np.empty(len(rows.nodes), np.int32) for rows in blocks]
+    for (block, order, program, _), starts in zip(parts, all_starts, strict=True):
+        nodes, ends = blocks[block].nodes[order], blocks[block].successors[order]
+        width, starts = SUCCESSORS + ends.shape[1], np.broadcast_to(starts, len(nodes))
+        words = records[filled : filled + len(nodes) * width].reshape(-1, width)
+        for some in chunks(len(nodes), 1 + _WORDS_IN_CACHE // width):
+            words[some, NODE], words[some, NUMBERS] = nodes[some], starts[some]
+            words[some, PROGRAM], words[some, WIDTH] = program, ends.shape[1]
+            words[some, SUCCESSORS:] = ends[some]
+        places[block][order] = np.arange(filled, filled + words.size, width, dtype=np.int32)
+        filled += words.size
+    return records, numbers, places

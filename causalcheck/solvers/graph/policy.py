@@ -2,21 +2,23 @@
 
 Any choice that attains a node's minimum would do, were it not for cycles that cost nothing. So the
 choices are fixed outwards from the targets: each node takes a best choice that may lead to a node
-fixed before it, and then the policy ends with probability 1.
+fixed before it, and then the policy ends with probability 1. If the values come from an iteration,
+the way out of such a cycle may look dearer than the cycle by their error. Then what counts as a
+best choice is widened, for the nodes that are left, until none is.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from causalcheck.problems.arrays import Floats, Nodes, chunks, spans
+from causalcheck.problems.arrays import Floats, Integers, Nodes, chunks, spans
 from causalcheck.problems.problem import Problem
 from causalcheck.solvers.graph.kernels import Records, evaluate_records
 from causalcheck.solvers.graph.layout import Layout
 from causalcheck.solvers.graph.reachability import options_of, search_back
 from causalcheck.solvers.policy import Policy, policy_of
 
-_TIE = 1 + 2.0**-49
+_TIES = (2.0**-49, *(2.0**-k for k in range(46, 0, -3)), 1.0)
 
 
 class _Choices(NamedTuple):
@@ -31,21 +33,19 @@ class _Choices(NamedTuple):
 def graph_policy(
     problem: Problem, layout: Layout, records: Records, values: Floats, targets: Nodes
 ) -> Policy:
-    blocks = _best_choices(layout, records, values, targets)
-    nodes, modes, totals, costs, successors, xi = (
-        np.concatenate([part.ravel() for part in column]) for column in zip(*blocks, strict=True)
-    )
-    widths = np.concatenate([np.full(len(b.nodes), b.xi.shape[1]) for b in blocks])
-    options = np.repeat(np.arange(len(nodes), dtype=np.int32), widths)
-
-    # Values that are wrong may leave nodes out of the search: those keep a cheapest choice.
+    every, best = _all_choices(layout, records, values, targets)
+    steps = np.full(len(values), -1, np.int32)
+    steps[targets] = 0
+    blocks: list[_Choices] = []
     chosen = np.full(len(values), -1, np.int32)
-    descending = np.argsort(-totals)
-    chosen[nodes[descending]] = descending
-    queue, steps = np.full((2, len(values)), -1, np.int32)
-    queue[: len(targets)], steps[targets] = targets, 0
-    best = options_of(nodes, options[xi > 0], successors[xi > 0], len(values))
-    search_back(best, steps, chosen, queue, len(targets))
+    for tie in _TIES:
+        limits = np.where(steps < 0, best * (1 + tie), -1.0)
+        added = [_within(block, limits) for block in every]
+        _search(added, sum(len(block.nodes) for block in blocks), steps, chosen)
+        blocks += added
+        if not ((best >= 0) & (steps < 0)).any():
+            break
+    (_, modes, _, costs, successors, xi), widths = _flat(blocks)
     moving = chosen >= 0
     picks = chosen[moving]
     entries = spans((np.cumsum(widths) - widths)[picks], widths[picks])
@@ -53,10 +53,36 @@ def graph_policy(
     return policy_of(problem, values, moving, modes[picks], costs[picks], *rows)
 
 
-def _best_choices(
+def _within(block: _Choices, limits: Floats) -> _Choices:
+    kept = block.totals <= limits[block.nodes]
+    return _Choices._make(column[kept] for column in block)
+
+
+def _flat(blocks: list[_Choices]) -> tuple[_Choices, Integers]:
+    """All choices end to end, and the width of each."""
+    columns = (np.concatenate([part.ravel() for part in c]) for c in zip(*blocks, strict=True))
+    widths = [np.full(len(block.nodes), block.xi.shape[1]) for block in blocks]
+    return _Choices(*columns), np.concatenate(widths)
+
+
+def _search(blocks: list[_Choices], first: int, steps: Nodes, chosen: Nodes) -> None:
+    """Fix the nodes that these choices, numbered from `first`, join to those with `steps`."""
+    (nodes, _, totals, _, successors, xi), widths = _flat(blocks)
+    options = np.repeat(np.arange(len(nodes), dtype=np.int32), widths)
+    # Values that are wrong may leave nodes out of the search: those keep a cheapest choice.
+    via, descending = np.full(len(steps), -1, np.int32), np.argsort(-totals)
+    via[nodes[descending]] = descending
+    fixed, queue = np.flatnonzero(steps >= 0), np.empty_like(steps)
+    queue[: len(fixed)] = fixed
+    leading = options_of(nodes, options[xi > 0], successors[xi > 0], len(steps))
+    search_back(leading, steps, via, queue, len(fixed))
+    chosen[via >= 0] = first + via[via >= 0]
+
+
+def _all_choices(
     layout: Layout, records: Records, values: Floats, targets: Nodes
-) -> list[_Choices]:
-    """For each block of rows, those that attain their node's minimum but for rounding."""
+) -> tuple[list[_Choices], Floats]:
+    """Each block of rows, and each node's least total, or -1 if it is to have no choice."""
     table, edges = layout.table, layout.table.edges
     heads = edges.successors[:, 0]
     totals = np.where(heads == edges.nodes, np.inf, edges.costs + values[heads])
@@ -75,5 +101,4 @@ def _best_choices(
     for block in blocks:
         np.minimum.at(best, block.nodes, block.totals)
     best[(best == np.inf) | (values == np.inf)] = best[targets] = -1
-    tight = [block.totals <= best[block.nodes] * _TIE for block in blocks]
-    return [_Choices(*(c[kept] for c in block)) for block, kept in zip(blocks, tight, strict=True)]
+    return blocks, best

@@ -11,7 +11,7 @@ import numpy as np
 
 from causalcheck.compiler.intrinsics import raw, wide
 from causalcheck.compiler.jit import inline
-from causalcheck.problems.arrays import Floats, Integers
+from causalcheck.problems.arrays import Floats, Integers, Nodes
 from causalcheck.solvers.methods import bucket_ring, heap
 from causalcheck.solvers.methods.bucket_ring import Ring
 from causalcheck.solvers.methods.heap import ROOT, Heap
@@ -30,11 +30,11 @@ class BucketQueue(NamedTuple):
     blocks: int  # the most of the ring's that one `requeue` can take
 
 
-def new_queue(labels: Labels, delta: float, largest_cost: float) -> BucketQueue:
+def new_queue(labels: Labels, seeds: Nodes, delta: float, largest_cost: float) -> BucketQueue:
     ring, counts = bucket_ring.new_ring(largest_cost / delta + 3), np.zeros(5, np.int64)
-    counts[_HEAP_END] = ROOT
+    far, counts[_HEAP_END] = heap.heap_of(seeds, labels.values, labels.state)
     blocks = bucket_ring.blocks_for(ring, len(labels.found))
-    return BucketQueue(ring, heap.new_heap(0), counts, np.zeros(1), 1 / delta, blocks)
+    return BucketQueue(ring, far, counts, np.zeros(1), 1 / delta, blocks)
 
 
 def with_room(queue: BucketQueue, labels: Labels) -> BucketQueue:

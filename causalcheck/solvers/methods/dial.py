@@ -35,6 +35,8 @@ from causalcheck.solvers.methods.bucket_queue import (
 )
 from causalcheck.solvers.run import SPARE, Horizon, Labels, Run
 
+# Past this many buckets a step, most buckets are empty and the heap is faster.
+MOST_BUCKETS = 1 << 16
 _PREFETCH_DISTANCE = 6  # in nodes
 
 
@@ -92,7 +94,7 @@ def run_buckets(
 
     The first call does no work, and only compiles.
     """
-    queue, total = new_queue(run.labels, delta, run.system.largest_cost), 0
+    queue, total = new_queue(run.labels, run.seeds, delta, run.largest_cost), 0
     for budget in chain([0], run.budgets()):
         queue = with_room(queue, run.labels)
         relaxed, more = loop(data, run.labels, queue, budget)

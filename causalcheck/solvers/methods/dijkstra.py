@@ -12,7 +12,7 @@ import numpy as np
 
 from causalcheck.compiler.intrinsics import raw, wide
 from causalcheck.compiler.jit import entry, inline
-from causalcheck.solvers.methods.heap import ROOT, Heap, has_room, new_heap, pop, push, with_room
+from causalcheck.solvers.methods.heap import ROOT, Heap, has_room, heap_of, pop, push, with_room
 from causalcheck.solvers.run import Horizon, Labels, Run
 from causalcheck.solvers.system import ACCEPTED
 
@@ -68,7 +68,7 @@ def run_heap(
 ) -> None:
     """Call a loop until it has nothing left to accept, or has passed the horizon."""
     labels = run.labels
-    heap, end, target, accepted = new_heap(1024), ROOT, 0, 0
+    (heap, end), target, accepted = heap_of(run.seeds, labels.values, labels.state), 0, 0
     for budget in run.budgets():
         heap = with_room(heap, end, 2 * len(labels.found))
         end, target, count = loop(data, labels, heap, end, target, budget)

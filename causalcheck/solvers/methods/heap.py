@@ -34,6 +34,15 @@ def new_heap(room: int, old: Heap | None = None) -> Heap:
     return heap
 
 
+def heap_of(nodes: Nodes, values: Floats, state: Nodes) -> tuple[Heap, int]:
+    """A heap of these nodes, and its end. A sorted list is one."""
+    heap, end = new_heap(len(nodes) + 1024), ROOT + len(nodes)
+    nodes = nodes[np.argsort(values[nodes])]
+    heap.nodes[ROOT:end], heap.keys[ROOT:end] = nodes, values[nodes]
+    state[nodes] = np.arange(ROOT, end)
+    return heap, end
+
+
 def with_room(heap: Heap, end: int, more: int) -> Heap:
     """The heap, enlarged if that is needed to take `more` nodes."""
     return heap if end + more + _SLACK <= len(heap.keys) else new_heap(2 * (end + more), heap)

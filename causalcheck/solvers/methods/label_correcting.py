@@ -18,9 +18,8 @@ from numpy.typing import NDArray
 
 from causalcheck.compiler.intrinsics import raw, wide
 from causalcheck.compiler.jit import entry, inline
-from causalcheck.problems.arrays import Flags
 from causalcheck.solvers.methods.dijkstra import accept_least, run_heap
-from causalcheck.solvers.methods.error_bounds import ROUNDING, error_by_cost
+from causalcheck.solvers.methods.error_bounds import ROUNDING, relative_error
 from causalcheck.solvers.methods.heap import Heap, has_room, push
 from causalcheck.solvers.methods.sweeps import Sweeper
 from causalcheck.solvers.methods.value_iteration import (
@@ -28,12 +27,11 @@ from causalcheck.solvers.methods.value_iteration import (
     Convergence,
     converge,
     first_threshold,
-    raise_chance_nodes,
 )
 from causalcheck.solvers.run import Labels, Run
 from causalcheck.solvers.system import ACCEPTED, BLOCKED
 
-_UNPROVEN, _SEEN, _TARGET, _REFUSED = 1, 2, 4, 8
+_UNPROVEN, _SEEN, FIXED, REFUSED = 1, 2, 4, 8
 _ALLOWANCE, _FRONT = range(2)
 _REOPENINGS_A_NODE = 3
 
@@ -47,24 +45,24 @@ class _Pass(NamedTuple):
 
 def label_correcting(run: Run, tolerance: float, max_sweeps: int | None) -> Convergence:
     order, threshold = run.free_nodes(), first_threshold(tolerance)
-    unsettled = _reopening_pass(run, threshold)[order]
+    marks = run.system.unproven().astype(np.uint8)
+    marks[run.labels.targets] = FIXED
+    reopening_pass(run, threshold, marks, run.system.size)
     sweeper = Sweeper(run, "label-correcting", max_sweeps, len(order), skip_quiet=True)
-    raise_chance_nodes(run, sweeper)
-    if not sweeper.sweeps:  # then the pass may have done nearly all
-        if unsettled.any():
-            sweeper.lower(order, threshold, unsettled)
-        error = None if sweeper.policies else error_by_cost(run, order, threshold + ROUNDING)
-        if error is not None and error <= max(tolerance, LOOSEST * (threshold == ROUNDING)):
-            return Convergence(1 + sweeper.sweeps, error)
+    if (unsettled := marks[order] & REFUSED != 0).any():
+        sweeper.lower(order, threshold, unsettled)
+    error = None if sweeper.policies else relative_error(run, order, threshold + ROUNDING)
+    if error is not None and error <= max(tolerance, LOOSEST * (threshold == ROUNDING)):
+        return Convergence(1 + sweeper.sweeps, error)
     return converge(run, sweeper, order, tolerance)
 
 
-def _reopening_pass(run: Run, threshold: float) -> Flags:
-    """Returns the only nodes whose values may still fall by over `threshold` times themselves."""
-    system = run.system
-    marks = system.unproven().astype(np.uint8)
-    marks[run.labels.targets] = _TARGET
-    tally = np.array([1000 + system.size // 4, 0.0])
+def reopening_pass(run: Run, threshold: float, marks: NDArray[np.uint8], nodes: int) -> None:
+    """`marks` is 1 at the nodes with unproven modes, and FIXED at those that must not change.
+
+    Afterwards only those marked as refused may still fall by over `threshold` times themselves.
+    """
+    system, tally = run.system, np.array([1000 + nodes // 4, 0.0])
     data: tuple[Any, ...]
     if candidates := system.candidates():
         data, revisit = (candidates.data, np.empty(system.fan + 1)), _by_modes(candidates.function)
@@ -72,15 +70,14 @@ def _reopening_pass(run: Run, threshold: float) -> Flags:
         functions, data, _ = zip(system.relax(), system.update(), system.dependents(), strict=True)
         revisit = _by_nodes(*functions)
     run_heap(run, "label-correcting", _loop(revisit), _Pass(data, marks, tally, threshold))
-    return np.asarray(marks & _REFUSED != 0)
 
 
 @inline
 def _may_lower(data: _Pass, labels: Labels, node: int) -> bool:
-    if raw(data.marks)[node] & _TARGET or raw(labels.state)[node] == BLOCKED:
+    if raw(data.marks)[node] & FIXED or raw(labels.state)[node] == BLOCKED:
         return False
     refused = raw(labels.state)[node] == ACCEPTED and raw(data.tally)[_ALLOWANCE] <= 0
-    raw(data.marks)[node] |= _REFUSED * refused
+    raw(data.marks)[node] |= REFUSED * refused
     return not refused
 
 

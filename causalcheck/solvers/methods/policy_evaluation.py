@@ -8,7 +8,7 @@ upper bound on the values. With sweeps between, this is Howard's policy iteratio
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +16,8 @@ from scipy.sparse import csgraph, linalg
 
 from causalcheck.problems.arrays import Flags, Floats, Integers, Nodes
 from causalcheck.solvers.run import Run
+
+Solver: TypeAlias = Callable[[Floats], Any]
 
 # The most by which a policy's computed cost may miss its equation, relative to the cost. The error
 # bound in `error_bounds` allows for it.
@@ -27,16 +29,12 @@ _KRYLOV_STEPS = 500
 _QUICK_ELIMINATION = 4e9  # multiplications
 _MULTIPLICATIONS_AN_UPDATE = 2000  # of those in the band, most of which a good order avoids
 _MOST_PLANAR_NODES = 2_000_000
-_LARGEST_RISE = 1024
 
 
-def follow_policy(run: Run, order: Nodes, surcharge: float, budget: float) -> bool:
-    """Move the values of these nodes to the cost of their best choices. False if that fails.
+def follow_policy(run: Run, order: Nodes, budget: float) -> bool:
+    """Lower the values of these nodes to the cost of their best choices. False if that fails.
 
     It is not tried if it would take longer than `budget` updates of a node.
-
-    With no surcharge the values only fall. With one, which is paid at each step, they only rise,
-    and are no more than a guess for sweeps to test.
     """
     system, values = run.system, run.labels.values
     policy = system.policy(values, run.labels.targets)
@@ -45,18 +43,16 @@ def follow_policy(run: Run, order: Nodes, surcharge: float, budget: float) -> bo
     steps = policy.transitions
     steps = steps - sparse.diags_array(steps.diagonal())
     steps.eliminate_zeros()
-    trapped = moving & ~reaching(steps, ~moving)
-    free = np.flatnonzero(moving & ~trapped)
-    costs = policy.costs.ravel()[free] + surcharge * steps[free].sum(axis=1)
-    exact = (
-        _evaluate(run, steps[free], free, costs, current, budget) if len(free) else current.copy()
-    )
-    if exact is None:
+    free = np.flatnonzero(moving & reaching(steps, ~moving))
+    if not len(free):
+        return True
+    rows, costs = steps[free], policy.costs.ravel()[free]
+    matrix, work, eliminate = _planned(rows, free)
+    if eliminate and work > _MULTIPLICATIONS_AN_UPDATE * budget:
         return False
-    if surcharge:
-        exact[trapped] = np.inf  # a cycle that looks cheap only because its values are too low
-        exact = np.clip(exact, current, _LARGEST_RISE * current[moving].max(initial=0.0))
-    values[places[moving]] = (exact if surcharge else np.minimum(exact, current))[moving]
+    if (exact := refined(_solver(run, matrix, eliminate), rows, free, costs, current)) is None:
+        return False
+    values[places[free]] = np.minimum(exact, current)[free]
     return True
 
 
@@ -65,19 +61,26 @@ def reaching(steps: Any, goals: Flags) -> Flags:
     return np.asarray(np.isfinite(hops))
 
 
-def _evaluate(
-    run: Run, rows: Any, free: Integers, costs: Floats, start: Floats, budget: float
-) -> Floats | None:
-    """Solve Σ p_ij (W_i − W_j) = c_i at the free nodes. In differences it loses no digits."""
-    leaving, owners = rows.sum(axis=1), np.repeat(np.arange(len(free)), np.diff(rows.indptr))
-    matrix = sparse.csc_array(sparse.diags_array(leaving) - rows[:, free])
+def linear_solver(run: Run, rows: Any, free: Integers) -> Solver:
+    """For Σ p_ij (W_i − W_j) = c_i at the free nodes, with W = 0 at the others."""
+    matrix, _, eliminate = _planned(rows, free)
+    return _solver(run, matrix, eliminate)
+
+
+def _planned(rows: Any, free: Integers) -> tuple[Any, float, bool]:
+    """The matrix, the work of eliminating it, and whether that is better than Krylov's method."""
+    matrix = sparse.csc_array(sparse.diags_array(rows.sum(axis=1)) - rows[:, free])
     work = _elimination_work(matrix)
     # Where elimination fills in more than on a plane, the chain mixes well, which suits Krylov.
     planar = 4 * len(free) ** 2 * (len(free) <= _MOST_PLANAR_NODES)
-    eliminate = work <= max(_QUICK_ELIMINATION, planar)
-    if eliminate and work > _MULTIPLICATIONS_AN_UPDATE * budget:
-        return None
-    solve = _solver(run, matrix, eliminate)
+    return matrix, work, work <= max(_QUICK_ELIMINATION, planar)
+
+
+def refined(
+    solve: Solver, rows: Any, free: Integers, costs: Floats, start: Floats
+) -> Floats | None:
+    """The solution with `start` at the other nodes, or None. In differences it loses no digits."""
+    leaving, owners = rows.sum(axis=1), np.repeat(np.arange(len(free)), np.diff(rows.indptr))
     values, change = start.copy(), np.inf
     with np.errstate(all="ignore"):
         for _ in range(_REFINEMENTS):
@@ -93,7 +96,7 @@ def _evaluate(
     return None
 
 
-def _solver(run: Run, matrix: Any, eliminate: bool) -> Callable[[Floats], Any]:
+def _solver(run: Run, matrix: Any, eliminate: bool) -> Solver:
     def report(*_: object) -> None:
         run.report("evaluating the policy", 0, 1)
 

@@ -11,17 +11,19 @@ from causalcheck.compiler.jit import entry
 from causalcheck.errors import ConvergenceError
 from causalcheck.problems.arrays import Flags, Floats, Nodes
 from causalcheck.solvers.run import Labels, Run
-from causalcheck.solvers.system import BLOCKED, UNSEEN, Kernel
+from causalcheck.solvers.system import BLOCKED, UNSEEN
 
 _SWEEPS_A_POLICY = 8
 _UPDATES_A_POLICY = 200_000
 
 
-def apply_operator(
-    run: Run, order: Nodes, values: Floats, out: Floats, stage: str, update: Kernel | None = None
-) -> None:
+def sweep_limit(asked: int | None, nodes: int) -> int:
+    return asked or max(10_000, 50_000_000 // max(1, nodes))
+
+
+def apply_operator(run: Run, order: Nodes, values: Floats, out: Floats, stage: str) -> None:
     """Write T(values) to `out` at these nodes. If `out` is `values`, each sees those before it."""
-    update = update or run.system.update()
+    update = run.system.update()
     loop, done = _operator_loop(update.function), 0
     for budget in run.budgets():
         loop(update.data, order[done : done + budget], values, out)
@@ -51,40 +53,31 @@ class Sweeper:
     def __init__(
         self, run: Run, stage: str, limit: int | None, nodes: int, *, skip_quiet: bool
     ) -> None:
-        limit = limit or max(10_000, 50_000_000 // max(1, nodes))
+        limit = sweep_limit(limit, nodes)
         self.sweeps = self.policies = 0
         self._run, self._stage, self._limit, self._skip_quiet = run, stage, limit, skip_quiet
         self._update, self._dependents = run.system.update(), run.system.dependents()
 
-    def lower(self, nodes: Nodes, threshold: float, dirty: Flags | None = None) -> None:
+    def lower_to_policy(self, nodes: Nodes, threshold: float) -> None:
+        """Lower values to the cost of their policy, and from there as far as they go."""
+        if self._follow_policy(nodes, np.inf):
+            self.lower(nodes, threshold)
+
+    def _follow_policy(self, nodes: Nodes, budget: float) -> bool:
+        from causalcheck.solvers.methods import policy_evaluation  # SciPy is slow to load
+
+        followed = policy_evaluation.follow_policy(self._run, nodes, budget)
+        self.policies += followed
+        return followed
+
+    def lower(self, order: Nodes, threshold: float, dirty: Flags | None = None) -> None:
         """Lower values until none can fall by more than `threshold` times itself.
 
         `dirty` marks those of the nodes that could at the start, if not all.
         """
-        self._sweep(nodes, threshold, 0.0, dirty)
-
-    def raise_to_upper_bound(self, nodes: Nodes, surcharge: float) -> None:
-        """Raise values to T W + surcharge, until W ≥ T W + surcharge / 2 at all of these nodes."""
-        self._sweep(nodes, 0.0, surcharge)
-
-    def lower_to_policy(self, nodes: Nodes, threshold: float) -> None:
-        """Lower values to the cost of their policy, and from there as far as they go."""
-        if self._follow_policy(nodes, 0.0, np.inf):
-            self.lower(nodes, threshold)
-
-    def _follow_policy(self, nodes: Nodes, surcharge: float, budget: float) -> bool:
-        from causalcheck.solvers.methods import policy_evaluation  # SciPy is slow to load
-
-        followed = policy_evaluation.follow_policy(self._run, nodes, surcharge, budget)
-        self.policies += followed
-        return followed
-
-    def _sweep(
-        self, order: Nodes, threshold: float, surcharge: float, dirty: Flags | None = None
-    ) -> None:
         run, labels = self._run, self._run.labels
         loop = _sweep_loop(self._update.function, self._dependents.function)
-        data, rule = (self._update.data, self._dependents.data), (threshold, surcharge)
+        data, rule = (self._update.data, self._dependents.data), (threshold, self._skip_quiet)
         dirty, sweeps = np.ones(len(order), np.bool_) if dirty is None else dirty, 1
         unsorted = len(order)  # the updates since the last sort, or enough to call for one
         updates, patience = 0, max(_UPDATES_A_POLICY, _SWEEPS_A_POLICY * len(order))
@@ -101,7 +94,7 @@ class Sweeper:
             place, moved = 0, 0
             for budget in run.budgets():
                 place, moved, left, quiet = loop(
-                    data, labels, order, dirty, rule, self._skip_quiet, (place, moved, left), budget
+                    data, labels, order, dirty, rule, (place, moved, left), budget
                 )
                 stage = f"{self._stage}, sweep {self.sweeps + allowed - left + 1:,}"
                 run.report(stage, place, len(order))
@@ -114,7 +107,7 @@ class Sweeper:
             updates += recent + allowed * (len(order) // 64)
             sweeps *= 2
             if self._skip_quiet and updates >= patience:
-                if self._follow_policy(order, surcharge, updates):
+                if self._follow_policy(order, updates):
                     dirty[:], sweeps, updates, unsorted = True, 1, 0, len(order)
                 else:
                     patience = 2 * updates
@@ -132,13 +125,12 @@ def _sweep_loop(update: Callable[..., float], dependents: Callable[..., int]) ->
         labels: Labels,
         order: Nodes,
         dirty: Flags,
-        rule: tuple[float, float],
-        skip_quiet: bool,
+        rule: tuple[float, bool],
         cursor: tuple[int, int, int],
         budget: int,
     ) -> tuple[int, int, int, bool]:
         values, ranks, found = raw(labels.values), raw(labels.state), raw(labels.found)
-        threshold, surcharge = rule
+        threshold, skip_quiet = rule
         place, moved, left = cursor
         effort = 64 * budget  # an update counts as 64 nodes passed over
         while effort > 0 and left:
@@ -154,8 +146,8 @@ def _sweep_loop(update: Callable[..., float], dependents: Callable[..., int]) ->
             dirty[place - 1] = False
             node = np.int64(order[place - 1])
             old, new = values[node], update(data[0], node, labels.values)
-            if new > old - surcharge / 2 if surcharge else new < old * (1 - threshold):
-                values[node] = new + surcharge
+            if new < old * (1 - threshold):
+                values[node] = new
                 moved += 1
                 if skip_quiet:
                     for k in range(dependents(data[1], node, labels.found)):

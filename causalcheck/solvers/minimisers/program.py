@@ -75,6 +75,13 @@ def minimise(
 
 
 @inline
+def accuracy(program: Pointer) -> float:
+    """ACCURACY, or the less that branch and bound settles for in a flat valley, if it may run."""
+    searches = program[NEXT] or (program[CONVEX] and program[CONSTANTS])
+    return 16 * ACCURACY if searches else ACCURACY
+
+
+@inline
 def triangle(row: int, column: int) -> int:
     """The place of an entry of a symmetric matrix in its lower triangle."""
     high, low = max(row, column), min(row, column)

@@ -62,7 +62,7 @@ def test_finite_controls_match_a_linear_program(first, monkeypatch):
             solution = cc.solve(graph, list(exits), list(exits.values()), method)
             assert solution.values == pytest.approx(expected, rel=1e-9, abs=1e-12), (seed, method)
             assert solution.residual() < 1e-10
-            assert solution.error_bound is not None or seed % 2
+            assert solution.error_bound < 1e-9
             assert_policy_reproduces(solution)
 
 
@@ -180,11 +180,15 @@ def test_a_slow_chain_that_mixes_well():
 
 def test_values_that_floats_cannot_resolve_are_not_returned_in_silence():
     graph = heads_in_a_row(60)
-    with pytest.raises(cc.ConvergenceError):
-        cc.solve(graph, [60], max_iterations=200_000)
-    graph.add_edges(range(60), 60, 1e19)
-    with pytest.warns(RuntimeWarning, match="rounding may have limited"):
-        assert cc.solve(graph, [60]).error_bound is None
+    with pytest.raises(cc.ConvergenceError, match="use method='auto'"):
+        cc.solve(graph, [60], method="value-iteration", max_iterations=20_000)
+    solution = cc.solve(graph, [60])
+    assert abs(int(solution.values[0]) - (2**61 - 2)) <= solution.error_bound < 2**61 * 1e-12
+    with pytest.warns(RuntimeWarning, match="no bound on the error"):
+        assert cc.solve(heads_in_a_row(300), [300]).error_bound is None
+    graph.add_controls(60, [0, 60], [1e-30, 1], 1e290)
+    with pytest.raises(cc.ConvergenceError, match="range of floats: scale the costs"):
+        cc.solve(graph, [59])
 
 
 @pytest.mark.parametrize("free_edges", [False, True])
@@ -212,7 +216,7 @@ def test_failing_modes_among_causal_ones_are_corrected_as_they_are_met():
         failing = random.integers(size, size=(2 * seed + 1, 3))
         graph.add_modes(failing[:, 0], failing[:, 1:], "1/100 + 9*(x1 - x2)^2")
         graph.add_controls(failing[:, 1], failing[:, ::2], [0.9, 0.1], 0.05)
-        solution = cc.solve(graph, [size])
+        solution = cc.solve(graph, [size], method=GENERAL[seed % 2])
         slow = cc.solve(graph, [size], method="value-iteration")
         error = np.abs(solution.values - slow.values).max()
         assert error <= solution.error_bound + slow.error_bound < 1e-7

@@ -1,0 +1,1 @@
+"""A graph that is not causal throughout, solved one strongly connected component at a time."""
