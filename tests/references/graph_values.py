@@ -1,5 +1,7 @@
 """Values by routes that share no code with the solvers."""
 
+from fractions import Fraction
+
 import mpmath
 import numpy as np
 import sympy
@@ -93,6 +95,49 @@ def linear_program(size, controls, exits):
     found = linprog(-np.ones(size), matrix, costs, bounds=bounds, method="highs-ds", options=tight)
     assert found.success, found.message
     return np.where([i in alive for i in range(size)], found.x, np.inf)
+
+
+def rational_values(size, controls, exits):
+    """The values in rational arithmetic, or None for inf, with each float read exactly.
+
+    It is policy iteration from a policy that ends. What a row lacks of 1 stays at its node.
+    """
+    controls = [control for control in controls if control[0] not in exits]
+    alive = _sure_to_end(size, controls, exits)
+    usable = [
+        (i, [(int(j), Fraction(p)) for j, p in zip(ends, chances, strict=True) if p], Fraction(c))
+        for i, ends, chances, c in controls
+        if i in alive and _support((i, ends, chances)) <= alive
+    ]
+    policy = {}
+    while len(policy) + len(exits) < len(alive):
+        for i, moves, cost in usable:
+            if i not in policy and any(j in policy or j in exits for j, _ in moves):
+                policy[i] = moves, cost
+    while True:
+        values = _policy_values(policy, exits)
+        better = {
+            i: (moves, cost)
+            for i, moves, cost in usable
+            if cost + sum(p * (values[j] - values[i]) for j, p in moves) < 0
+        }
+        if not better:
+            return [values.get(i) for i in range(size)]
+        policy |= better
+
+
+def _policy_values(policy, exits):
+    """Gauss-Jordan elimination. An equation maps nodes, and None for its constant, to factors."""
+    equations = {i: {i: Fraction(-1), None: Fraction(cost)} for i, cost in exits.items()}
+    for i, (moves, cost) in policy.items():
+        equations[i] = own = {None: cost, i: -sum(p for _, p in moves)}
+        for j, p in moves:
+            own[j] = own.get(j, 0) + p
+    for i, own in equations.items():
+        for other in equations.values():
+            if other is not own and (factor := other.pop(i, 0) / own[i]):
+                other.update({j: other.get(j, 0) - factor * x for j, x in own.items() if j != i})
+    return {i: -own[None] / own[i] for i, own in equations.items()}
 
 
 def _support(control):
