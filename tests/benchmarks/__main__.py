@@ -8,7 +8,7 @@ from importlib import import_module
 from tests.benchmarks.harness import HEADINGS, measure, print_table
 
 TIMED = ("grids", "meshes", "graphs")
-TABLES = ("profiles", "accuracy", "scaling")
+TABLES = ("profiles", "accuracy", "scaling", "components")
 
 
 def rows(part, args):
