@@ -145,7 +145,8 @@ def test_the_architecture_names_files_that_exist():
 
 def test_the_script_draws_every_picture(tmp_path):
     subprocess.run([sys.executable, ROOT / "docs" / "pictures" / "draw.py", tmp_path], check=True)
-    shown = {Path(link).name for page in PAGES for link in links(page) if link.endswith(".png")}
+    pictures = (Path(link) for page in PAGES for link in links(page) if link.endswith(".png"))
+    shown = {path.name for path in pictures if path.parent.name != "benchmarks"}
     assert shown == {path.name for path in tmp_path.glob("*.png")}
 
 

@@ -14,6 +14,7 @@ RESULTS = {
     "stencils": ["causal, with δ = 0", "(sqrt(2)/300, sqrt(2)/300)", "h*cos(beta)/F_2", "c >= 0"],
     "exponents": ["homogeneous of degree d", "d ≤ 2", "by dial", "the same values: True"],
     "failure": ["not-causal", "Dijkstra's 1", "a >= b"],
+    "seismic": ["Solution by dial", "order 3", "reciprocity holds: True"],
     "boat": ["not-causal", "delta-causal", "Solution by dial", "True"],
 }
 

@@ -67,7 +67,8 @@ def solve(
 
     On a grid that is proven causal, `order` 2 or 3 corrects the values to that order of accuracy.
 
-    `method="auto"` takes the fastest method that is proven right. "dial" and "dijkstra" raise
+    `method="auto"` takes the fastest method that is proven right. A graph that is not causal is
+    solved one strongly connected component at a time. "dial" and "dijkstra" raise
     `NotCausalError` without a proof, unless `assume_causal` is set: then the result is tested by
     one value iteration, with a warning if it fails. "label-correcting" and "value-iteration" solve
     any problem to the relative `tolerance`, and raise `ConvergenceError` after `max_iterations`

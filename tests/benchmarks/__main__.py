@@ -8,7 +8,7 @@ from importlib import import_module
 from tests.benchmarks.harness import HEADINGS, measure, print_table
 
 TIMED = ("grids", "meshes", "graphs")
-TABLES = ("profiles", "accuracy", "scaling", "components")
+TABLES = ("profiles", "accuracy", "rates", "orders", "scaling", "components")
 
 
 def rows(part, args):

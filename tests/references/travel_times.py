@@ -13,13 +13,16 @@ class Smooth(NamedTuple):
     spacing: float
     target: np.ndarray  # in coordinates
     exact: object  # a function of coordinates
+    margin: float = 0.0  # rays to the nodes this near the edge may leave the cube
 
     def solve(self, order, stencil="auto", **options):
         grid = cc.Grid(self.speed, self.spacing, stencil)
         return cc.solve(grid, cc.Points(self.target), order=order, **options)
 
     def error(self, values):
-        return abs(values - self.exact(nodes(len(values), values.ndim))).max()
+        places = nodes(len(values), values.ndim)
+        inner = (abs(places - 0.5) <= 0.5001 - self.margin).all(axis=-1)
+        return abs(values - self.exact(places))[inner].max()
 
 
 def nodes(n, dimension):
@@ -66,9 +69,11 @@ def warped(n, target):
 
     jacobian = np.stack([place(nodes(n, 2) + 1e-20j * e).imag * 1e20 for e in np.eye(2)], axis=-1)
     speed = cc.Speed.metric(jacobian.swapaxes(-1, -2) @ jacobian)
-    return Smooth(
-        speed, 1 / (n - 1), target, lambda x: np.linalg.norm(place(x) - place(target), axis=-1)
-    )
+
+    def exact(x):
+        return np.linalg.norm(place(x) - place(target), axis=-1)
+
+    return Smooth(speed, 1 / (n - 1), target, exact, 0.1)
 
 
 def rate(errors, sizes):

@@ -53,11 +53,8 @@ def test_the_rates_in_space_and_for_ellipses(make, stencil, target, sizes):
 
 
 def test_ellipses_that_change_their_shape_keep_more_than_second_order():
-    inner = np.s_[10:-10, 10:-10], np.s_[30:-30, 30:-30]  # some rays to the edge leave the square
-    errors = []
-    for n, window in zip((101, 301), inner, strict=True):
-        case = exact.warped(n, (0.5, 0.5))
-        errors.append(abs(case.solve(3).values - case.exact(nodes(n, 2)))[window].max())
+    cases = [exact.warped(n, (0.5, 0.5)) for n in (101, 301)]
+    errors = [case.error(case.solve(3).values) for case in cases]
     assert rate(errors, [101, 301]) > 2.6
 
 

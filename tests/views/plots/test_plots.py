@@ -214,3 +214,22 @@ def test_without_matplotlib_the_extra_is_named(monkeypatch, capsys, tmp_path):
         cc.prove("1 + p").plot()
     assert main(["prove", "1 + p", "--plot", str(tmp_path / "a.png")]) == 2
     assert "[plot]" in capsys.readouterr().err
+
+
+def test_a_grid_can_lie_as_an_image_over_its_speed():
+    speed = 1 + np.indices((5, 9))[0]
+    grid = cc.Grid(speed, (10, 20), origin=(100, -40))
+    ax = drawn(cc.solve(grid, cc.Points([100, 0])), cc.Points([(140, 120)]), speed=True, image=True)
+    assert np.allclose(ax.images[0].get_array(), speed) and ax.yaxis_inverted()
+    assert list(ax.images[0].get_extent()) == [-50, 130, 95, 145]
+    assert ax.lines[0].get_xydata()[[0, -1]].tolist() == [[120, 140], [0, 100]]
+
+
+def test_a_mesh_over_the_speeds_of_its_cells():
+    mesh = cc.Mesh([(0, 0), (1, 0), (0, 1), (1, 1)], [(0, 1, 2), (1, 3, 2)], [1, 3], per="cell")
+    solution = cc.solve(mesh, cc.Points([0.2, 0.3]))
+    ax = drawn(solution, [3], speed=True)
+    assert ax.figure.axes[1].get_ylim() == (1, 3)
+    assert ax.lines[-1].get_xydata().tolist() == [[0.2, 0.3]]
+    with pytest.raises(cc.InputError, match="only a grid can lie as an image"):
+        drawn(solution, image=True)
