@@ -1,6 +1,5 @@
 """Errors of distances on meshes, against exact ones."""
 
-
 from tests.benchmarks import meshes
 
 HEADINGS = ("problem", "solver", "mean error over the largest value", "largest error over it")

@@ -1,52 +1,25 @@
 """A level set of a field on a grid, and the least time to it from places that are near it.
 
 Round a node the field is taken as a quadratic, so the place where a ray meets the level set is a
-root. The best ray is then searched for. Of two second differences the quadratic takes the smaller,
-or 0 if their signs differ: so it is wrong by O(h³) for a smooth field, and is linear at a jump.
+root. The best ray is then searched for.
 """
 
-import itertools
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Flags, Floats, Nodes, chunks, first
+from causalcheck.problems.grid import quadratics
 from causalcheck.problems.grid.nodes import GridNodes
+from causalcheck.problems.grid.ray_search import best_slopes, frames_of
 from causalcheck.problems.grid.segments import segment_times, step_times, trapezoid_times
 from causalcheck.problems.places import Contour
 from causalcheck.problems.problem import Placement
 from causalcheck.problems.slow_layers import CONTRAST
 
-LONGEST_RAY = 12  # in nodes
+_LONGEST_RAY = 12  # in nodes
+_WORSE = 1.1
 _POINTS_AT_ONCE = 1 << 14
-_FIRST_SLOPES = (0.0, 0.6, -0.6, 1.7, -1.7, 5.0, -5.0)  # of rays, from the normal
-_SLOPE_ACCURACY = 2e-3  # a parabola through three such rays then finds the best far more nearly
-_MOST_ROUNDS = 24
-
-
-class _Quadratic(NamedTuple):
-    """About some places. The last axis runs over them, and lengths are in nodes."""
-
-    height: Floats
-    gradient: Floats
-    hessian: Floats
-
-    def take(self, rows: Nodes) -> "_Quadratic":
-        return _Quadratic._make(part[..., rows] for part in self)
-
-    def moved(self, step: Floats) -> "_Quadratic":
-        turn = np.einsum("abm,bm->am", self.hessian, step)
-        rise = ((self.gradient + turn / 2) * step).sum(axis=0)
-        return _Quadratic(self.height + rise, self.gradient + turn, self.hessian)
-
-    def root(self, ray: Floats) -> Floats:
-        """The first multiple of each ray at which the height is 0, or NaN."""
-        fall = -(self.gradient * ray).sum(axis=0) / self.height
-        bend = (np.einsum("abm,bm->am", self.hessian, ray) * ray).sum(axis=0) / self.height
-        multiple = 2 / (fall + np.sqrt(fall * fall - 2 * bend))
-        return np.where(self.height == 0, 0.0, np.where(multiple > 0, multiple, np.nan))
 
 
 class LevelSet:
@@ -97,15 +70,15 @@ class LevelSet:
     def field_at(self, field: Floats, places: Floats) -> Floats:
         centres = np.rint(places)
         with np.errstate(invalid="ignore"):
-            return self._quadratic(field, centres).moved((places - centres).T).height
+            return quadratics.fit(self._grid, field, centres).moved((places - centres).T).height
 
     def values_near(self, places: Floats, otherwise: Floats) -> Floats:
-        """The cost of the straight way to it, from those places that are within a few cells."""
+        """The cost of the straight way to it, from places within a few cells, if no other is better."""
         steps, values = self.rays(places), otherwise.copy()
         near = np.flatnonzero((abs(steps) < 3).all(axis=1))
         times = trapezoid_times(self._grid, places[near], steps[near])
         values[near] = times + self.exit_costs((places + steps)[near])
-        return values
+        return np.where(values <= _WORSE * otherwise, values, otherwise)
 
     def rays(self, starts: Floats) -> Floats:
         """The best step from each place to the contour, in indices; NaN if none is found."""
@@ -119,12 +92,12 @@ class LevelSet:
         grid, steps = self._grid, np.full(starts.shape, np.nan)
         centres, rows = np.rint(starts), np.arange(len(starts))
         spacing = np.array(grid.spacing)[:, None]
-        own = self._quadratic(self._heights, centres).moved((starts - centres).T)
+        own = quadratics.fit(self._grid, self._heights, centres).moved((starts - centres).T)
         normal = own.gradient * (spacing.min() / spacing) ** 2
         foot = (normal * (-own.height / (normal * own.gradient).sum(axis=0))).T
         # A far end of a ray is placed by the quadratic of a node beside it.
         for turn in range(2):
-            far = (abs(foot).max(axis=1) > 1) & (abs(foot).max(axis=1) < LONGEST_RAY)
+            far = (abs(foot).max(axis=1) > 1) & (abs(foot).max(axis=1) < _LONGEST_RAY)
             centres[far] = grid._clipped(np.rint(starts + foot)[far])
             rows = np.flatnonzero(far) if turn else rows
             steps[rows] = self._search(starts[rows], centres[rows]).T
@@ -138,12 +111,14 @@ class LevelSet:
         return steps
 
     def _search(self, starts: Floats, centres: Floats) -> Floats:
-        """A line for each axis. A ray is the normal plus a slope times each tangent."""
+        """The steps, with a line for each axis, by the quadratics about `centres`."""
         grid, (count, d) = self._grid, starts.shape
-        field = self._quadratic(self._heights, centres).moved((starts - centres).T)
-        costs = self._quadratic(self._exit_costs, centres) if self._exit_costs.ndim else None
+        field = quadratics.fit(self._grid, self._heights, centres).moved((starts - centres).T)
+        costs = (
+            quadratics.fit(self._grid, self._exit_costs, centres) if self._exit_costs.ndim else None
+        )
         nodes, spacing = grid._flat(np.rint(starts)), np.array(grid.spacing)[:, None]
-        frames = _frames(field.gradient / spacing * np.where(field.height > 0, -1, 1)) / spacing
+        frames = frames_of(field.gradient / spacing * np.where(field.height > 0, -1, 1)) / spacing
 
         def steps(rows: Nodes, slopes: Floats) -> Floats:
             rays = frames[0][:, rows] + np.einsum("km,kam->am", slopes, frames[1:, :, rows])
@@ -155,11 +130,11 @@ class LevelSet:
             total = step_times(self._grid, nodes[rows], step)
             if costs is not None:
                 total += costs.take(rows).moved((ends - centres[rows]).T).height
-            inside = (abs(ends - grid._clipped(ends)) < 1e-9) & (abs(step) < LONGEST_RAY)
+            inside = (abs(ends - grid._clipped(ends)) < 1e-9) & (abs(step) < _LONGEST_RAY)
             return np.where(inside.all(axis=1) & (total < np.inf), total, np.inf)
 
         every = np.arange(count, dtype=np.int32)
-        slopes = _least(totals, every, d - 1, grid._profile is None and costs is None)
+        slopes = best_slopes(totals, every, d - 1, grid._profile is None and costs is None)
         return np.where(totals(every, slopes) < np.inf, steps(every, slopes), np.nan)
 
     def _crossings(self) -> tuple[Nodes, Floats]:
@@ -176,79 +151,6 @@ class LevelSet:
             nodes += [near, far]
             steps += [np.outer(height / (before - after), step) for height in (before, after)]
         return np.concatenate(nodes), np.concatenate(steps)
-
-    def _quadratic(self, field: Floats, centres: Floats) -> _Quadratic:
-        grid, (count, d) = self._grid, centres.shape
-
-        def at(step: Floats) -> Floats:
-            ends = centres + step
-            inside = (ends == grid._clipped(ends)).all(axis=1)
-            nodes = grid._flat(ends)
-            return np.where(inside & (grid._speeds.flat[nodes] > 0), field.flat[nodes], np.nan)
-
-        height, gradient, hessian = at(0 * centres), np.zeros((d, count)), np.zeros((d, d, count))
-        sides, towards = [], np.where(height > 0, -1, 1)
-        for a, axis in enumerate(np.eye(d)):
-            ahead, behind = at(axis), at(-axis)
-            sign = np.where(np.isnan(behind) | (towards * (ahead - behind) >= 0), 1.0, -1.0)
-            sides.append(side := np.outer(sign, axis))
-            near, back = np.where(sign > 0, ahead, behind), np.where(sign > 0, behind, ahead)
-            far = at(2 * side)
-            hessian[a, a] = _minmod(near - 2 * height + back, far - 2 * near + height)
-            gradient[a] = np.nan_to_num(sign * (near - height - hessian[a, a] / 2))
-        for (a, u), (b, v) in itertools.combinations(enumerate(sides), 2):
-            twists = (at(k * (u + v)) - at(k * u) - at(k * v) + height for k in (1, -1))
-            hessian[a, b] = hessian[b, a] = _minmod(*twists) * u[:, a] * v[:, b]
-        return _Quadratic(height, gradient, hessian)
-
-
-def _minmod(one: Floats, other: Floats) -> Floats:
-    """The smaller in size, or 0 if their signs differ. One that is NaN is passed over."""
-    low, high = np.fmin(one, other), np.fmax(one, other)
-    return np.asarray(np.nan_to_num(np.maximum(low, 0) + np.minimum(high, 0)))
-
-
-def _frames(normals: Floats) -> Floats:
-    """Orthonormal vectors, of which the first is along the normal, by a reflection."""
-    unit = np.nan_to_num(normals / abs(normals).max(axis=0))
-    unit[0, ~unit.any(axis=0)] = 1
-    unit /= np.linalg.norm(unit, axis=0)
-    mirror = unit.copy()
-    mirror[0] += np.copysign(1, unit[0])
-    frames = np.eye(len(unit))[..., None] - mirror[:, None] * mirror / abs(mirror[0])
-    frames[0] = unit
-    return np.asarray(frames)
-
-
-def _least(
-    function: Callable[[Nodes, Floats], Floats], rows: Nodes, n: int, near_0: bool
-) -> Floats:
-    """For each row, n numbers at which a function is least. It searches along each in turn."""
-    best = np.zeros((n, len(rows)))
-    values, reach = function(rows, best), np.full(len(rows), 0.05 if near_0 else 0.3)
-
-    def attempt(some: Nodes, trial: Floats) -> Floats:
-        found = function(some, trial)
-        better = found < values[some]
-        best[:, some[better]], values[some[better]] = trial[:, better], found[better]
-        return found
-
-    lost = rows[values == np.inf] if near_0 else rows
-    for axis, slope in itertools.product(np.eye(n)[..., None], _FIRST_SLOPES[1:]):
-        attempt(lost, best[:, lost] * (1 - axis) + slope * axis)
-    active = rows[values < np.inf]
-    for _ in range(_MOST_ROUNDS):
-        if not len(active := active[reach[active] > _SLOPE_ACCURACY]):
-            break
-        bracketed = np.ones(len(active), np.bool_)
-        for axis in np.eye(n)[..., None]:
-            start, middle, step = best[:, active], values[active], axis * reach[active]
-            ahead, behind = attempt(active, start + step), attempt(active, start - step)
-            bracketed &= values[active] == middle
-            vertex = np.nan_to_num((behind - ahead) / (2 * (ahead + behind) - 4 * middle))
-            attempt(active, start + step * np.clip(vertex, -4, 4))
-        reach[active] *= np.where(bracketed, 0.15, 1.0)
-    return best
 
 
 def place_contour(grid: GridNodes, contour: Contour, exit_costs: Floats) -> Placement:

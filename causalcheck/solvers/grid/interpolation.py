@@ -45,7 +45,7 @@ def _cubic(system: GridSystem, corrected: Corrected, points: Floats, move: Nodes
     own = labels[:, 0]
     with np.errstate(all="ignore"):
         plain, roughness = _fit(values.reshape(count, *widths), points - low)
-        steepest = np.max([_largest_difference(values, widths, a, 1) for a in range(d)], axis=0)
+        steepest = _largest_difference(values, widths, 1)
         if len(rows := np.flatnonzero(own >= 0)):
             tau, rebuild = _factored(corrected, own[rows], values[rows], places[rows], points[rows])
             fitted, rough = _fit(tau.reshape(len(rows), *widths), (points - low)[rows])
@@ -63,26 +63,19 @@ def _factored(
     cones, exits = corrected.cones, corrected.cones.exit_costs[labels]
     offsets = cones.offsets(labels, points)
     around = offsets[..., None] + np.moveaxis(places - points[:, None], -1, 0)
-    each = np.repeat(labels, values.shape[1])
-    heights, sigmas = cones.heights(each, around.reshape(len(offsets), -1)).reshape(
-        2, *values.shape
-    )
-    tau = np.where(
-        heights > 1e-6 * heights.max(axis=1, keepdims=True), values - exits[:, None], np.nan
-    )
-    tau = np.where(np.isnan(tau), 1.0, tau / heights) - sigmas
-    tau[heights == np.inf] = np.nan
+    each, around = np.repeat(labels, values.shape[1]), around.reshape(len(offsets), -1)
+    heights, sigmas = cones.heights(each, around).reshape(2, *values.shape)
+    is_apex = heights <= 1e-6 * heights.max(axis=1, keepdims=True)
+    tau = np.where(is_apex, 1.0, (values - exits[:, None]) / heights) - sigmas
+    tau[heights == np.inf] = np.nan  # a forbidden direction
     height, sigma = cones.heights(labels, offsets)
     return tau, np.array([exits + height * sigma, height, heights.max(axis=1)])
 
 
 def _fit(block: Floats, places: Floats) -> tuple[Floats, Floats]:
     """Lagrange's polynomial at a place in each block, and the block's largest third difference."""
-    widths = np.array(block.shape[1:])
-    flat = block.reshape(len(block), -1)
-    roughness = np.max(
-        [_largest_difference(flat, widths, a, 3) for a in range(len(widths))], axis=0
-    )
+    widths, flat = np.array(block.shape[1:]), block.reshape(len(block), -1)
+    roughness = _largest_difference(flat, widths, 3)
     base = flat[:, 0]
     block = (flat - base[:, None]).reshape(block.shape)
     for x, width in zip(places.T, widths, strict=True):
@@ -93,6 +86,8 @@ def _fit(block: Floats, places: Floats) -> tuple[Floats, Floats]:
     return base + block, roughness
 
 
-def _largest_difference(flat: Floats, widths: Nodes, axis: int, n: int) -> Floats:
-    differences = np.diff(flat.reshape(len(flat), *widths), n, axis + 1)
-    return np.asarray(abs(differences).reshape(len(flat), -1).max(axis=1, initial=0.0))
+def _largest_difference(flat: Floats, widths: Nodes, n: int) -> Floats:
+    """The n-th, along any axis of each block."""
+    block = flat.reshape(len(flat), *widths)
+    lines = [np.diff(block, n, axis).reshape(len(flat), -1) for axis in range(1, block.ndim)]
+    return np.asarray(abs(np.hstack(lines)).max(axis=1, initial=0.0))

@@ -250,6 +250,7 @@ def test_an_early_stop_is_by_the_corrected_values(stencil):
     early = case.solve(3, stencil, stop_at=[(170, 160)])
     cut = full.values[170, 160]
     assert np.array_equal(early.values, np.where(full.values <= cut, full.values, np.inf))
+    assert (case.solve(3, stencil, exit_costs=5, max_value=1).values == np.inf).all()
     receiver = (0.6013, 0.4477)
     assert case.solve(3, stencil, stop_at=cc.Points(receiver)).at(receiver) == full.at(receiver)
 

@@ -11,7 +11,7 @@ def in_order(values: Floats, width: float) -> Nodes:
     """The nodes with finite values, each after all that are lower by `width` or more."""
     reached = values < np.inf
     count, low, high = np.count_nonzero(reached), values.min(), values.max(where=reached, initial=0)
-    if not high - low < width * count:
+    if not 0 <= high - low < width * count:
         return np.argsort(values)[:count].astype(np.int32)
     starts, order = np.zeros(int((high - low) / width) + 4, np.int32), np.empty(count, np.int32)
     _by_bucket(values, low, 1 / width, starts, order)
