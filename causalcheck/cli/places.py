@@ -93,7 +93,7 @@ def read_targets(read: "ProblemFile", args: argparse.Namespace) -> tuple[Any, An
         return read_points(args.point, "the point"), read.exit_costs
     if args.contour:
         phi = read_field(args.contour, len(read.problem._shape))
-        return Contour(phi, args.level or 0.0), read.exit_costs
+        return Contour(np.ma.masked_invalid(phi), args.level or 0.0), read.exit_costs
     if isinstance(read.problem, Graph):
         return list(map(node_name, args.target)), read.exit_costs
     places = [_numbers(text, "the target") for text in args.target]

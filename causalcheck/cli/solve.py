@@ -100,10 +100,10 @@ def run(args: argparse.Namespace) -> int:
     targets, exit_costs = places.read_targets(read, args)
     solution = solve(read.problem, targets, exit_costs, args.method or read.method, **options)
     # The files come first, so that a closed pipe does not lose them.
-    for path in args.out:
-        write_solution(solution, path)
     if args.extend:
         write_array(solution.extend(quantity), args.extend[1])
+    for path in args.out:
+        write_solution(solution, path)
     rows: Any = [] if receivers is None else receivers.coordinates
     values = [] if receivers is None else solution.at(rows).tolist()
     rays = [Points(row) for row, value in zip(rows, values, strict=True) if value < math.inf]

@@ -122,4 +122,4 @@ def _read_places(section: Section, problem: Problem) -> Points | Contour:
     if len(problem._shape) == 1:
         phi = np.squeeze(phi)  # one column or one row of a text file
     with section.blame():
-        return Contour(phi, np.asarray(level).tolist())
+        return Contour(np.ma.masked_invalid(phi), np.asarray(level).tolist())

@@ -1,5 +1,6 @@
 """Places that need not be nodes: points in coordinates, and a level set of a field."""
 
+import sys
 from numbers import Real
 from typing import Any
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from causalcheck.errors import InputError
 from causalcheck.problems.arrays import Floats, first, floats, read_only
+
+_LARGEST = sys.float_info.max
 
 
 class Points:
@@ -51,7 +54,7 @@ class Contour:
 
     def __init__(self, phi: Any, level: float = 0.0) -> None:
         given: Any = level
-        if isinstance(given, bool) or not (isinstance(given, Real) and np.isfinite(float(given))):
+        if isinstance(given, bool) or not (isinstance(given, Real) and abs(level) < _LARGEST):
             raise InputError(f"the level must be a finite number, not {level!r}")
         self._level: float = float(level)
         self._dimensions: tuple[Any, ...] = getattr(phi, "dims", ())

@@ -146,3 +146,15 @@ MESH = cc.Mesh(*square(3), obstacles=np.arange(9) == 8)
 def test_bad_input(action, message):
     with pytest.raises(cc.InputError, match=message):
         action()
+
+
+def test_a_source_anywhere_in_a_strong_current():
+    grid = cc.Grid(cc.Speed.current([3, 0]), shape=(31, 21))
+    for source in RANDOM.uniform(5, 10, (10, 2)):
+        time = cc.solve(grid, cc.Points(source), reverse=True).at(source + np.array([20, 0]))
+        assert time == pytest.approx(5, rel=0.05)
+
+
+def test_a_path_starts_at_its_point_beside_an_obstacle():
+    path = cc.solve(MESH, [0]).path(cc.Points([0.7, 0.85]))
+    assert path[[0, -1]].tolist() == [[0.7, 0.85], [0, 0]]

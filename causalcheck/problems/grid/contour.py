@@ -4,7 +4,6 @@ Round a node the field is taken as a quadratic, so the place where a ray meets t
 root. The best ray is then searched for.
 """
 
-
 import numpy as np
 
 from causalcheck.errors import InputError
@@ -13,23 +12,37 @@ from causalcheck.problems.grid import quadratics
 from causalcheck.problems.grid.nodes import GridNodes
 from causalcheck.problems.grid.ray_search import best_slopes, frames_of
 from causalcheck.problems.grid.segments import segment_times, step_times, trapezoid_times
-from causalcheck.problems.places import Contour
+from causalcheck.problems.places import Contour, interpolate
 from causalcheck.problems.problem import Placement
 from causalcheck.problems.slow_layers import CONTRAST
 
 _LONGEST_RAY = 12  # in nodes
+_TRUSTED = 1.5  # in nodes, from a quadratic's centre
+_OFF_LEVEL = 0.25  # of the field's spread over a box
 _WORSE = 1.1
 _POINTS_AT_ONCE = 1 << 14
 
 
 class LevelSet:
-    """`exit_costs` is one number, or has one for each node."""
+    """`exit_costs` is one number, or has one for each node.
 
-    def __init__(self, grid: GridNodes, contour: Contour, exit_costs: Floats) -> None:
+    It `has_rays` unless the stencil lacks some directions. It is then reached only along the axes.
+    """
+
+    def __init__(
+        self, grid: GridNodes, contour: Contour, exit_costs: Floats, has_rays: bool
+    ) -> None:
         if contour.phi.shape != grid.shape:
             raise InputError(f"phi has shape {contour.phi.shape}, but the grid has {grid.shape}")
         self._grid, self._exit_costs, self._contour = grid, exit_costs, contour
-        self._heights = np.where(grid._speeds > 0, contour.phi - contour.level, np.nan)
+        heights = np.where(grid._speeds > 0, contour.phi / 4 - contour.level / 4, np.nan)
+        # By a power of 2, so that no product of heights overflows.
+        self._heights: Floats = np.ldexp(heights, -np.frexp(np.fmax.reduce(abs(heights), None))[1])
+        self._has_rays, self._edges = has_rays, self._crossings()
+        self._beside = np.zeros(grid.shape, np.bool_)
+        self._beside.flat[self._edges[0]] = True
+        for side in (self._heights > 0, self._heights < 0):  # a diagonal step may cross it too
+            self._beside |= grid._largest_within(side, 1) & ~side & ~np.isnan(self._heights)
 
     @property
     def below(self) -> Flags:
@@ -37,16 +50,12 @@ class LevelSet:
 
     def placement(self) -> Placement:
         """The corners of the boxes that it crosses, each with its way to it."""
-        nodes, steps = self._crossings()
+        nodes, steps = self._edges
         if not len(nodes):
             phi, level = self._contour.phi[~np.isnan(self._heights)], self._contour.level
             span = f": it runs from {phi.min():g} to {phi.max():g}" if phi.size else ""
             raise InputError(f"phi does not cross the level {level:g} between open nodes{span}")
-        beside = np.zeros(self._grid.shape, np.bool_)
-        beside.flat[nodes] = True
-        for side in (self._heights > 0, self._heights < 0):  # a diagonal step may cross it too
-            beside |= self._grid._largest_within(side, 1) & ~side & ~np.isnan(self._heights)
-        distinct = np.flatnonzero(beside).astype(np.int32)
+        distinct = np.flatnonzero(self._beside).astype(np.int32)
         starts = self._grid._indices(distinct)
         steps = np.concatenate([self.rays(starts), steps])
         owners = np.append(np.arange(len(distinct)), distinct.searchsorted(nodes))
@@ -65,26 +74,36 @@ class LevelSet:
         """At places on or near the contour, in indices."""
         if not self._exit_costs.ndim:
             return np.full(len(places), self._exit_costs)
-        return np.maximum(self.field_at(self._exit_costs, places), 0.0)
+        return self.field_at(self._exit_costs, places)
 
     def field_at(self, field: Floats, places: Floats) -> Floats:
-        centres = np.rint(places)
+        """Linear, less its error if the field is smooth; and within its range along the contour."""
+        centres, near = np.rint(places), field[self._beside]
+        shares = abs(places - centres)
         with np.errstate(invalid="ignore"):
-            return quadratics.fit(self._grid, field, centres).moved((places - centres).T).height
+            bends = np.diagonal(quadratics.fit(self._grid, field, centres).hessian)
+            values = self._linear(field, places) - (bends * shares * (1 - shares)).sum(axis=1) / 2
+        return np.asarray(np.clip(values, np.fmin.reduce(near), np.fmax.reduce(near)))
+
+    def _linear(self, field: Floats, places: Floats) -> Floats:
+        nodes, weights = self._grid._corners(places)
+        return interpolate(field.flat[nodes], weights * ~np.isnan(self._heights.flat[nodes]))
 
     def values_near(self, places: Floats, otherwise: Floats) -> Floats:
-        """The cost of the straight way to it, from places within a few cells, if no other is better."""
-        steps, values = self.rays(places), otherwise.copy()
-        near = np.flatnonzero((abs(steps) < 3).all(axis=1))
-        times = trapezoid_times(self._grid, places[near], steps[near])
-        values[near] = times + self.exit_costs((places + steps)[near])
+        """The cost of the straight way to it from the places beside it, unless that is dearer."""
+        values = otherwise.copy()
+        rows = np.flatnonzero(self._beside.flat[self._grid._flat(np.rint(places))])
+        found = np.isfinite(steps := self.rays(places[rows])).all(axis=1)
+        rows, steps = rows[found], steps[found]
+        times = trapezoid_times(self._grid, places[rows], steps)
+        values[rows] = times + self.exit_costs(places[rows] + steps)
         return np.where(values <= _WORSE * otherwise, values, otherwise)
 
     def rays(self, starts: Floats) -> Floats:
         """The best step from each place to the contour, in indices; NaN if none is found."""
-        steps = np.empty_like(starts)
+        steps = np.full_like(starts, np.nan)
         with np.errstate(all="ignore"):
-            for rows in chunks(len(starts), _POINTS_AT_ONCE):
+            for rows in chunks(len(starts) * self._has_rays, _POINTS_AT_ONCE):
                 steps[rows] = self._rays(starts[rows])
         return steps
 
@@ -102,6 +121,7 @@ class LevelSet:
             rows = np.flatnonzero(far) if turn else rows
             steps[rows] = self._search(starts[rows], centres[rows]).T
             foot = np.where(abs(starts + steps - centres) > 1, steps, 0.0)
+        steps[~self._holds(starts + steps, centres)] = np.nan
         moving = np.flatnonzero(np.isfinite(steps).all(axis=1) & steps.any(axis=1))
         if len(moving) and (grid._has_obstacles or grid._varies):
             crossing, blocked = segment_times(grid, starts[moving], (starts + steps)[moving])
@@ -110,13 +130,21 @@ class LevelSet:
             steps[moving[blocked | (long & (crossing > CONTRAST * own_times))]] = np.nan
         return steps
 
+    def _holds(self, ends: Floats, centres: Floats) -> Flags:
+        """Whether the field itself has each root. Far from its centre, a quadratic invents some."""
+        is_near = abs(ends - centres).max(axis=1) <= _TRUSTED
+        ends = self._grid._clipped(np.where(is_near[:, None], ends, centres))
+        nodes = self._grid._corners(ends)[0]
+        around = self._heights.flat[nodes]
+        spread = np.fmax.reduce(around) - np.fmin.reduce(around)
+        is_root = abs(self._linear(self._heights, ends)) <= _OFF_LEVEL * spread
+        return np.asarray(is_near & is_root & self._beside.flat[nodes[0]])
+
     def _search(self, starts: Floats, centres: Floats) -> Floats:
         """The steps, with a line for each axis, by the quadratics about `centres`."""
         grid, (count, d) = self._grid, starts.shape
         field = quadratics.fit(self._grid, self._heights, centres).moved((starts - centres).T)
-        costs = (
-            quadratics.fit(self._grid, self._exit_costs, centres) if self._exit_costs.ndim else None
-        )
+        is_plain = grid._profile is None and not self._exit_costs.ndim
         nodes, spacing = grid._flat(np.rint(starts)), np.array(grid.spacing)[:, None]
         frames = frames_of(field.gradient / spacing * np.where(field.height > 0, -1, 1)) / spacing
 
@@ -128,13 +156,13 @@ class LevelSet:
             step = steps(rows, slopes).T
             ends = starts[rows] + step
             total = step_times(self._grid, nodes[rows], step)
-            if costs is not None:
-                total += costs.take(rows).moved((ends - centres[rows]).T).height
             inside = (abs(ends - grid._clipped(ends)) < 1e-9) & (abs(step) < _LONGEST_RAY)
+            if self._exit_costs.ndim:
+                total += self._linear(self._exit_costs, grid._clipped(np.where(inside, ends, 0)))
             return np.where(inside.all(axis=1) & (total < np.inf), total, np.inf)
 
         every = np.arange(count, dtype=np.int32)
-        slopes = best_slopes(totals, every, d - 1, grid._profile is None and costs is None)
+        slopes = best_slopes(totals, every, d - 1, is_plain)
         return np.where(totals(every, slopes) < np.inf, steps(every, slopes), np.nan)
 
     def _crossings(self) -> tuple[Nodes, Floats]:
@@ -153,13 +181,15 @@ class LevelSet:
         return np.concatenate(nodes), np.concatenate(steps)
 
 
-def place_contour(grid: GridNodes, contour: Contour, exit_costs: Floats) -> Placement:
+def place_contour(
+    grid: GridNodes, contour: Contour, exit_costs: Floats, has_rays: bool
+) -> Placement:
     if exit_costs.shape not in ((), grid.shape):
         raise InputError(
             f"exit_costs has shape {exit_costs.shape}: for a contour, give one number, or an "
             f"array of shape {grid.shape}"
         )
-    level_set = LevelSet(grid, contour, exit_costs)
+    level_set = LevelSet(grid, contour, exit_costs, has_rays)
     placed = level_set.placement()
     near = np.broadcast_to(exit_costs, grid.shape).flat[placed.nodes]
     if (bad := first(~((near >= 0) & (near < np.inf)))) is not None:

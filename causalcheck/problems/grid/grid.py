@@ -202,7 +202,7 @@ class Grid(GridNodes):
         return place_points(self, points, self._as_given(targets), self._minds_layers)
 
     def _place_contour(self, contour: Contour, exit_costs: Floats) -> Placement:
-        return place_contour(self, contour, exit_costs)
+        return place_contour(self, contour, exit_costs, stencils.heads_anywhere(self._given))
 
     def _reversal(self) -> Self:
         profile = self._profile and self._profile.reversed()

@@ -5,31 +5,31 @@ import itertools
 import numpy as np
 
 from causalcheck.errors import InputError
-from causalcheck.problems.arrays import Floats, first
+from causalcheck.problems.arrays import Floats, Integers, Nodes, first
 from causalcheck.problems.grid.nodes import GridNodes
+from causalcheck.problems.grid.segments import step_times
 from causalcheck.problems.places import named
 from causalcheck.problems.problem import Placement
+
+_FURTHEST = 8  # in nodes
 
 
 def place_points(grid: GridNodes, points: Floats, given: Floats, minds_layers: bool) -> Placement:
     """`points` are in indices, and `given` is how the user wrote them."""
+    d, every = len(grid.shape), np.arange(len(points))
     found = []
-    for corner in itertools.product((0, 1), repeat=len(grid.shape)):
-        corners = np.floor(points) + corner
-        near = np.flatnonzero((corners <= np.ceil(points)).all(axis=1))
-        if grid._has_obstacles:
-            near = near[[grid._sees(corners[k], points[k]) for k in near]]
-        if minds_layers:
-            from causalcheck.problems.grid.wide_steps import skip_corners  # it loads Numba
-
-            offsets = np.rint(points[near]) - corners[near]
-            near = near[~skip_corners(grid, grid._flat(corners[near]), offsets)]
-        nodes, steps = grid._flat(corners[near]), (points - corners)[near] * grid.spacing
-        times = np.zeros(len(near))
-        moves = steps.any(axis=1)
-        if moves.any():
-            times[moves] = grid._times(nodes[moves], list(steps[moves].T))
-        found.append(tuple(a[times < np.inf] for a in (nodes, near, times)))
+    for corner in itertools.product((0, 1), repeat=d):
+        near = every[(np.floor(points) + corner <= np.ceil(points)).all(axis=1)]
+        found.append(_ways(grid, points, near, np.floor(points[near]) + corner, minds_layers))
+    # In a strong current, only nodes further off may be able to head for a point.
+    for reach in range(1, 1 + _FURTHEST * bool(grid._profile and d <= 3)):
+        if not len(lost := np.setdiff1d(every, np.concatenate([way[1] for way in found]))):
+            break
+        offsets = np.indices((2 * reach + 2,) * d).reshape(d, -1).T - reach
+        for point in lost:
+            starts = np.floor(points[point]) + offsets
+            starts = starts[(starts == grid._clipped(starts)).all(axis=1)]
+            found.append(_ways(grid, points, np.full(len(starts), point), starts, False))
     nodes, owners, times = map(np.concatenate, zip(*found, strict=True))
     if (bad := first(np.bincount(owners, minlength=len(points)) == 0)) is not None:
         raise InputError(
@@ -37,3 +37,19 @@ def place_points(grid: GridNodes, points: Floats, given: Floats, minds_layers: b
             "forbidden direction from each node around it"
         )
     return Placement(nodes, owners, times, points)
+
+
+def _ways(
+    grid: GridNodes, points: Floats, owners: Integers, starts: Floats, minds_layers: bool
+) -> tuple[Nodes, Integers, Floats]:
+    """Those of the nodes `starts` that can go straight to their points, with the times."""
+    nodes = grid._flat(starts)
+    times = step_times(grid, nodes, points[owners] - starts)
+    kept = np.flatnonzero(times < np.inf)
+    if grid._has_obstacles:
+        kept = kept[np.array([grid._sees(starts[k], points[owners[k]]) for k in kept], np.bool_)]
+    if minds_layers:
+        from causalcheck.problems.grid.wide_steps import skip_corners  # it loads Numba
+
+        kept = kept[~skip_corners(grid, nodes[kept], (np.rint(points[owners]) - starts)[kept])]
+    return nodes[kept], owners[kept], times[kept]

@@ -9,6 +9,7 @@ from causalcheck.problems.places import interpolate
 # A segment is moved this far to either hand, so that it cannot slip between cells that touch.
 _ASIDE = 1e-7 * np.sqrt([2, 3, 5, 7, 11, 13, 17, 19]) * np.resize([1, -1], 8)
 
+_JUMP = 2.0
 _PIECES_AT_ONCE = 1 << 18
 
 
@@ -47,12 +48,19 @@ def step_times(grid: GridNodes, nodes: Nodes, steps: Floats) -> Floats:
 
 
 def trapezoid_times(grid: GridNodes, starts: Floats, steps: Floats) -> Floats:
-    """The mean of each step's times at its two ends, which are interpolated between nodes."""
-    own = step_times(grid, grid._flat(np.rint(starts)), steps)
-    total = np.zeros_like(own)
+    """The mean of each step's times at its two ends, which are interpolated between nodes.
+
+    Where the speed jumps, it is the time from cell to cell.
+    """
+    total, most = np.zeros((2, len(starts)))
+    least = np.full(len(starts), np.inf)
     for ends in (starts, grid._clipped(starts + steps)):
         nodes, weights = grid._corners(ends)
         times = np.array([step_times(grid, corner, steps) for corner in nodes])
-        mean = interpolate(times, weights * (times < np.inf))
-        total += np.where(mean < np.inf, mean, own) / 2
-    return total
+        weights *= times < np.inf
+        total += interpolate(times, weights) / 2
+        least = np.minimum(least, times.min(axis=0, where=weights > 0, initial=np.inf))
+        most = np.maximum(most, times.max(axis=0, where=weights > 0, initial=0.0))
+    if len(rough := np.flatnonzero(most > _JUMP * least)):
+        total[rough] = segment_times(grid, starts[rough], (starts + steps)[rough])[0]
+    return np.where(total < np.inf, total, step_times(grid, grid._flat(np.rint(starts)), steps))

@@ -17,6 +17,7 @@ Mode: TypeAlias = tuple[Offset, ...]
 MAX_OFFSET = 1024
 MAX_MODES = 50_000
 _MOST_DIMENSIONS_WITH_DIAGONALS = 4
+_DIRECTIONS_TRIED = 256
 
 
 class Kinds(NamedTuple):
@@ -118,6 +119,24 @@ def _read_mode(given: Any, what: str, dimension: int) -> Mode:
             f"{what}, {offsets.tolist()}, is flat: its offsets must be linearly independent"
         )
     return tuple(map(tuple, offsets.tolist()))
+
+
+def is_usual(stencil: Stencil) -> bool:
+    """Whether it has the 2d or the 3^d − 1 neighbours."""
+    d = len(stencil.modes[0][0])
+    has_diagonals = d <= _MOST_DIMENSIONS_WITH_DIAGONALS and stencil.modes == chains(d)
+    return has_diagonals or stencil.modes == orthants(d)
+
+
+def heads_anywhere(stencil: Stencil) -> bool:
+    """Whether its modes have every direction, as far as samples tell."""
+    if is_usual(stencil):
+        return True
+    d = len(stencil.modes[0][0])
+    left = np.random.default_rng(0).normal(size=(d, _DIRECTIONS_TRIED))
+    for mode in (mode for mode in stencil.modes if len(mode) == d):
+        left = left[:, (np.linalg.solve(np.transpose(mode), left) < 0).any(axis=0)]
+    return not left.size
 
 
 def mirrored(stencil: Stencil) -> Stencil:

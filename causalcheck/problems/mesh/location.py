@@ -37,8 +37,7 @@ class CellSearch:
         self._trees = [(KDTree(centres[group], balanced_tree=False), group) for group in groups]
         self._slack = _OFF_SURFACE if cells.shape[1] <= points.shape[1] else _OUTSIDE
 
-    def find(self, places: Floats, given: Floats, what: str) -> Hits:
-        """`given` is how the user wrote the places."""
+    def find(self, places: Floats, what: str) -> Hits:
         parts = [self._find(places, some) for some in chunks(len(places), _POINTS_AT_ONCE)]
         columns = zip(self._find(places, slice(0, 0)), *parts, strict=True)
         hits = Hits._make(map(np.concatenate, columns))
@@ -46,7 +45,7 @@ class CellSearch:
             with np.errstate(over="ignore"):
                 gaps = np.linalg.norm(self._points - places[bad], axis=1)
             raise InputError(
-                f"{named(given, bad, what)} is outside the mesh: the nearest vertex, "
+                f"{named(places, bad, what)} is outside the mesh: the nearest vertex, "
                 f"{gaps.argmin()}, is at {tuple(self._points[gaps.argmin()].tolist())}"
             )
         return hits

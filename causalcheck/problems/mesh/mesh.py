@@ -17,6 +17,7 @@ from causalcheck.problems.mesh.corners import corners_of
 from causalcheck.problems.mesh.inputs import read_cells, read_points, read_vertices
 from causalcheck.problems.mesh.location import CellSearch, Hits
 from causalcheck.problems.mesh.modes import MeshModes, obtuse
+from causalcheck.problems.mesh.placement import place_points
 from causalcheck.problems.places import Points, rows_of
 from causalcheck.problems.problem import Placement, Problem
 from causalcheck.problems.speed.domain import SCALE_LIMIT, Domain
@@ -169,14 +170,16 @@ class Mesh(Problem):
     def _locate(self, nodes: Any, what: str) -> Nodes:
         return read_vertices(nodes, what, self._points)
 
+    def _in_space(self, points: Points, what: str) -> Floats:
+        """A row for each. On a level mesh, they may lack the height."""
+        level = self._points.shape[1] == 3 and not np.ptp(self._points[:, 2])
+        given = rows_of(points, (self._points.shape[1], *[2] * level), what)
+        return np.hstack([given, self._points[:1, given.shape[1] :].repeat(len(given), axis=0)])
+
     def _hits(self, points: Points, what: str) -> Hits:
         """The cells that hold each point. For each point, those that are open come first."""
-        level = self._points.shape[1] == 3 and not np.ptp(self._points[:, 2])
-        places = given = rows_of(points, (self._points.shape[1], *[2] * level), what)
-        if given.shape[1] < self._points.shape[1]:
-            places = np.column_stack([given, np.full(len(given), self._points[0, 2])])
         search = self._kept("search", lambda: CellSearch(self._points, self._cells))
-        rows, cells, weights = search.find(places, given, what)
+        rows, cells, weights = search.find(self._in_space(points, what), what)
         corners = self._speeds[self._cells[cells]] > 0
         if self._per_cell:
             is_open = self._modes.speeds[cells] > 0
@@ -192,21 +195,7 @@ class Mesh(Problem):
         return self._cells[cells[leading]].T, weights[leading].T
 
     def _place(self, targets: Any) -> Placement | None:
-        """A point at a vertex is that vertex. Any other is reached from those of its cells."""
-        if not isinstance(targets, Points):
-            return None
-        self._around(targets, "a target")
-        rows, cells, weights = self._hits(targets, "a target")
-        leading = np.diff(rows, prepend=-1) > 0
-        places = targets.coordinates.reshape(leading.sum(), -1) if len(rows) else self._points[:0]
-        places = np.hstack([places, self._points[:1, places.shape[1] :].repeat(len(places), 0)])
-        at_vertex = weights.max(axis=1, keepdims=True, initial=0.0) == 1
-        used = np.where(at_vertex, weights > 0, self._speeds[self._cells[cells]] > 0)
-        hit, corner = np.nonzero(used & weights.any(axis=1, keepdims=True))
-        nodes = self._cells[cells[hit], corner]
-        steps = (places[rows[hit]] - self._points[nodes])[:, : self._coordinates.shape[1]]
-        times = self._modes.times(cells[hit] if self._per_cell else nodes, steps.T)
-        return Placement(nodes, rows[hit], times * ~at_vertex[hit, 0], places)
+        return place_points(self, targets) if isinstance(targets, Points) else None
 
     def _reversal(self) -> Self:
         if (profile := self._profile and self._profile.reversed()) is self._profile:

@@ -50,6 +50,10 @@ def trace(mesh: Mesh, policy: Policy, values: Floats, start: object, targets: Ta
     if path.shape[0] > 1:
         path = _tightened(mesh, policy, path, route)
     places = np.asarray(path @ mesh.points)
+    if isinstance(start, Points):  # beside an obstacle, the way begins on the cell's open side
+        is_same = weights.sum() > 1 - _SNAP
+        places = np.vstack([mesh._in_space(start, "the start"), places[int(is_same) :]])
+        path = path if is_same else vstack([path[[0]], path], "csr")
     if targets.points is not None:
         goal = targets.points[targets.owners[targets.place_of(path[[-1]].indices[0])]]
         places = _ended(mesh, path, places, goal)

@@ -99,3 +99,49 @@ def test_a_path_ends_on_it_and_a_quantity_is_carried_from_it():
 def test_bad_input(action, message):
     with pytest.raises(cc.InputError, match=message):
         action(cc.Grid(np.ones((3, 3))))
+
+
+R = np.hypot(*(np.indices((61, 61)) - 30.2))
+
+
+@pytest.mark.parametrize(
+    "phi", [np.tanh((R - 15) / 2), np.clip(R - 15, -3, 3), 1e308 * np.tanh(R - 15)]
+)
+def test_a_field_that_levels_off_has_no_other_contour(phi):
+    solution = cc.solve(cc.Grid(np.ones(R.shape)), cc.Contour(phi), order=3)
+    points = np.random.default_rng(0).uniform(0, 60, (2000, 2))
+    radii = np.linalg.norm(points - 30.2, axis=1)
+    assert abs(solution.values - abs(R - 15))[R > 5].max() < 0.25
+    assert abs(solution.at(points) - abs(radii - 15))[radii > 5].max() < 0.25
+
+
+def test_a_plateau_at_the_level():
+    solution = cc.solve(cc.Grid(np.ones(8)), cc.Contour([-5, -4, -3, -2, -1, 0, 0, 0]), order=2)
+    assert solution.values == pytest.approx([5, 4, 3, 2, 1, 0, 0, 0])
+    touching = cc.solve(cc.Grid(np.ones(5)), cc.Contour([9, 1, 0, 1, 9]), order=2)
+    assert touching.values == pytest.approx([2, 1, 0, 1, 2], abs=0.01)
+
+
+@pytest.mark.parametrize("order", [1, 3])
+def test_fields_with_kinks_and_jumps_stay_within_their_range(order):
+    y, grid, contour = np.indices(R.shape)[1], cc.Grid(np.ones(R.shape)), cc.Contour(R, 15)
+    assert cc.solve(grid, contour, 100 + 50 * abs(y - 30), order=order).values.min() >= 100
+    solution = cc.solve(grid, contour, np.where(y > 30, 200, 100), order=order)
+    assert (solution.values <= 201 + abs(R - 15)).all()
+    extended = solution.extend(y > 25)
+    assert extended.min() >= 0 and extended.max() <= 1 + 1e-12
+
+
+def test_slow_cells_beside_it():
+    speed = np.where(np.arange(12) == 10, 1e-3, 1)
+    values = cc.solve(cc.Grid(speed), cc.Contour(np.arange(12), 9.3), order=3).values
+    assert values[:10] == pytest.approx(9.3 - np.arange(10))
+    x, y = np.indices((21, 21))
+    layered = cc.Grid(np.where(x + y == 20, 1e-3, 1), stencil=4)
+    assert cc.solve(layered, cc.Contour(x + y, 18.5), order=2).values[x + y > 20].min() > 700
+
+
+def test_a_stencil_of_single_steps_reaches_it_along_the_axes():
+    x, y = np.indices((11, 11))
+    grid = cc.Grid(np.ones((11, 11)), stencil=[[(1, 0)], [(0, 1)], [(-1, 0)], [(0, -1)]])
+    assert cc.solve(grid, cc.Contour(x + y, 9.5), order=2).values == pytest.approx(abs(x + y - 9.5))

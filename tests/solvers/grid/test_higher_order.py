@@ -314,3 +314,12 @@ def test_marmousi_is_no_worse_than_at_first_order(data):
     )
     for error in higher:
         assert error.mean() < first.mean() and error.max() < first.max()
+
+
+@pytest.mark.parametrize("spacing", [(1, 1), (3, 1)])
+@pytest.mark.parametrize("ratio", [1, 4])
+def test_a_thin_slow_layer_takes_its_whole_time(spacing, ratio):
+    k = np.where(np.indices((21, 21))[0] == 10, 1e-3, 1.0)
+    grid = cc.Grid(cc.Speed.ellipse(ratio * k, k, 0.5) if ratio > 1 else k, spacing)
+    across = spacing[0] / np.hypot(ratio * np.cos(0.5), np.sin(0.5))
+    assert cc.solve(grid, [(5, 10)], order=3).values[11:].min() > 1000 * across

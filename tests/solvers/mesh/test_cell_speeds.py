@@ -78,3 +78,10 @@ def test_from_meshio_keeps_every_block_of_the_highest_dimension():
     assert len(mesh.cells) == 3 and cc.solve(mesh, [0]).values[[3, 4]] == pytest.approx([1, 2])
     with pytest.raises(cc.InputError, match="not among the 5"):
         cc.Mesh.from_meshio(meshio.Mesh(points, [("triangle", [(1, 5, 2)])]))
+
+
+@pytest.mark.parametrize("depth", [1e-8, 1e-4])
+def test_a_source_just_inside_a_slow_cell(depth):
+    mesh = cc.Mesh(POINTS, CELLS, np.where(CENTRES[:, 0] > 0.25, 1e-3, 1), per="cell")
+    time = cc.solve(mesh, cc.Points([0.25 + depth, 0.51])).at((0, 0.51))
+    assert time == pytest.approx(0.25 + 1000 * depth, abs=0.02)

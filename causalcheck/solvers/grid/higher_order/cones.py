@@ -7,19 +7,17 @@ between the two ends, over T. The differences are then taken of τ − σ.
 """
 
 import itertools
-from typing import Any
 
 import numpy as np
 
-from causalcheck.problems.arrays import Flags, Floats, Integers, Nodes
+from causalcheck.problems.arrays import Floats, Integers, Nodes
 from causalcheck.problems.grid.grid import Grid
-from causalcheck.problems.grid.stencils import chains, orthants
+from causalcheck.problems.grid.stencils import heads_anywhere
 from causalcheck.problems.targets import Targets
 from causalcheck.solvers.grid.higher_order.hulls import ConvexTimes
 
 _ROUGH = 0.25  # a larger relative change of the speed from node to node is a jump, and no slope
 _NUDGE = 2.0**-15  # of a step, for the gradient by central differences
-_DIRECTIONS_TRIED = 256
 
 
 class Cones:
@@ -27,7 +25,8 @@ class Cones:
 
     def __init__(self, grid: Grid, targets: Targets) -> None:
         self.grid = grid
-        alone = _alone(grid, targets) if _heads_anywhere(grid) else np.empty(0, np.intp)
+        # A stencil that lacks some directions gives the values another cone.
+        alone = _alone(grid, targets) if heads_anywhere(grid._given) else np.empty(0, np.intp)
         owners, firsts, labels = np.unique(targets.owners[alone], True, True)
         self.labels = np.full(len(targets.nodes), -1, np.int32)
         self.labels[alone] = labels
@@ -139,15 +138,3 @@ def _alone(grid: Grid, targets: Targets) -> Integers:
         kept = ~crowded[targets.owners[rows]]
         rows, indices = rows[kept], indices[kept]
     return rows
-
-
-def _heads_anywhere(grid: Grid) -> bool:
-    """Whether the stencil can mix any direction. If not, the values have another cone."""
-    d, modes = len(grid.shape), grid._given.modes
-    if modes in (orthants(d), chains(d)):
-        return True
-    directions = np.random.default_rng(0).normal(size=(d, _DIRECTIONS_TRIED))
-    covered: Flags | Any = np.zeros(_DIRECTIONS_TRIED, np.bool_)
-    for mode in (mode for mode in modes if len(mode) == d):
-        covered |= (np.linalg.solve(np.transpose(mode), directions) >= 0).all(axis=0)
-    return bool(covered.all())

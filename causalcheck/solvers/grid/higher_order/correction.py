@@ -17,7 +17,7 @@ from causalcheck.compiler.intrinsics import (
 from causalcheck.compiler.jit import entry, inline
 from causalcheck.problems.arrays import Floats, Nodes, chunks
 from causalcheck.problems.grid.grid import Grid
-from causalcheck.problems.grid.stencils import chains, orthants
+from causalcheck.problems.grid.stencils import is_usual
 from causalcheck.problems.targets import Targets
 from causalcheck.progress import report
 from causalcheck.solvers.grid.higher_order import isotropic, update
@@ -85,9 +85,7 @@ def correct(system: GridSystem, first: Floats, targets: Targets, order: int) -> 
 
 
 def _has_closed_form(grid: Grid) -> bool:
-    d = len(grid.shape)
-    usual = grid._given.modes in (orthants(d), chains(d))
-    return usual and grid._profile is None and not any(grid.periodic)
+    return is_usual(grid._given) and grid._profile is None and not any(grid.periodic)
 
 
 def _labels(system: GridSystem, first: Floats, targets: Targets, cones: Cones) -> Nodes:

@@ -18,6 +18,7 @@ from causalcheck.solvers.grid.higher_order.lines import (
     IS_CONICAL,
     IS_TRUSTED,
     LINE,
+    MEAN_TIME,
     NODE,
     OWN_LABEL,
     SAMPLES,
@@ -44,7 +45,9 @@ def guess(data: Data, field: Field, lines: Pointer, number: int, here: Pointer, 
     first-order values if τ is 1, or about 1 within a few steps of the target.
     """
     line, d, steepness = shift(lines, best * LINE), len(field.axes), 0.0
-    here[VALUE] = line[SAMPLES + U] + (here[FIRST] - raw(field.first)[wide(line[SAMPLES + NODE])])
+    drop = here[FIRST] - raw(field.first)[wide(line[SAMPLES + NODE])]
+    is_even = abs(line[MEAN_TIME] - line[TIME]) < _ABOUT_1 * line[TIME] and drop < line[MEAN_TIME]
+    here[VALUE] = line[SAMPLES + U] + (drop if is_even else line[MEAN_TIME])
     if not line[SAMPLES + T] >= 0:
         here[IS_CONICAL] = False
         return bool(here[OWN_LABEL] >= 0)

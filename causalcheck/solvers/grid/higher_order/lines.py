@@ -21,10 +21,10 @@ EXIT, OWN_LABEL, FIRST, LIMIT, VALUE, IS_CONICAL, IS_TRUSTED, HERE = range(JET, 
 # A sample of another node. U is NaN if it may not be used, and T is NaN on another cone. SMOOTH is
 # τ − σ, and THIRD is what third order adds to U.
 NODE, LABEL, U, T, SMOOTH, THIRD, SAMPLE = range(7)
-# A line, for each offset z: the time of its step here and at its end; the slope at VALUE, and its
+# A line, for each offset z: its step's time, and its mean at both ends; the slope at VALUE, and its
 # fall as that rises; what third order adds to the slope, or NaN; the share of it that is borrowed;
 # and samples at z, 2z and 3z. If third order adds E here, E's slope is CARRIED − WEIGHT × E.
-TIME, FAR_TIME, SLOPE, FALL, EXCESS, CARRIED, WEIGHT, BORROWS, SAMPLES = range(9)
+TIME, MEAN_TIME, SLOPE, FALL, EXCESS, CARRIED, WEIGHT, BORROWS, SAMPLES = range(9)
 LINE = SAMPLES + 3 * SAMPLE
 
 

@@ -6,7 +6,7 @@ Each is linear in the node's value. In order of preference:
 - Along an offset that is nearly across the front, 2z or z may be later or outside the grid. Their
   differences are then borrowed from a parallel line further back. Without that, a ray along the
   grid's edge, or along an axis of the 2d-neighbour stencil, would lose an order or two.
-- The trapezoid rule: the first difference, with the step timed at the mean of its two ends.
+- The trapezoid rule: the first difference, over the ratio of the step's mean time to its time here.
 - If z has no value yet, the slope of the cone.
 """
 
@@ -30,11 +30,11 @@ from causalcheck.solvers.grid.higher_order.lines import (
     EXCESS,
     EXIT,
     FALL,
-    FAR_TIME,
     FIRST,
     IS_CONICAL,
     IS_TRUSTED,
     LABEL,
+    MEAN_TIME,
     NODE,
     OWN_LABEL,
     SAMPLE,
@@ -68,14 +68,13 @@ def _by_cone(here: Pointer, d: int, z: Pointer) -> tuple[float, float, float]:
 @inline
 def start(field: Field, here: Pointer, z: Pointer, line: Pointer, factored: bool) -> None:
     """Writes the trapezoid rule's slope, or NaN."""
-    d, value, change = len(field.axes), line[SAMPLES + U], line[FAR_TIME] - line[TIME]
-    value += change / 2 if abs(change) < np.inf else 0.0
-    line[SLOPE], line[FALL], line[EXCESS] = value - here[VALUE], 1.0, np.nan
+    d, value, fall = len(field.axes), line[SAMPLES + U], line[TIME] / line[MEAN_TIME]
+    line[SLOPE], line[FALL], line[EXCESS] = (value - here[VALUE]) * fall, fall, np.nan
     line[BORROWS] = 0
     line[CARRIED], line[WEIGHT] = (0.0, 0.0) if np.isnan(value) else (line[SAMPLES + THIRD], 1.0)
     if factored and line[SAMPLES + T] >= 0:
         above = line[SAMPLES + T] - here[HEIGHT] - along(here, SLOPES, d, z)  # the tangent plane
-        line[SLOPE] -= tau_at_end(here, line) * above
+        line[SLOPE] -= tau_at_end(here, line) * above * fall
         tau, slope, fall = _by_cone(here, d, z)
         # An end that is hardly lower has no value yet. The cone then gives the slope, as far as
         # the first-order values bear that out.

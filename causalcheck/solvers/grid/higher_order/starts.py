@@ -23,6 +23,7 @@ _SLOWER_CELLS = 1.1  # a step that takes this much longer from cell to cell has 
 class Seeds(NamedTuple):
     nodes: Nodes  # rising, and ended by one that is past all
     values: Floats
+    most_gain: float  # in steps. One that beats its equation by more has passed a barrier.
 
 
 @inline
@@ -75,7 +76,11 @@ def seeds_of(
         times, exit_costs = heights * cones.approach(own, nodes), cones.exit_costs[own]
     clear = _is_clear(grid, grid._indices(nodes), steps)
     numbers = np.append(system.embed(nodes[clear]), np.int32(system.size))
-    return Seeds(numbers, np.append((times + exit_costs)[clear], np.nan))
+    return Seeds(
+        numbers,
+        np.append((times + exit_costs)[clear], np.nan),
+        1.0 if targets.level_set else np.inf,
+    )
 
 
 def _is_clear(grid: Grid, starts: Floats, steps: Floats) -> Flags:

@@ -32,11 +32,11 @@ from causalcheck.solvers.grid.higher_order.lines import (
     EXCESS,
     EXIT,
     FALL,
-    FAR_TIME,
     FIRST,
     HERE,
     LIMIT,
     LINE,
+    MEAN_TIME,
     NODE,
     OWN_LABEL,
     SAMPLES,
@@ -53,7 +53,7 @@ from causalcheck.solvers.grid.lattice import OPEN, locate
 from causalcheck.solvers.grid.layout import OFFSETS, SIZE
 from causalcheck.solvers.grid.stencil_kernels import Data, face_of, is_allowed, own_arcs
 
-_MOST_NEWTON_STEPS = 4
+_MOST_NEWTON_STEPS = 8
 # Over the least time of a step: near enough to tell the best face, and for the value. The error
 # that is left is about the square of that.
 _CLOSE, _CONVERGED = 2.0**-6, 2.0**-13
@@ -85,12 +85,14 @@ def general(minimum: Callable[..., float]) -> Callable[..., None]:
             is_open = raw(lattice.marks)[wide(line[SAMPLES + NODE])] & OPEN
             if not (is_open and is_allowed(data, node, index, face)):  # as if it left the grid
                 line[SAMPLES + NODE], line[SAMPLES + U], line[SAMPLES + T] = 0, np.nan, np.nan
-            line[FAR_TIME], end = np.nan, node
-            for column in range(TIME, FAR_TIME + (not np.isnan(line[SAMPLES + U]))):
+            time, end = local_floats(2), node
+            for k in range(1 + (not np.isnan(line[SAMPLES + U]))):
                 w[0], row = 0.0, locate(lattice, end, far)
-                line[column] = minimum(data, end, row, face, wide(1), w, xi, np.inf)
+                time[k] = time[1] = minimum(data, end, row, face, wide(1), w, xi, np.inf)
                 data.fault[0], end = -1, wide(line[SAMPLES + NODE])  # it may be forbidden there
-            total = line[SAMPLES + U] + line[TIME]
+            line[TIME] = time[0]
+            line[MEAN_TIME] = (time[0] + time[1]) / 2 if time[1] < np.inf else time[0]
+            total = line[SAMPLES + U] + line[MEAN_TIME]
             least, best = (total, offset) if total < least else (least, best)
         return best
 
@@ -107,17 +109,20 @@ def general(minimum: Callable[..., float]) -> Callable[..., None]:
         number, which = locate(data.lattice, node, index), -1
         first, last = own_arcs(data.tables, number)
         for _ in range(_MOST_NEWTON_STEPS):
-            least, most, quickest = np.inf, -np.inf, np.inf
+            least, most, quickest, gentlest = np.inf, -np.inf, np.inf, 1.0
             for arc in range(first, last):
                 line, w[own[arc]] = shift(lines, own[arc] * LINE), np.inf
                 if line[SLOPE] < np.inf:
                     least, most = min(least, line[FALL]), max(most, line[FALL])
                     w[own[arc]], quickest = line[SLOPE], min(quickest, line[TIME])
+                    gentlest = min(gentlest, line[TIME] / line[MEAN_TIME])
             residual, which, _ = least_face(data, node, number, index, xi)
             if which < 0 or data.fault[0] >= 0:
                 data.fault[0] = -1
                 return -1, False
-            change = residual / max(_mean(lines, face_of(data.tables, which), xi, FALL), 0.25)
+            # Slopes from the cone hardly fall, and would give too long a step.
+            fall = _mean(lines, face_of(data.tables, which), xi, FALL)
+            change = residual / max(fall, gentlest / 4)
             here[VALUE] += change
             for arc in range(first, last):
                 line = shift(lines, own[arc] * LINE)
@@ -166,7 +171,7 @@ def general(minimum: Callable[..., float]) -> Callable[..., None]:
                 _start_lines(data, field, lines, number, here, factored)
 
         seed = seed_at(seeds, node)
-        if seed <= value + _SEED_LIMIT * time:
+        if value - seeds.most_gain * time <= seed <= value + _SEED_LIMIT * time:
             value, third = seed, 0.0
         raw(field.tau)[node] = (value - here[EXIT]) / here[HEIGHT]
         if len(field.third):
