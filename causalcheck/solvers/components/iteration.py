@@ -7,11 +7,11 @@ import numpy as np
 
 from causalcheck.problems.arrays import spans
 from causalcheck.solvers.components import rational
-from causalcheck.solvers.components.labels import HUGE
 from causalcheck.solvers.components.large import Component
 from causalcheck.solvers.components.small import LOOSEST
 
 _FIRST_SWEEPS, _FIRST_UPDATES = 48, 20_000  # before policy iteration is thought of
+_SLOW_SWEEPS = 200  # beside so many, a search for a cycle in the policy takes little time
 _POLICIES = 8  # about so many are evaluated, if there is a choice
 _ENTRIES_A_MODE = 100  # that take as long to sweep as a node's modes
 _FEW_UNKNOWNS = 32  # for which exact arithmetic is as quick as SciPy
@@ -39,18 +39,21 @@ class Iteration:
         if not only_sweeps:
             self._sweep_while_quicker()
         while not self._is_good(component.settled):
-            from causalcheck.solvers.components.sparse_policies import (
-                trapped,
-            )  # SciPy is slow to load
-
             if not component.settled:
                 component.require_sweeps()
+            # A linear solve changes these signs. It fails too on a cycle that is seldom left.
+            creeping = (component.rising and not only_sweeps) or self._is_creeping()
             if (not only_sweeps and self._solve_linearly()) or component.settled:
                 return
-            if trapped(component).any():
-                # From below, values creep up a cycle that costs little. From above they skip it.
-                component.values[:] = np.minimum(2 * component.values, HUGE)
+            if creeping:
+                component.lift()
             self._sweep_until(2 * component.sweeps)
+
+    def _is_creeping(self) -> bool:
+        """From below, values creep up a cycle that costs little, and the policy stays in it."""
+        from causalcheck.solvers.components.sparse_policies import trapped  # SciPy is slow to load
+
+        return bool(trapped(self._component).any())
 
     def _keep(self, error: float) -> bool:
         if better := error < self._error:
@@ -76,6 +79,11 @@ class Iteration:
             self._sweep_until(done + done // 2)
             if self._is_over():
                 return
+            stalled = done >= _SLOW_SWEEPS and component.moved > before / 2
+            if stalled and not component.lifted and self._is_creeping():
+                component.lift()
+                self._sweep_until(component.sweeps + done // 2)
+                continue
             rate = math.log(before / component.moved) / (component.sweeps - done)
             left = math.log(component.moved / max(component.goal, 1e-16)) / max(rate, 1e-9)
             other = _sweeps_to_solve(component)

@@ -30,6 +30,7 @@ from causalcheck.solvers.methods.sweeps import sweep_limit
 from causalcheck.solvers.run import Run
 
 _BYTES_AN_ENTRY = 24
+_LIFT = 16
 
 
 class Options(NamedTuple):
@@ -49,7 +50,7 @@ class Component:
     def __init__(self, run: Run, known: Known, nodes: Nodes, stage: str, options: Options) -> None:
         self.run, self._known, self._nodes, self._stage = run, known, nodes, stage
         self.options, self.limit = options, sweep_limit(options.max_sweeps, len(nodes))
-        self._state = np.empty(sweeps.STATE)
+        self._state, self.lifted = np.empty(sweeps.STATE), False
         from_python(sweeps.start_sweeps)(self._state, options.tolerance)
         self._inherited = self._prepare()
         self.size = int(self.equations.counts[SIZE])
@@ -66,6 +67,12 @@ class Component:
     def moved(self) -> float:
         """The largest relative change of a value in the last sweep of `advance`."""
         return float(self._state[MOVED])
+
+    @property
+    def rising(self) -> bool:
+        """Whether the largest step in the last sweep of `advance` was upwards."""
+        steps = self.equations.lower[: self.size]
+        return bool(steps.max() > -steps.min())
 
     @property
     def settled(self) -> bool:
@@ -148,11 +155,17 @@ class Component:
             "out the rarest transitions. Raising max_iterations may help too"
         )
 
+    def lift(self) -> None:
+        """From above, values fall at least as fast as the best policy ends."""
+        self.values[:] = np.minimum(_LIFT * self.values, HUGE)
+        self.lifted = True
+
     def advance(self, stop: int) -> float:
         """Sweep until bounds are proven. Returns their error, or inf if settled or at `stop`."""
         tolerance, _, only_sweeps = self.options
         widest = 1.0 if only_sweeps else LOOSEST
-        rule = sweeps.Rule(tolerance, widest, not only_sweeps, min(stop, self.limit))
+        extrapolate = not (only_sweeps or self.lifted)  # it could take lifted values below again
+        rule = sweeps.Rule(tolerance, widest, extrapolate, min(stop, self.limit))
         advance = from_python(sweeps.advance)
         for budget in self.run.budgets():
             error = advance(self._known, self.equations, self._state, rule, budget)
