@@ -34,6 +34,17 @@ def execute(
         dijkstra(run, horizon)
     else:
         return _iterate(plan, run, tolerance, max_iterations)
+    system = run.system
+    if (
+        isinstance(system, GraphSystem)
+        and (node := system.overflowed(run.labels.values)) is not None
+    ):
+        failure = (
+            f"the value of {system.problem._name(node)} is beyond the range of floats, so it is "
+            "shown as inf, and the values of nodes that lead to it may be too high"
+        )
+        warn(f"{failure}: scale the costs down, or leave out the rarest transitions")
+        return f"{remark}; {failure}", np.inf
     if not plan.assumed:
         return remark, 0.0
     change = residual(run)

@@ -140,6 +140,9 @@ class _Solver:
             dijkstra(run, Horizon())
         run.labels.state[nodes] = ACCEPTED
         self._tally[method] += len(nodes)
+        # A value may have overflowed, which an update tells from no way out.
+        missed = nodes[run.labels.values[nodes] == np.inf]
+        from_python(small.seed)(self._known, missed, np.empty(len(missed)))
         values = run.labels.values[nodes]
         nodes, values = nodes[values < np.inf], values[values < np.inf]
         if method == DIAL and len(nodes):

@@ -156,6 +156,8 @@ def _dijkstra(known: Known, backward: Index, labels: Labels, nodes: Nodes, room:
             end = push(heap, state, end, wide(found[k]), values[found[k]])
     error = compound(inherited, label_setting_error(rounding, float(len(nodes))))
     for node in nodes:
+        if values[node] == np.inf:  # it may have overflowed, which an update tells from no way out
+            values[node] = update(known, wide(node)).value
         state[node], known.errors[node] = ACCEPTED, error if values[node] < np.inf else 0.0
 
 

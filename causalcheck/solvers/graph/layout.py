@@ -22,6 +22,7 @@ from causalcheck.solvers.minimisers.compiled_cost import compile_cost
 NODE, PROGRAM, WIDTH, NUMBERS, SUCCESSORS = range(5)
 CONTROL = -1
 _WORDS_IN_CACHE = 1 << 16
+_SAFE_SUM = 1e307
 
 
 class Index(NamedTuple):
@@ -74,6 +75,13 @@ class Layout:
     def least_cost(self) -> float:
         largest = self.largest_cost or 1.0
         return min(float(costs.min(where=costs > 0, initial=largest)) for costs in self._costs)
+
+    @cached_property
+    def may_overflow(self) -> bool:
+        """Only a control that seldom leaves its node can take a causal value past all floats."""
+        chances = (rows.probabilities for rows in self.table.controls)
+        least = min((float(p.min(where=p > 0, initial=1.0)) for p in chances), default=1.0)
+        return self.largest_cost / least * self.table.size > _SAFE_SUM
 
     @cached_property
     def fan(self) -> int:

@@ -5,20 +5,30 @@ choices are fixed outwards from the targets: each node takes a best choice that 
 fixed before it, and then the policy ends with probability 1. If the values come from an iteration,
 the way out of such a cycle may look dearer than the cycle by their error. Then what counts as a
 best choice is widened, for the nodes that are left, until none is.
+
+A choice that only seems best, by rounding, loses that little each time it is taken. In a cycle that
+is seldom left, it adds up without limit. So if chance may close a cycle, nodes are fixed in the
+order of their likeliest way to a target, and not of their shortest.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from causalcheck.problems.arrays import Floats, Integers, Nodes, chunks, spans
+from causalcheck.compiler.intrinsics import wide
+from causalcheck.compiler.jit import entry
+from causalcheck.problems.arrays import Flags, Floats, Integers, Nodes, chunks, spans
 from causalcheck.problems.problem import Problem
 from causalcheck.solvers.graph.kernels import Records, evaluate_records
 from causalcheck.solvers.graph.layout import Layout
-from causalcheck.solvers.graph.reachability import options_of, search_back
+from causalcheck.solvers.graph.reachability import Options, options_of, search_back
+from causalcheck.solvers.methods.heap import ROOT, Heap, new_heap, pop, push
 from causalcheck.solvers.policy import Policy, policy_of
+from causalcheck.solvers.system import ACCEPTED, UNSEEN
 
 _TIES = (2.0**-49, *(2.0**-k for k in range(46, 0, -3)), 1.0)
+_LEVEL = 1 - 2.0**-20  # a successor with this share of a node's value may lead back to it
+_A_STEP = 2.0**-20  # so that of two ways that are as likely, the shorter is taken
 
 
 class _Choices(NamedTuple):
@@ -41,7 +51,7 @@ def graph_policy(
     for tie in _TIES:
         limits = np.where(steps < 0, best * (1 + tie), -1.0)
         added = [_within(block, limits) for block in every]
-        _search(added, sum(len(block.nodes) for block in blocks), steps, chosen)
+        _search(added, sum(len(block.nodes) for block in blocks), values, steps, chosen)
         blocks += added
         if not ((best >= 0) & (steps < 0)).any():
             break
@@ -65,7 +75,9 @@ def _flat(blocks: list[_Choices]) -> tuple[_Choices, Integers]:
     return _Choices(*columns), np.concatenate(widths)
 
 
-def _search(blocks: list[_Choices], first: int, steps: Nodes, chosen: Nodes) -> None:
+def _search(
+    blocks: list[_Choices], first: int, values: Floats, steps: Nodes, chosen: Nodes
+) -> None:
     """Fix the nodes that these choices, numbered from `first`, join to those with `steps`."""
     (nodes, _, totals, _, successors, xi), widths = _flat(blocks)
     options = np.repeat(np.arange(len(nodes), dtype=np.int32), widths)
@@ -74,9 +86,45 @@ def _search(blocks: list[_Choices], first: int, steps: Nodes, chosen: Nodes) -> 
     via[nodes[descending]] = descending
     fixed, queue = np.flatnonzero(steps >= 0), np.empty_like(steps)
     queue[: len(fixed)] = fixed
-    leading = options_of(nodes, options[xi > 0], successors[xi > 0], len(steps))
-    search_back(leading, steps, via, queue, len(fixed))
+    options, successors, xi = options[xi > 0], successors[xi > 0], xi[xi > 0]
+    has_ties = len(nodes) > np.count_nonzero(via >= 0)
+    if has_ties and _may_return(nodes[options], successors, widths[options] > 1, values):
+        entries = np.arange(len(options), dtype=np.int32)
+        leading, taken = options_of(nodes[options], entries, successors, len(steps)), via.copy()
+        keys, state = np.where(steps < 0, np.inf, 0.0), np.full_like(steps, UNSEEN)
+        _likeliest(leading, _A_STEP - np.log(xi), keys, taken, new_heap(len(steps)), state)
+        joined = (steps < 0) & (keys < np.inf)
+        via[joined], steps[joined] = options[taken[joined]], 0
+    else:
+        leading = options_of(nodes, options, successors, len(steps))
+        search_back(leading, steps, via, queue, len(fixed))
     chosen[via >= 0] = first + via[via >= 0]
+
+
+def _may_return(tails: Nodes, heads: Nodes, random: Flags, values: Floats) -> bool:
+    tails, heads = tails[random], heads[random]
+    return bool(((values[heads] >= _LEVEL * values[tails]) & (heads != tails)).any())
+
+
+@entry
+def _likeliest(
+    arcs: Options, lengths: Floats, keys: Floats, via: Nodes, heap: Heap, state: Nodes
+) -> None:
+    """Dijkstra's method from the nodes with the key 0. The others get their first arc in `via`."""
+    end = wide(ROOT)
+    for node in range(len(keys)):
+        if keys[node] == 0:
+            end = push(heap, state, end, wide(node), 0.0)
+    while end > ROOT:
+        head = wide(heap.nodes[ROOT])
+        end = pop(heap, state, end)
+        state[head] = ACCEPTED
+        for k in range(arcs.starts[head], arcs.starts[head + 1]):
+            arc = arcs.leading[k]
+            tail, key = wide(arcs.owner[arc]), keys[head] + lengths[arc]
+            if key < keys[tail]:
+                keys[tail], via[tail] = key, arc
+                end = push(heap, state, end, tail, key)
 
 
 def _all_choices(

@@ -74,6 +74,20 @@ class GraphSystem(System):
             return super().reached_by_chance(values, targets)
         return reachability.reached_by_chance(self.layout.table, values)
 
+    def overflowed(self, values: Floats) -> int | None:
+        """A node whose value is inf only because its control costs more than any float."""
+        if not self.layout.table.controls or values.max() < np.inf or not self.layout.may_overflow:
+            return None
+        for rows in self.layout.table.controls:
+            moves = rows.successors != rows.nodes[:, None]
+            chances, ahead = rows.probabilities * moves, np.where(moves, values[rows.successors], 0)
+            with np.errstate(all="ignore"):
+                totals = (rows.costs + (chances * ahead).sum(axis=1)) / chances.sum(axis=1)
+            has_way = moves.any(axis=1) & (ahead < np.inf).all(axis=1)
+            for node in rows.nodes[has_way & (totals == np.inf) & (values[rows.nodes] == np.inf)]:
+                return int(node)
+        return None
+
     def check(self) -> None:
         if (place := int(self._fault[0])) < 0:
             return
