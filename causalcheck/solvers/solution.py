@@ -48,7 +48,8 @@ class Solution(Printed):
     was used, and `delta` is the width of Dial's buckets, or None for other methods.
 
     No value is wrong by more than `error_bound`. It is 0 for the methods that are exact but for
-    rounding, None if no bound could be had, and inf if the values fail the residual test.
+    rounding, None if no bound could be had, and inf if the values overflow or fail the
+    residual test.
 
     With `order` 2 or 3, `values` and `at` are corrected, and no bound is known. The certificate,
     the policy and what follows from it are those of the first-order equations.

@@ -37,3 +37,10 @@ def test_each_point_gives_its_own_quantity():
 def test_bad_input(quantity, message):
     with pytest.raises(cc.InputError, match=message):
         cc.solve(cc.Grid(np.ones(4)), [0, 3]).extend(quantity)
+
+
+@pytest.mark.parametrize("chance", [1e-3, 1e-14, 1e-18])
+def test_rare_exits(chance):
+    graph = cc.Graph(4)
+    graph.add_controls([0, 1], [[1, 2], [0, 3]], [1 - chance, chance], 1)
+    assert cc.solve(graph, [2, 3]).extend([-1, 0])[0] == pytest.approx(-1 / (2 - chance), rel=1e-9)
