@@ -10,7 +10,7 @@ from causalcheck.errors import InputError, warn
 from causalcheck.problems import foreign
 from causalcheck.problems.arrays import Flags, Floats, Integers, Nodes, first
 from causalcheck.problems.places import Contour, Points, named
-from causalcheck.upcalls import Displayed, above
+from causalcheck.upcalls import Displayed
 
 _Result = TypeVar("_Result")
 
@@ -78,10 +78,9 @@ class Problem(Displayed, ABC):
             raise InputError(f"{named(rows, bad, what)} is in an obstacle")
         return nodes[weights > 0]
 
-    def _reversal(self) -> "Problem":
+    @abstractmethod
+    def _reversal(self) -> Self:
         """With every step turned round. It is the same object if that changes nothing."""
-        twin: Problem = above("problems.graph.reversal").reversal(self)
-        return twin
 
     def _reversed(self) -> "Problem":
         """The problem whose cost to some places is this one's cost from them."""

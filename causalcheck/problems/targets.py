@@ -27,15 +27,11 @@ class Targets(NamedTuple):
 
     nodes: Nodes
     costs: Floats
+    exit_costs: Floats  # `costs`, less the way to a target between nodes
     owners: Integers  # for each, its place among the targets as they were given
     given: int  # how many there were
     points: Floats | None = None  # those targets, if some lie between nodes; on a grid, in indices
-    approach: Floats | None = None  # then, the part of each cost that is the way to its point
     level_set: Any = None  # as in a `Placement`
-
-    @property
-    def exit_costs(self) -> Floats:
-        return self.costs if self.approach is None else np.maximum(self.costs - self.approach, 0)
 
     def place_of(self, node: int) -> int | None:
         """Where a node is in `nodes`, which are in rising order."""
@@ -69,20 +65,21 @@ def read_targets(problem: Problem, targets: Any, exit_costs: Any) -> Targets:
         nodes, owners = nodes[~blocked], owners[~blocked]
     if isinstance(targets, set | frozenset) and count > 1 and given.shape == (count,):
         raise InputError("a set has no order: to give each target an exit cost, put them in a list")
-    costs = at_targets(problem, Targets(nodes, np.empty(0), owners, count), given, "exit_costs")
+    unpriced = Targets(nodes, np.empty(0), np.empty(0), owners, count)
+    costs = at_targets(problem, unpriced, given, "exit_costs")
     require_costs(costs, lambda k: f"the exit cost of {problem._name(nodes[k])}")
     if costs.max() == np.inf:
         raise InputError(
             f"the exit cost of {problem._name(nodes[costs.argmax()])} is inf: "
             "leave it out of the targets"
         )
-    costs += placed.costs if placed else 0.0
+    totals = costs + placed.costs if placed else costs
     kept: Any = slice(None)
     if not (nodes[1:] > nodes[:-1]).all():
-        order = np.lexsort((costs, nodes))
+        order = np.lexsort((totals, nodes))
         kept = order[np.diff(nodes[order], prepend=-1) > 0]
-    between = (placed.points, placed.costs[kept]) if placed else ()
-    return Targets(nodes[kept], costs[kept], owners[kept], count, *between)
+    points = placed.points if placed else None
+    return Targets(nodes[kept], totals[kept], costs[kept], owners[kept], count, points)
 
 
 def _read_contour(problem: Problem, contour: Contour, exit_costs: Any) -> Targets:
@@ -91,7 +88,8 @@ def _read_contour(problem: Problem, contour: Contour, exit_costs: Any) -> Target
     nodes, owners, times, feet, level_set = problem._place_contour(
         contour, floats(exit_costs, "exit_costs")
     )
-    return Targets(nodes, times + level_set.exit_costs(feet), owners, 1, feet, times, level_set)
+    costs = level_set.exit_costs(feet)
+    return Targets(nodes, times + costs, costs, owners, 1, feet, level_set)
 
 
 def at_targets(problem: Problem, targets: Targets, given: NDArray[Any], what: str) -> Floats:

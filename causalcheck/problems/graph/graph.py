@@ -5,6 +5,8 @@ pays its cost, and moves on. The value is the least expected total cost of reach
 """
 
 from collections.abc import Hashable, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, Self
 
@@ -238,6 +240,20 @@ class Graph(Problem):
 
     def _label(self, node: int) -> Any:
         return self.nodes[node]
+
+    def _reversal(self) -> Self:
+        twin = copy(self)
+        twin._batches, twin._snapshot, twin._derived = [], None, {}
+        for rows in self._batches:
+            if rows.successors.shape[1] > 1:
+                raise InputError(
+                    f"reverse=True needs a graph of edges alone, but {self._name(rows.nodes[0])} "
+                    "has a random step. A run may then miss a node, so the cost to reach each one "
+                    "is a problem of its own: solve with that node as the target"
+                )
+            heads, tails = rows.successors[:, 0].copy(), rows.nodes[:, None]
+            twin._batches.append(replace(rows, nodes=heads, successors=tails))
+        return twin
 
     def __copy__(self) -> Self:
         twin = super().__copy__()

@@ -73,11 +73,7 @@ def closed_form(d: int) -> Callable[..., bool]:
     @inline
     def correct(field: Field, speeds: Floats, node: int, index: Pointer) -> bool:
         """False if it did nothing. A line is followed no further than the border, which is inf."""
-        u, tau, carried = (
-            shift(raw(field.first), node),
-            shift(raw(field.tau), node),
-            raw(field.third),
-        )
+        u, tau = shift(raw(field.first), node), shift(raw(field.tau), node)
         label, jet, axes = label_of(field, node), local_floats(JET), local_floats(_AXES)
         read_jet(field, d, node, index, label, jet)
         speed, distance = raw(speeds)[node], distance_of(jet, d)
@@ -90,11 +86,8 @@ def closed_form(d: int) -> Callable[..., bool]:
         is_near, has_labels = label >= 0 and distance < _NEAR_TARGET, len(field.labels) > 1
         limit, scale = usable_below(field, node), jet[HEIGHT] * speed
         # A slope is a time times the speed. Along an axis it is `heads` + `gains` × the rise of τ.
-        heads, gains, steps = (
-            local_floats(MOST_AXES),
-            local_floats(MOST_AXES),
-            local_integers(MOST_AXES),
-        )
+        heads, gains = local_floats(MOST_AXES), local_floats(MOST_AXES)
+        steps, carried = local_integers(MOST_AXES), raw(field.third)
         for _ in range(_MOST_MODES_TRIED):
             _sort(axes, d)
             z, start, before = wide(0), tau[wide(axes[_SHIFT])], 0.0
@@ -104,9 +97,8 @@ def closed_form(d: int) -> Callable[..., bool]:
                 steps[k] = z = z + wide(axis[_SHIFT])
                 if not tau[z] < np.inf or (is_near and not max(u[z], u[2 * z]) < limit):
                     return False
-                if has_labels and not label == label_of(field, node + z) == label_of(
-                    field, node + 2 * z
-                ):
+                ends = label_of(field, node + z), label_of(field, node + 2 * z)
+                if has_labels and not label == ends[0] == ends[1]:
                     return False
                 slope = scale * (2 * (tau[z] - start) - 0.5 * (tau[2 * z] - start))
                 heads[k], before = slope - before + axis[_RISE] * start, slope
@@ -123,8 +115,7 @@ def closed_form(d: int) -> Callable[..., bool]:
                 break
         else:
             return False
-        own, square, third, total = start + change, 0.0, 0.0, 0.0
-        mismatch = 0.0
+        own, square, third, total, mismatch = start + change, 0.0, 0.0, 0.0, 0.0
         for k in range(d):  # ∇U − τ∇T
             axis = shift(axes, k * _AXIS)
             mismatch += axis[_WEIGHT] * (axis[_DROP] * axis[_SQUARE] + own * axis[_RISE]) ** 2

@@ -67,20 +67,17 @@ def seeds_of(
         nodes, steps = (a[np.isfinite(steps).all(axis=1)] for a in (nodes, steps))
         times = trapezoid_times(grid, grid._indices(nodes), steps)
         exit_costs = targets.level_set.exit_costs(grid._indices(nodes) + steps)
-    elif len(table) and targets.approach is not None:
+    elif len(table) and targets.points is not None:
         # Along a fast direction, nodes are nearer to a target than the corners of its box are.
-        near = (table[:, 0] < targets.approach.max()) & (labels >= 0)
+        near = (table[:, 0] < (targets.costs - targets.exit_costs).max()) & (labels >= 0)
         nodes = np.flatnonzero(system.present(near)).astype(np.int32)
         own, heights = labels[system.embed(nodes)], table[system.embed(nodes), 0]
         steps = -cones.offsets(own, grid._indices(nodes)).T
         times, exit_costs = heights * cones.approach(own, nodes), cones.exit_costs[own]
     clear = _is_clear(grid, grid._indices(nodes), steps)
     numbers = np.append(system.embed(nodes[clear]), np.int32(system.size))
-    return Seeds(
-        numbers,
-        np.append((times + exit_costs)[clear], np.nan),
-        1.0 if targets.level_set else np.inf,
-    )
+    values = np.append((times + exit_costs)[clear], np.nan)
+    return Seeds(numbers, values, 1.0 if targets.level_set else np.inf)
 
 
 def _is_clear(grid: Grid, starts: Floats, steps: Floats) -> Flags:
