@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from causalcheck.errors import InputError
-from causalcheck.files.kinds import NUMPY_KINDS, TEXT_KINDS, kind_of
+from causalcheck.files.kinds import is_array_file
 
 if TYPE_CHECKING:
     from causalcheck.files.problem_file import ProblemFile
@@ -31,16 +31,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     targets.add_argument("--level", type=float, help="the level of --contour (default: 0)")
 
 
-def is_array_file(text: str) -> bool:
-    return kind_of(text.strip()) in TEXT_KINDS + NUMPY_KINDS
-
-
 def read_field(path: Path, dimension: int) -> Any:
     """An array with so many axes. In a text file, one of one axis is a row or a column."""
-    from causalcheck.files.array_files import read_array
+    from causalcheck.files.array_files import as_list, read_array
 
     array = read_array(path, field=True)
-    return array.ravel() if dimension == 1 and array.ndim == 2 and 1 in array.shape else array
+    return as_list(array) if dimension == 1 else array
 
 
 def _numbers(text: str, what: str) -> list[Any]:

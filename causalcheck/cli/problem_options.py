@@ -5,9 +5,9 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from causalcheck.cli.places import is_array_file, read_field
+from causalcheck.cli.places import read_field
 from causalcheck.errors import InputError
-from causalcheck.files.kinds import MESH_KINDS, PROBLEM_KINDS, is_a_file, kind_of
+from causalcheck.files.kinds import MESH_KINDS, PROBLEM_KINDS, is_a_file, is_array_file, kind_of
 
 if TYPE_CHECKING:
     from causalcheck.files.problem_file import ProblemFile

@@ -20,15 +20,16 @@ if TYPE_CHECKING:
     from causalcheck.files.problem_file import ProblemFile
     from causalcheck.solvers.solution import Solution
 
-_OPTIONS: tuple[str, ...] = (
+_OPTIONS = (
     "order",
     "reverse",
     "assume_causal",
     "max_value",
     "threads",
     "tolerance",
+    "max_iterations",
+    "timeout",
 )
-_OPTIONS += ("max_iterations", "timeout")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -19,6 +19,11 @@ _SYMBOLS = re.compile(r"(?![-=]{3})\W*")  # as a wall or a gap is drawn, but not
 _FLAGS = {"true": "1", "false": "0"}
 
 
+def as_list(array: NDArray[Any]) -> NDArray[Any]:
+    """One row or one column of a spreadsheet is a list. Any other array stays as it is."""
+    return array.ravel() if array.ndim == 2 and 1 in array.shape else array
+
+
 def read_array(path: Path, decimal: str | None = None, *, field: bool = False) -> NDArray[Any]:
     """The one array in a NumPy file, or the rows of numbers in a text file below any title.
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from causalcheck.errors import InputError, import_extra
 from causalcheck.files import table_cells
+from causalcheck.files.array_files import as_list
 from causalcheck.files.kinds import is_a_file, kind_of
 from causalcheck.files.meshes import read_mesh
 from causalcheck.files.sections import Section
@@ -71,7 +72,7 @@ def _read_speed(section: Section, *, is_mesh: bool) -> tuple[Any, Any]:
         if key not in table and default is not None:
             return default
         array = table.array(key)
-        return array.ravel() if is_mesh and array.ndim == 2 and 1 in array.shape else array
+        return as_list(array) if is_mesh else array
 
     obstacles = field(section, "obstacles") if "obstacles" in section else None
     written = section.get("speed")
@@ -100,9 +101,7 @@ def _read_speed(section: Section, *, is_mesh: bool) -> tuple[Any, Any]:
     elif forms == ["table"]:
         table = section.child("table")
         table.allow("angles", "speeds")
-        angles, speeds = table.array("angles"), table.array("speeds")
-        # One row or one column of a spreadsheet is a list.
-        arguments = [a.ravel() if a.ndim == 2 and 1 in a.shape else a for a in (angles, speeds)]
+        arguments = [as_list(table.array(key)) for key in ("angles", "speeds")]
     else:
         arguments = [section.array(forms[0])]
         arguments += [field(section, "speed", 1.0)] if forms == ["current"] else []

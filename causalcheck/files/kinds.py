@@ -14,6 +14,10 @@ def kind_of(path: Path | str) -> str:
     return Path(str(path).lower().removesuffix(".gz")).suffix
 
 
+def is_array_file(text: str) -> bool:
+    return kind_of(text.strip()) in TEXT_KINDS + NUMPY_KINDS
+
+
 def is_a_file(text: str, folder: Path = Path()) -> bool:
     """Whether what would be read as a formula is rather the name of a file, with its suffix."""
     return kind_of(text)[1:2].isalpha() and os.path.isfile(folder / text)

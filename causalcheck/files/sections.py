@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from causalcheck.errors import InputError, did_you_mean
 from causalcheck.files import table_cells
 from causalcheck.files.array_files import read_array
-from causalcheck.files.kinds import NUMPY_KINDS, TEXT_KINDS, kind_of
+from causalcheck.files.kinds import is_array_file
 from causalcheck.files.tables import plain
 from causalcheck.problems.arrays import real_array
 
@@ -78,7 +78,7 @@ class Section:
 
     def names_file(self, key: str) -> bool:
         value = self.get(key)
-        return isinstance(value, str) and kind_of(value.strip()) in TEXT_KINDS + NUMPY_KINDS
+        return isinstance(value, str) and is_array_file(value)
 
     def array(self, key: str) -> NDArray[Any]:
         """Numbers: one, nested lists, or the name of a file. Text like "1/3" is a number too."""

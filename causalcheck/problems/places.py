@@ -103,6 +103,13 @@ def named(rows: Floats, row: int, what: str) -> str:
     return f"{what}, {tuple(rows[row].tolist())}{f' in row {row}' * (len(rows) > 1)},"
 
 
+def require_open(points: Points, weights: Floats, what: str) -> None:
+    """`weights` has a column for each point, which is 0 if that is in an obstacle."""
+    if (bad := first(~weights.any(axis=0))) is not None:
+        rows = points.coordinates.reshape(weights.shape[1], -1)
+        raise InputError(f"{named(rows, bad, what)} is in an obstacle")
+
+
 def interpolate(values: Floats, weights: Floats) -> Floats:
     """The weighted mean of each column. It is inf if there is no weight."""
     with np.errstate(invalid="ignore"):

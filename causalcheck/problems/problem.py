@@ -8,8 +8,8 @@ import numpy as np
 
 from causalcheck.errors import InputError, warn
 from causalcheck.problems import foreign
-from causalcheck.problems.arrays import Flags, Floats, Integers, Nodes, first
-from causalcheck.problems.places import Contour, Points, named
+from causalcheck.problems.arrays import Flags, Floats, Integers, Nodes
+from causalcheck.problems.places import Contour, Points, require_open
 from causalcheck.upcalls import Displayed
 
 _Result = TypeVar("_Result")
@@ -73,9 +73,7 @@ class Problem(Displayed, ABC):
     def _around(self, points: Points, what: str) -> Nodes:
         """The nodes from which a value at these points is interpolated."""
         nodes, weights = self._weights(points, what)
-        if (bad := first(~weights.any(axis=0))) is not None:
-            rows = points.coordinates.reshape(weights.shape[1], -1)
-            raise InputError(f"{named(rows, bad, what)} is in an obstacle")
+        require_open(points, weights, what)
         return nodes[weights > 0]
 
     @abstractmethod

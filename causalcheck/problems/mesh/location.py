@@ -35,6 +35,8 @@ class CellSearch:
         sizes = np.frexp(self._radii)[1]
         groups = [np.flatnonzero(sizes == size) for size in np.unique(sizes)]
         self._trees = [(KDTree(centres[group], balanced_tree=False), group) for group in groups]
+        margin = np.ptp(points, axis=0).max()  # further off, a square could overflow
+        self._box = points.min() - margin, points.max() + margin
         self._slack = _OFF_SURFACE if cells.shape[1] <= points.shape[1] else _OUTSIDE
 
     def find(self, places: Floats, what: str) -> Hits:
@@ -52,8 +54,7 @@ class CellSearch:
 
     def _find(self, places: Floats, some: slice) -> Hits:
         rows, cells = [np.empty(0, np.intp)], [np.empty(0, np.intp)]
-        margin = np.ptp(self._points, axis=0).max()  # further off, a square could overflow
-        boxed = np.clip(places[some], self._points.min() - margin, self._points.max() + margin)
+        boxed = np.clip(places[some], *self._box)
         for tree, group in self._trees:
             lists = tree.query_ball_point(boxed, self._radii[group].max() * (1 + 2 * self._slack))
             rows.append(np.repeat(np.arange(some.start, some.stop), list(map(len, lists))))

@@ -63,8 +63,8 @@ class Mesh(Problem):
         self._speed_notes = speed._notes if isinstance(speed, Speed) else ()
         self._per_cell, self._repair = per == "cell", bool(repair)
         # Files give a planar mesh a third coordinate, which a planar speed does not have.
-        flat = self._points.shape[1] == 3 and not np.ptp(self._points[:, 2])
-        planar = flat and isinstance(speed, Speed) and speed._least_dimension() <= 2
+        self._is_level = self._points.shape[1] == 3 and not np.ptp(self._points[:, 2])
+        planar = self._is_level and isinstance(speed, Speed) and speed._least_dimension() <= 2
         self._coordinates = self._points[:, :2] if planar else self._points
         speeds = self._read_speeds(speed, obstacles)
         # At the vertices. With speeds by cell, it only marks the obstacles.
@@ -172,8 +172,7 @@ class Mesh(Problem):
 
     def _in_space(self, points: Points, what: str) -> Floats:
         """A row for each. On a level mesh, they may lack the height."""
-        level = self._points.shape[1] == 3 and not np.ptp(self._points[:, 2])
-        given = rows_of(points, (self._points.shape[1], *[2] * level), what)
+        given = rows_of(points, (self._points.shape[1], *[2] * self._is_level), what)
         return np.hstack([given, self._points[:1, given.shape[1] :].repeat(len(given), axis=0)])
 
     def _hits(self, points: Points, what: str) -> Hits:

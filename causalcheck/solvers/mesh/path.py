@@ -21,7 +21,7 @@ from scipy.sparse.csgraph import dijkstra
 from causalcheck.errors import ConvergenceError, InputError
 from causalcheck.problems.arrays import Flags, Floats, Integers
 from causalcheck.problems.mesh.mesh import Mesh
-from causalcheck.problems.places import Points
+from causalcheck.problems.places import Points, require_open
 from causalcheck.problems.targets import Targets
 from causalcheck.solvers.policy import Policy, likeliest_path
 
@@ -39,8 +39,9 @@ def trace(mesh: Mesh, policy: Policy, values: Floats, start: object, targets: Ta
     """Rows of coordinates."""
     if isinstance(start, Points):
         vertices, weights = mesh._weights(start, "the start")
-        if (count := len(mesh._around(start, "the start")) and weights.shape[1]) != 1:
-            raise InputError(f"the start must be one point, not {count}")
+        require_open(start, weights, "the start")
+        if weights.shape[1] != 1:
+            raise InputError(f"the start must be one point, not {weights.shape[1]}")
         head = [_sparse(vertices.T, weights.T / weights.sum(), len(mesh.points))]
         lowest = np.where(weights[:, 0] > 0, values[vertices[:, 0]], np.inf).argmin()
         route = _route(mesh, policy, vertices[lowest, 0])

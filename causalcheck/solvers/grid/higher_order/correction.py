@@ -32,7 +32,7 @@ from causalcheck.solvers.grid.higher_order.field import (
 )
 from causalcheck.solvers.grid.higher_order.lines import LINE
 from causalcheck.solvers.grid.higher_order.ordering import in_order
-from causalcheck.solvers.grid.higher_order.starts import Seeds, at_targets, seeds_of
+from causalcheck.solvers.grid.higher_order.starts import Seeds, seeds_of, target_values
 from causalcheck.solvers.grid.stencil_kernels import Data
 from causalcheck.solvers.grid.system import GridSystem
 from causalcheck.solvers.nearest_targets import nearest_targets
@@ -72,7 +72,7 @@ def correct(system: GridSystem, first: Floats, targets: Targets, order: int) -> 
         0.51 * delta,
         system.least_cost(),
     )
-    starts, field.tau[nodes] = at_targets(grid, targets, cones, labels[nodes % len(labels)])
+    starts, field.tau[nodes] = target_values(grid, targets, cones, labels[nodes % len(labels)])
     sweep, finish = _loops(system.minimum, len(grid.shape), _has_closed_form(grid))
     lines = np.empty(len(data.by_offset) * LINE)
     seeds = seeds_of(system, targets, cones, labels, table)

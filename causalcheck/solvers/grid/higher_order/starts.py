@@ -36,7 +36,9 @@ def seed_at(seeds: Seeds, node: int) -> float:
     return float(raw(seeds.values)[low]) if raw(seeds.nodes)[low] == node else np.nan
 
 
-def at_targets(grid: Grid, targets: Targets, cones: Cones, labels: Nodes) -> tuple[Floats, Floats]:
+def target_values(
+    grid: Grid, targets: Targets, cones: Cones, labels: Nodes
+) -> tuple[Floats, Floats]:
     """U and τ at the target nodes, which have these labels."""
     values, starts = targets.costs.copy(), grid._indices(targets.nodes)
     if targets.points is not None:
